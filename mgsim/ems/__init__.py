@@ -1,0 +1,1 @@
+"""Strategies, which decide each step's setpoints, and what they may observe."""

@@ -1,0 +1,83 @@
+"""What a log holds, whether it is in memory or in a file."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mgsim.arrays import Floats
+from mgsim.series.clock import TimeAxis
+
+FORMAT_VERSION = 1
+
+_UNITS = {"kw": "kW", "l": "L", "v": "V", "a": "A"}
+
+
+class PlanRecord(NamedTuple):
+    made_at: int
+    objective: float
+    solve_s: float
+    convergence: Floats
+
+
+@dataclass
+class Header:
+    """All of a log but its trajectories."""
+
+    axis: TimeAxis
+    scenario_json: str
+    seed: int
+    currency: str
+    components: dict[str, dict[str, Any]]
+    """The attributes of each component: its kind, its bus and what the summary needs."""
+    paths: list[str]
+    run: dict[str, Any]
+    version: str
+    plans: list[PlanRecord] = field(default_factory=list)
+
+    def units(self, path: str) -> str:
+        name, money = path.rpartition("/")[2], self.currency or "currency"
+        if name.startswith("emissions_kg"):
+            return "kg"
+        if name.endswith("_per_kwh"):
+            return f"{money}/kWh"
+        return money if name == "cost" else _UNITS.get(name.rpartition("_")[2], "1")
+
+
+@dataclass
+class Log:
+    header: Header
+    steps: int
+    """How many steps it holds. A partial log has fewer than its axis."""
+    complete: bool
+    read: Callable[[int, int], dict[str, Floats]]
+    """All trajectories from one step up to another, by path."""
+    path: Path | None = None
+
+    def blocks(self) -> list[tuple[int, int]]:
+        """Spans of steps that are small enough to read at once."""
+        size = max(256, 500_000 // len(self.header.paths))
+        return [(first, min(first + size, self.steps)) for first in range(0, self.steps, size)]
+
+
+def in_memory(arrays: dict[str, Floats]) -> Callable[[int, int], dict[str, Floats]]:
+    return lambda first, stop: {path: values[first:stop] for path, values in arrays.items()}
+
+
+class MemoryWriter:
+    """Keeps a run that has no output file."""
+
+    def __init__(self, header: Header) -> None:
+        self.header = header
+        self.arrays = {path: np.empty(header.axis.steps) for path in header.paths}
+        self.steps = 0
+
+    def write(self, first: int, rows: dict[str, Floats], checkpoint: dict[str, Any] | None) -> None:
+        for path, values in rows.items():
+            self.steps = first + len(values)
+            self.arrays[path][first : self.steps] = values
+
+    def close(self) -> Log:
+        return Log(self.header, self.steps, self.steps == self.header.axis.steps, in_memory(self.arrays))

@@ -1,0 +1,135 @@
+"""Writes a log so that it opens whenever the run is stopped, and replaces another only when finished.
+
+HDF5 lays the file out once. The steps then go straight to their place in it as plain writes, so a kill
+or a full disk never meets the library in the middle of a change.
+"""
+
+import io
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import filelock
+import h5py
+import numpy as np
+
+from mgsim.arrays import Floats
+from mgsim.errors import InputError, MgsimError
+from mgsim.log import layout, progress
+from mgsim.log.reader import open_log, partial_path
+from mgsim.log.record import Header, Log
+
+
+class Claim:
+    """The sole right to write one log. The system takes it back if the process dies."""
+
+    def __init__(self, path: Path) -> None:
+        if path.is_dir() or path.stem.endswith(".partial"):
+            raise InputError(f"{path} cannot be the log. Name a file such as outputs/run.h5.")
+        if path.exists() and path.stat().st_size and not h5py.is_hdf5(path) and path.suffix not in (".h5", ".hdf5"):
+            raise InputError(f"{path} exists and is no log, so it is not replaced. Name a file that ends in .h5.")
+        self.path, self.partial = path, partial_path(path)
+        self._lock = filelock.FileLock(path.with_name(f".{path.name}.lock"), thread_local=False)
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._lock.acquire(timeout=0)
+        except filelock.Timeout:
+            raise InputError(f"{path} is being written by another run. Wait for it, or name another log.") from None
+        except OSError as error:
+            raise InputError(f"{path} cannot be written: {error.strerror}. Name another place.") from None
+
+    def release(self) -> None:
+        if self._lock.is_locked:
+            with suppress(OSError):
+                Path(self._lock.lock_file).unlink()
+            self._lock.release()
+
+
+class FileWriter:
+    def __init__(self, claim: Claim, header: Header, resumed: dict[str, Any] | None = None) -> None:
+        """`resumed` is the progress of the partial log to go on with."""
+        self.claim, self.header = claim, header
+        self.progress = {"serial": 0, "checkpoint": None} if resumed is None else dict(resumed)
+        self.progress.update(steps=(self.progress["checkpoint"] or {"step": 0})["step"], plan_bytes=0)
+        self._plans_written = 0
+        with self._reporting():
+            if resumed is None:
+                fresh = claim.partial.with_name(f".{claim.partial.name}.new")
+                try:
+                    layout.create(fresh, header)
+                    fresh.replace(claim.partial)
+                finally:
+                    fresh.unlink(missing_ok=True)
+            self._open()
+
+    def write(self, first: int, rows: dict[str, Floats], checkpoint: dict[str, Any] | None) -> None:
+        """Adds steps, and then says so. Without a checkpoint, a resumed run starts from the last one."""
+        stop = first + len(next(iter(rows.values())))
+        plans = progress.pack_plans(self.header.plans[self._plans_written :])
+        now = {**self.progress, "steps": stop, "run": self.header.run, "serial": self.progress["serial"] + 1}
+        now.update(checkpoint=checkpoint or now["checkpoint"], plan_bytes=now["plan_bytes"] + len(plans))
+        slot = progress.pack_slot(now)
+        with self._reporting():
+            self._make_room("resume/plans", now["plan_bytes"])
+            self._make_room("resume/slots", len(slot))
+            self._put("time", 8 * first, self.header.axis.window(first, stop).edges()[:-1].astype("<i8").tobytes())
+            for path, values in rows.items():
+                self._put(path, 8 * first, np.asarray(values, dtype="<f8").tobytes())
+            self._put("resume/plans", self.progress["plan_bytes"], plans)
+            self._put("resume/slots", now["serial"] % 2 * self._room["resume/slots"], slot)
+        self.progress, self._plans_written = now, len(self.header.plans)
+
+    def close(self) -> Log:
+        """Finishes the log if it has all its steps, and otherwise leaves it partial."""
+        path = self.claim.partial
+        try:
+            with self._reporting():
+                self._file.close()
+                if self.progress["steps"] == self.header.axis.steps:
+                    layout.complete(path, self.header)
+                    with path.open("r+b") as file:
+                        os.fsync(file.fileno())
+                    path = path.replace(self.claim.path)
+            return open_log(path)
+        finally:
+            self.claim.release()
+
+    def _open(self) -> None:
+        with h5py.File(self.claim.partial, "r", locking=False) as file:
+            resume = ["resume/slots", "resume/plans"]
+            self._offsets = {path: file[path].id.get_offset() for path in ["time", *resume, *self.header.paths]}
+            self._room = {path: file[path].shape[-1] for path in resume}
+        self._file = io.FileIO(self.claim.partial, "r+")
+
+    def _put(self, path: str, offset: int, data: bytes) -> None:
+        self._file.seek(self._offsets[path] + offset)
+        view = memoryview(data)
+        while view:
+            view = view[self._file.write(view) :]
+
+    def _make_room(self, path: str, size: int) -> None:
+        if size <= self._room[path]:
+            return
+        self._file.close()
+        with h5py.File(self.claim.partial, "r+", locking=False) as file:
+            old = file[path][...]
+            larger = layout.reserve(file, None, (*old.shape[:-1], 8 * size), "u1", "bytes")
+            larger[..., : old.shape[-1]] = old
+            file.flush()
+            del file[path]
+            file[path] = larger
+        self._open()
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, RuntimeError) as error:  # h5py raises both
+            number = getattr(error, "errno", None)
+            kept = " The steps so far are kept, and --resume goes on from them." if self.progress["steps"] else ""
+            raise MgsimError(
+                f"{self.claim.partial} cannot be written: {os.strerror(number) if number else error}. "
+                f"Free some disk space, or name another place.{kept}"
+            ) from error

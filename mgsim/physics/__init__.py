@@ -1,0 +1,1 @@
+"""The laws of the plant, as pure functions. Power is in kW and positive into the bus."""

@@ -1,0 +1,23 @@
+"""When a generator may run and when it may rest."""
+
+import sys
+from typing import NamedTuple
+
+from mgsim.physics.compilable import compilable
+
+ON = sys.float_info.min
+"""The setpoint that holds a generator on at its `min_kw`, even where that is 0."""
+
+
+class Duty(NamedTuple):
+    min_up_steps: int
+    min_down_steps: int
+    must_run: bool
+
+
+@compilable
+def choices(duty: Duty, on: bool, held_steps: int, available: bool) -> tuple[bool, bool]:
+    """Whether it may be off and whether it may be on, after `held_steps` in its present state."""
+    may_run = available and (on or held_steps >= duty.min_down_steps)
+    bound_to_run = duty.must_run or (on and held_steps < duty.min_up_steps)
+    return not (may_run and bound_to_run), may_run

@@ -1,0 +1,1 @@
+"""The SimPy plant. A strategy asks, and the plant delivers what is possible."""

@@ -1,0 +1,117 @@
+"""Wires a site's components and buses into one SimPy environment."""
+
+from collections.abc import Callable, Mapping
+from numbers import Real
+from typing import Any
+
+import simpy
+
+from mgsim.arrays import Floats
+from mgsim.errors import MgsimError, suggest
+from mgsim.plant.bus import LINKED_STAGES, Bus
+from mgsim.plant.link import LinkUnit
+from mgsim.plant.phases import Phase, Process
+from mgsim.plant.units import BatteryUnit, GeneratorUnit, GridUnit, LoadUnit, RenewableUnit, Unit, take
+from mgsim.scenario.site import Site, State
+
+
+class SetpointError(MgsimError):
+    """Setpoints that name no component or hold no number."""
+
+
+class Plant:
+    """`step` is the step that is about to be decided. All components have made their offers for it."""
+
+    def __init__(self, site: Site, state: State, step: int = 0) -> None:
+        self.site, self.step, self.logged = site, step, step
+        self.env = simpy.Environment(step * site.axis.step_s)
+        self.batteries = [BatteryUnit(store, state) for store in site.batteries]
+        self.generators = [GeneratorUnit(generator, state) for generator in site.generators]
+        links = [LinkUnit(link) for link in site.links]
+        made: list[Unit] = [*map(LoadUnit, site.loads), *map(RenewableUnit, site.renewables), *self.batteries]
+        made += [*self.generators, *map(GridUnit, site.grids), *links]
+        self.units = {unit.name: unit for unit in made}
+        on_bus: dict[str, list[Unit]] = {bus: [] for bus in site.buses}
+        for component in (component for component in site.components if component.kind != "link"):
+            on_bus[component.bus].append(self.units[component.name])
+        buses = {name: Bus(name, units, site.resolution_kw) for name, units in on_bus.items()}
+        for link, unit in zip(site.links, links):
+            buses[link.bus].join(buses[link.to], unit.wire)
+        self.buses = list(buses.values())
+        self.parts: dict[str, Unit | Bus] = {**self.units, **buses}
+
+        self._balancing, self._balanced = Phase(self.env), Phase(self.env)
+        for part in made:
+            self.env.process(part.run(self._balanced, step))
+        for bus in self.buses:
+            self.env.process(bus.run(self._balancing))
+        self.env.run()  # up to the first offers
+        self._decide: Callable[[], None] = lambda: None
+        self._committed: Callable[[], None] = lambda: None
+        self.env.process(self._ems())
+
+    def request(self, setpoints: Mapping[str, float]) -> None:
+        """Applies all the setpoints, or none if one of them is faulty."""
+        parts = self.parts
+        if type(setpoints) is not dict:
+            setpoints = self._checked(setpoints)
+        for name, kw in setpoints.items():
+            if type(kw) is not float or kw != kw or name not in parts:
+                setpoints = self._checked(setpoints)
+                break
+        for name, kw in setpoints.items():
+            parts[name].request(kw)
+
+    def advance(self, stop: int, decide: Callable[[], None], committed: Callable[[], None]) -> None:
+        """Steps up to `stop`. Each step begins with `decide`, which may request, and ends with `committed`."""
+        self._decide, self._committed = decide, committed
+        self.env.run(until=stop * self.site.axis.step_s)
+
+    def state(self) -> State:
+        return State(
+            {unit.name: unit.soc for unit in self.batteries},
+            {unit.name: unit.was_on for unit in self.generators},
+            {unit.name: unit.held_steps for unit in self.generators},
+        )
+
+    def drain(self) -> tuple[int, dict[str, Floats]]:
+        """The first step that the log has not had yet, and its datasets from there, by path."""
+        first, steps = self.logged, self.step - self.logged
+        self.logged = self.step
+        rows = {f"buses/{bus.name}/dumped_kw": take(bus.dumps, steps) for bus in self.buses}
+        for name, unit in self.units.items():
+            rows.update({f"components/{name}/{key}": values for key, values in unit.drain(first, steps).items()})
+        return first, rows
+
+    def _ems(self) -> Process:
+        """The EMS's process, which leads the others through the phases of each step."""
+        env, step_s, linked = self.env, self.site.axis.step_s, bool(self.site.links)
+        while True:
+            self._decide()
+            if linked:
+                yield from self._balance_together()
+            else:
+                self._balancing.begin(Bus.balance_alone)
+            yield self._balanced.begin()
+            self.step += 1
+            self._committed()
+            yield env.timeout(step_s)
+
+    def _balance_together(self) -> Process:
+        yield self._balancing.begin(Bus.measure)
+        for stage in LINKED_STAGES:
+            if not any(bus.is_open for bus in self.buses):
+                break
+            yield self._balancing.begin(stage)
+        self._balancing.begin(Bus.commit)
+
+    def _checked(self, setpoints: Any) -> dict[str, float]:
+        if not hasattr(setpoints, "items"):
+            raise SetpointError(f"setpoints are a dict of kW by name, not {setpoints!r:.60}. Use {{}} for none.")
+        for name, kw in setpoints.items():
+            if name not in self.parts:
+                raise SetpointError(f"{name!r} is no component or bus. {suggest(name, self.parts, 'names')}")
+            if not isinstance(kw, Real) or kw != kw:
+                shown = "NaN" if isinstance(kw, Real) else f"{kw!r:.60}"
+                raise SetpointError(f"the setpoint for {name} is {shown}. Give a number of kW, or leave it out.")
+        return {name: float(kw) for name, kw in setpoints.items()}

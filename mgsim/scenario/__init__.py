@@ -1,0 +1,1 @@
+"""From a scenario file to a `Site`: parameters and series on one time axis."""

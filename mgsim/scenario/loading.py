@@ -1,0 +1,206 @@
+"""Loads a scenario from a file or a dict, applies overrides, and reports all its faults at once."""
+
+import json
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import ValidationError
+
+from mgsim.errors import InputError, listing, suggest, warn
+from mgsim.scenario.build import Input, build_site
+from mgsim.scenario.bundled import bundled
+from mgsim.scenario.limits import MAX_COMPONENTS, MAX_NESTING, MAX_SCENARIO_BYTES
+from mgsim.scenario.messages import explain
+from mgsim.scenario.resolve import Resolver
+from mgsim.scenario.schema import KINDS, Spec
+from mgsim.scenario.site import Site
+from mgsim.scenario.suspicions import suspicions
+from mgsim.series.files.text import decode, read_bytes
+
+_TOO_DEEP = f"its tables and lists go beyond the nesting limit of {MAX_NESTING}. Flatten them."
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario:
+    """A checked scenario with its data read. `load_scenario` makes one."""
+
+    name: str
+    warnings: tuple[str, ...]
+    path: Path | None
+    folder: Path
+    spec: Spec
+    site: Site
+    inputs: dict[str, Input]
+    checksums: dict[str, str]
+    data: dict[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name!r}: {len(self.site.components)} components, {self.site.axis.steps} steps>"
+
+    def with_values(self, overrides: Mapping[str, object]) -> "Scenario":
+        """A copy with other values under some dotted keys."""
+        return _checked(self.data, overrides, self.path, self.folder)
+
+    def resolved_json(self) -> str:
+        """Every key with its value or default, and a checksum for each data file."""
+        resolved = self.spec.model_dump(mode="json", by_alias=True, exclude_none=True, fallback=repr)
+        return json.dumps({**resolved, "name": self.name, "data_sha256": self.checksums}, sort_keys=True)
+
+
+def load_scenario(
+    source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, object] | None = None
+) -> Scenario:
+    """Load a TOML file, a bundled scenario by name, or a dict of the same shape that may hold pandas series.
+
+    `overrides` maps dotted keys, such as "battery.li_ion.capacity_kwh", to their values.
+    """
+    if isinstance(source, Mapping):
+        scenario = _checked(source, overrides or {}, None, Path.cwd())
+    else:
+        path = find_scenario(source)
+        scenario = _checked(_read(path), overrides or {}, path, path.resolve().parent)
+    for message in scenario.warnings:
+        warn(message)
+    return scenario
+
+
+def find_scenario(source: str | os.PathLike[str]) -> Path:
+    path = Path(source)
+    if path.is_file() or path.suffix or len(path.parts) != 1:
+        return path
+    if path.name in bundled():
+        return bundled()[path.name]
+    if path.with_suffix(".toml").is_file():
+        return path.with_suffix(".toml")
+    raise InputError(f"{path} is no file and no bundled scenario. {suggest(path, bundled(), 'bundled ones')}")
+
+
+def parse_setting(text: str) -> tuple[str, object]:
+    """KEY=VALUE, where the value is TOML or else bare text."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"{text} is no setting. Write KEY=VALUE, such as time.step=1h.")
+    with suppress(ValueError, RecursionError):
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    return key.strip(), value.strip()
+
+
+def _read(path: Path) -> dict[str, Any]:
+    raw = read_bytes(path, MAX_SCENARIO_BYTES)
+    try:
+        text, _ = decode(raw)
+    except InputError:
+        raise InputError(f"{path} is not text. A scenario is a TOML file; `mgsim init` writes one.") from None
+    # Backslashes in a Windows path are meant as typed, though TOML reads "data\new.csv" as a line break.
+    text = re.sub(
+        r'(?m)(\b(?:file|weather|strategy|scheduler)\s*=\s*")([^"\n]*\\[^"\n]*)"',
+        lambda found: found[1] + re.sub(r"\\u[0-9a-fA-F]{4}|(\\\\?)", _separator, found[2]) + '"',
+        text,
+    )
+    if re.search(rf"(?:\[\s*){{{MAX_NESTING + 1}}}|^(?:[^.=\n#]*\.){{{5 * MAX_NESTING}}}[^=\n,]*[=\]]", text, re.M):
+        raise InputError(f"{path}: {_TOO_DEEP}")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path}: {_TOO_DEEP}") from None
+    except ValueError as error:
+        number = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
+        raise InputError(f"{path} is not valid TOML: {error}. {_syntax_hint(line)}") from None
+
+
+def _separator(found: re.Match[str]) -> str:
+    return "\\\\" if found[1] else found[0]
+
+
+def _syntax_hint(line: str) -> str:
+    hints = {
+        "[“”„‘’]": 'Use plain quotes, like "this".',
+        "[\xa0\u200b\u202f]": "It holds an invisible or non-breaking space. Type the line again.",
+        r"=\s*-?\d+,\d+": "Write decimals with a point, and no marks for thousands.",
+        r"=\s*(?:True|False)\b": "Write true and false in small letters.",
+        r"=\s*[\d.]*\s*[^\W\d]": "Put text and durations in quotes, and write numbers without a unit.",
+    }
+    hint = next((hint for pattern, hint in hints.items() if re.search(pattern, line)), "Mend it.")
+    return f"The line is: {line[:120]}  {hint}" if line else hint
+
+
+def _plain(value: Any, depth: int = 0) -> Any:
+    """A deep copy in the types that TOML gives, but for pandas series."""
+    if depth > MAX_NESTING:
+        raise InputError(_TOO_DEEP)
+    if isinstance(value, Mapping):
+        return {key: _plain(item, depth + 1) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        return [_plain(item, depth + 1) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, pd.Timestamp):
+        return value.to_pydatetime()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _override(data: dict[str, Any], key: str, value: object) -> None:
+    *parents, last = (part.strip("\"' ") for part in key.split("."))
+    table: Any = data
+    for depth, part in enumerate(parents):
+        table = table.setdefault(part, {})
+        if not isinstance(table, dict):
+            raise InputError(f"{key} cannot be set, since {'.'.join(parents[: depth + 1])} is no table. Set that whole.")
+    table[last] = value
+
+
+def _checked(source: Mapping[str, Any], overrides: Mapping[str, object], path: Path | None, folder: Path) -> Scenario:
+    label = str(path.name if path in bundled().values() else path or "scenario")
+    try:
+        data = _plain(source)
+        for key, value in overrides.items():
+            _override(data, key, value)
+        data = _plain(data)
+        spec, faults = _validated(data)
+        try:
+            resolver = Resolver(spec.series, spec.time.axis(), folder)
+            site, inputs = build_site(spec, resolver)
+        except InputError as error:
+            faults += error.faults
+        if faults:
+            raise InputError(*faults)
+    except InputError as error:
+        raise InputError(*(f"{label}: {fault}" for fault in error.faults)) from None
+    remarks = dict.fromkeys([*resolver.remarks, *suspicions(spec, site, inputs, resolver.used)])
+    name = spec.name or (path.stem if path else "Microgrid")
+    warnings = tuple(f"{label}: {remark}" for remark in remarks)
+    return Scenario(name, warnings, path, folder, spec, site, inputs, resolver.checksums, data)
+
+
+def _validated(data: dict[str, Any]) -> tuple[Spec, list[str]]:
+    """The faults, and the scenario without its faulty tables, so that the data of the others is checked too."""
+    count = sum(len(data[kind]) for kind in KINDS if isinstance(data.get(kind), dict))
+    if count > MAX_COMPONENTS:
+        raise InputError(f"it has {count:,} components, above the limit of {MAX_COMPONENTS:,}. Merge some.")
+    try:
+        spec = Spec.model_validate(data)
+    except ValidationError as error:
+        by_path = explain(error, data)
+    else:
+        return spec, [] if count else [f"it has no components. Add a table like [load.site]: {listing(KINDS)}."]
+    faults = [fault for texts in by_path.values() for fault in texts]
+    sound = _plain(data)
+    for top, *inner in by_path:
+        if top == "time" or (top == "series" and not inner):
+            raise InputError(*faults)  # no series can be laid without these
+        if top == "series":
+            sound["series"][inner[0]] = 0
+        elif top in KINDS and inner:
+            sound[top].pop(inner[0], None)
+        else:
+            sound.pop(top, None)
+    return Spec.model_validate(sound), faults

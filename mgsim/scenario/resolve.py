@@ -1,0 +1,168 @@
+"""Turns each form of a series into one value per step."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mgsim.arrays import Floats
+from mgsim.errors import InputError, suggest
+from mgsim.physics.sun import pvwatts_share
+from mgsim.scenario.fields import FileOptions, FileSeries, ListedSeries, NamedSeries, Scaled
+from mgsim.scenario.limits import MAX_MAGNITUDE, MAX_NESTING
+from mgsim.scenario.renewables import PvTable
+from mgsim.series import clock, resample, units
+from mgsim.series.files.readings import Options, Readings, read_column
+from mgsim.series.files.source import Source, open_source
+from mgsim.series.files.text import locate
+from mgsim.series.placing import from_pandas, in_key_unit, place
+from mgsim.series.units import Quantity
+
+_WEATHER = {
+    **dict.fromkeys(["ghi", "dni", "dhi"], units.IRRADIANCE),
+    **{"temp_air": units.TEMPERATURE, "wind_speed": units.SPEED},
+}
+
+
+class Resolver:
+    """Reads each file once, and keeps its checksum and what was remarked on the way."""
+
+    def __init__(self, named: dict[str, Any], axis: clock.TimeAxis, folder: Path) -> None:
+        self.named, self.axis, self.folder = named, axis, folder
+        self.checksums: dict[str, str] = {}
+        self.remarks: list[str] = []
+        self.used: set[str] = set()
+        self._sources: dict[tuple[object, ...], Source] = {}
+        self._resolved: dict[tuple[object, ...], Floats] = {}
+
+    def resolve(self, form: Any, quantity: Quantity) -> Floats:
+        values = self._values(form, quantity, ())
+        low, high = max(quantity.low, -MAX_MAGNITUDE), min(quantity.high, MAX_MAGNITUDE)
+        slack = 1e-9 * max(abs(bound) for bound in (low, high, 0) if abs(bound) < MAX_MAGNITUDE)
+        if values.min() < low - slack or values.max() > high + slack:
+            step = int(np.argmax((values < low - slack) | (values > high + slack)))
+            bound = f"at least {low:g}" if values[step] < low else f"at most {high:g}"
+            source = f"{form.file} gives" if isinstance(form, FileSeries) else "it is"
+            raise InputError(
+                f"{source} {values[step]:g} at {self.axis.spell(step)}, but it must be {bound} {quantity.unit}".rstrip()
+                + ". Check the values and their unit, or set scale."
+            )
+        return values if values.min() >= low and values.max() <= high else np.clip(values, low, high)
+
+    def _values(self, form: Any, quantity: Quantity, trail: tuple[str, ...]) -> Floats:
+        match form:
+            case float():
+                return np.broadcast_to(form, self.axis.steps)
+            case list():
+                return resample.daily(np.array(form), self.axis)
+            case str():
+                return self._named(form, quantity, trail)
+            case pd.Series():
+                readings = from_pandas(form, self.axis)
+                return place(readings, readings.profile, self.axis, None, False)
+            case NamedSeries():
+                return _scaled(self._named(form.series, quantity, trail), form)
+            case ListedSeries():
+                step_s = clock.parse_duration(form.step).nominal_s if form.step else self.axis.step_s
+                profile = resample.evenly(np.array(form.values), 0, step_s * len(form.values))
+                readings = Readings("", profile, "undated", None, None, step_s)
+                return _scaled(place(readings, profile, self.axis, None, form.repeat), form)
+        if (form, quantity) not in self._resolved:
+            self._resolved[form, quantity] = self._from_file(form, quantity)
+        return self._resolved[form, quantity]
+
+    def _named(self, name: str, quantity: Quantity, trail: tuple[str, ...]) -> Floats:
+        if name not in self.named:
+            hint = suggest(name, self.named, "names in [series]")
+            if any(letter.isdigit() for letter in name) and not hint.startswith("Did"):
+                hint = "Write a number without quotes or a unit."
+            if Path(name).suffix.lower() in (".csv", ".xlsx", ".txt"):
+                hint = f'For a file, write {{ file = "{name}", column = "..." }}.'
+            raise InputError(f'there is no series "{name}". {hint}')
+        if name in trail or len(trail) >= MAX_NESTING:
+            raise InputError(
+                f"series {' > '.join([*trail, name])} refer to one another in a circle, "
+                f"or beyond the nesting limit of {MAX_NESTING}. Give one of them values."
+            )
+        self.used.add(name)
+        if (name, quantity) not in self._resolved:
+            self._resolved[name, quantity] = self._values(self.named[name], quantity, (*trail, name))
+        return self._resolved[name, quantity]
+
+    def _source(self, form: FileOptions, column: str | int | None) -> Source:
+        path = locate(form.file, self.folder)
+        wanted = (path, form.sheet, column if path.suffix.lower().startswith((".xl", ".ods")) else None)
+        if wanted not in self._sources:
+            self._sources[wanted] = open_source(*wanted)
+        self.checksums[form.file] = self._sources[wanted].sha256
+        return self._sources[wanted]
+
+    def _from_file(self, form: FileSeries, quantity: Quantity) -> Floats:
+        table = self._source(form, form.column).table
+        where = form.file
+        try:
+            options = replace(_options(form), column=form.column, cumulative=form.cumulative)
+            readings = read_column(table, options, self.axis.zone)
+            where = f"{form.file}, column {readings.name}"
+            unit = units.named_unit(form.unit) if form.unit else None
+            if form.cumulative:
+                unit = unit or readings.unit or units.named_unit("kWh")
+                if not unit.per_row:
+                    raise InputError(f'a counter cannot be in {unit.name}. Set unit = "kWh", or remove cumulative.')
+            edges, values = in_key_unit(readings, quantity, unit, scaled=form.scale != 1)
+            means = place(readings, resample.Profile(edges, _scaled(values, form)), self.axis, form.fill, form.repeat)
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
+        self.remarks += [f"{where}: {remark}" for remark in readings.remarks]
+        return means
+
+    def pvwatts(self, array: PvTable) -> Floats:
+        """Output per rated kW. It is worked out row by row, where the sun's place is known, and then laid."""
+        form = array.weather
+        assert form is not None and array.tilt_deg is not None
+        table = self._source(form, "ghi").table
+        try:
+            # The sun keeps UTC, so a file with no clock of its own needs the scenario's.
+            columns = {name: read_column(table, replace(_options(form), column=name), self.axis.zone) for name in _WEATHER}
+            readings = columns["ghi"]
+            place_deg = table.place if array.latitude_deg is None else (array.latitude_deg, array.longitude_deg or 0.0)
+            if place_deg is None or readings.zone is None or readings.anchor == "undated":
+                raise InputError("its place or its clock is unknown. Set latitude_deg, longitude_deg and timezone.")
+            edges = readings.profile.edges
+            middles = (edges[:-1] + edges[1:]) // 2
+            if readings.anchor == "typical":
+                middles = middles + resample.year_start(2024 if edges[-1] > 365 * clock.DAY_S else 2025)
+            if readings.anchor == "typical" or self.axis.zone is None:
+                middles = middles - (clock.to_wall(middles, readings.zone) - middles)
+            weather = {name: in_key_unit(columns[name], kind, None, False).values for name, kind in _WEATHER.items()}
+            share = pvwatts_share(
+                middles,
+                weather,
+                latitude_deg=place_deg[0],
+                longitude_deg=place_deg[1],
+                tilt_deg=array.tilt_deg,
+                azimuth_deg=array.azimuth_deg,
+                coefficient=array.temperature_coefficient,
+                losses=array.losses,
+            )
+            share[np.isnan(sum(weather.values()))] = np.nan
+            return place(readings, resample.Profile(edges, share), self.axis, form.fill, form.repeat)
+        except InputError as error:
+            raise InputError(f"{form.file}: {error}") from None
+
+
+def _scaled(values: Floats, form: Scaled) -> Floats:
+    return values if (form.scale, form.offset) == (1, 0) else values * form.scale + form.offset
+
+
+def _options(form: FileOptions) -> Options:
+    return Options(
+        stamp=form.stamp,
+        zone=clock.parse_zone(form.timezone) if form.timezone else None,
+        date_format=form.date_format,
+        decimal=form.decimal,
+        step_s=clock.parse_duration(form.step).nominal_s if form.step else None,
+        duplicates=form.duplicates,
+    )

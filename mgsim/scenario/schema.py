@@ -1,0 +1,178 @@
+"""The schema of a whole scenario. It gives each key its type, default, bounds and description."""
+
+import re
+from datetime import date, datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
+
+from mgsim.errors import suggest
+from mgsim.scenario.equipment import BatteryTable, GeneratorTable, GridTable, LinkTable, LoadTable
+from mgsim.scenario.fields import (
+    Count,
+    Gas,
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    Series,
+    Share,
+    Span,
+    Table,
+    Text,
+    Zone,
+    key,
+)
+from mgsim.scenario.limits import MAX_STEPS
+from mgsim.scenario.renewables import PvTable, WindTable
+from mgsim.series import clock
+
+STRATEGIES = ("day_ahead", "battery_first", "load_following", "cycle_charging")
+KINDS = ("load", "pv", "wind", "battery", "generator", "grid", "link")
+
+
+def _moment(value: object) -> datetime:
+    if isinstance(value, str) and re.match(r"\d{4}-\d\d-\d\d", value):
+        value = datetime.fromisoformat(value)
+    if not isinstance(value, date):
+        raise ValueError("it is a date and time, such as 2025-01-01T00:00:00.")
+    moment = value if isinstance(value, datetime) else datetime(value.year, value.month, value.day)
+    if not 1900 <= moment.year <= 2200 or moment.microsecond:
+        raise ValueError("it must be a whole second in the years 1900 to 2200.")
+    return moment
+
+
+class TimeTable(Table):
+    """When the run takes place."""
+
+    start: Annotated[datetime, BeforeValidator(_moment)] = key("By the local clock.", datetime(2025, 1, 1))
+    step: Span = key("From a second to an hour.", "10min")
+    duration: Span = key("A whole number of steps. Days are calendar days.", "1d")
+    timezone: Zone | None = key('Such as "Europe/Berlin" or "UTC+1". Without it the clock never changes.', None)
+
+    def axis(self) -> clock.TimeAxis:
+        zone = clock.parse_zone(self.timezone) if self.timezone else None
+        if zone is None and (offset := self.start.utcoffset()) is not None:
+            zone = clock.fixed_zone(offset.total_seconds())
+        step_s, duration = clock.parse_duration(self.step).nominal_s, clock.parse_duration(self.duration)
+        start = clock.to_instant(self.start, zone)
+        self.refuse(
+            step_s > clock.HOUR_S and f'step is "{self.step}", but the longest is "1h".',
+            duration.nominal_s > MAX_STEPS * step_s
+            and f'duration "{self.duration}" at a step of "{self.step}" makes {duration.nominal_s // step_s:,} '
+            f"steps, above the limit of {MAX_STEPS:,}. Shorten the run or lengthen the step.",
+            not self.start.tzinfo and clock.to_datetime(start, zone).replace(tzinfo=None) != self.start
+            and f"start is {self.start}, which the clocks of {zone} skip. Start an hour later.",
+        )  # fmt: skip
+        steps, rest = divmod(clock.later(start, duration, zone) - start, step_s)
+        self.refuse(
+            bool(rest) and f'duration "{self.duration}" is no whole number of steps of "{self.step}". Change one.'
+        )
+        return clock.TimeAxis(start, step_s, steps, zone)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.axis()
+        return self
+
+
+class ObjectiveTable(Table):
+    """What schedulers minimise."""
+
+    minimize: Literal["cost", "emissions"] = key("The weighted cost, or the kg of all gases.", "cost")
+    cost_weight: NonNegative = key("Weighs the operating cost.", 1.0)
+    emission_weight: NonNegative = key("Weighs the cost of emissions.", 1.0)
+    emission_price_per_kg: dict[Gas, NonNegative] = key("By gas.", {})
+
+
+class DpOptions(Table):
+    """Dynamic programming."""
+
+    states: Count = key("Levels of stored energy in the first pass. Later passes refine it.", 101, ge=5, le=5001)
+
+
+class SchedulerTables(Table):
+    """Options by scheduler. Those of a user's own go under the name of its class."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Any]
+
+    dp: DpOptions = key("Dynamic programming.", DpOptions())
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.refuse(
+            *(
+                f"{name} is no table of a built-in scheduler or of a class. {suggest(name, SCHEDULERS)}"
+                for name, options in self.__pydantic_extra__.items()
+                if not (name[:1].isupper() and isinstance(options, dict))
+            )
+        )
+        return self
+
+
+SCHEDULERS = tuple(SchedulerTables.model_fields)
+
+
+def _built_in_or_class(names: tuple[str, ...]) -> AfterValidator:
+    def check(text: str) -> str:
+        if text not in names and not re.fullmatch(r".+:\w+", text):
+            raise ValueError(f'that is neither built in nor a class like "my_file.py:Class". {suggest(text, names)}')
+        return text
+
+    return AfterValidator(check)
+
+
+class EmsTable(Table):
+    """The energy management system."""
+
+    strategy: Annotated[Text, _built_in_or_class(STRATEGIES)] = key(
+        f"One of {', '.join(STRATEGIES)}, or `file.py:Class` or `package.module:Class`.", "day_ahead"
+    )
+    scheduler: Annotated[Text, _built_in_or_class(SCHEDULERS)] = key(
+        f"One of {', '.join(SCHEDULERS)}, or a class likewise.", "dp"
+    )
+    horizon: Span = key("How far each plan looks.", "2d")
+    replan: Span = key("The time between plans. At most the horizon is used.", "1d")
+    options: dict[Text, Any] = key("Arguments for the strategy, such as `soc_stop` of `cycle_charging`.", {})
+
+
+Correlation = tuple[Text, Text, Annotated[Number, Field(ge=-1, le=1)]]
+
+
+class UncertaintyTable(Table):
+    """Which of the named series are uncertain."""
+
+    relative_sd: dict[Text, Share] = key("The deviation as a share of the value, by name in `[series]`.", {})
+    block: Span = key("Each block of time has its own factor.", "1h")
+    correlation: list[Correlation] = key('Joins two series within a block: `[["market", "demand", 0.5]]`.', [])
+    autocorrelation: Number = key("Joins successive blocks.", 0.0, gt=-1, lt=1)
+
+
+class EconomicsTable(Table):
+    """The project's life, for its net present cost."""
+
+    years: Positive = key("How long it lasts.", le=200)
+    discount_rate: Number = key("Per year, as a share.", gt=-1, le=1)
+
+
+class Spec(Table):
+    """A microgrid, its data and how it is run."""
+
+    name: Text = key("A title. The default is the file's name.", "")
+    currency: Text = key("A label for money.", "")
+    seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = key("Fixes everything that is random.", 0)
+    time: TimeTable = key("When the run takes place.", TimeTable())
+    series: dict[Text, Series] = key("Series with names, for use in several places.", {})
+    load: dict[Name, LoadTable] = key("By name.", {})
+    pv: dict[Name, PvTable] = key("By name.", {})
+    wind: dict[Name, WindTable] = key("By name.", {})
+    battery: dict[Name, BatteryTable] = key("By name.", {})
+    generator: dict[Name, GeneratorTable] = key("By name.", {})
+    grid: dict[Name, GridTable] = key("By name.", {})
+    link: dict[Name, LinkTable] = key("By name.", {})
+    objective: ObjectiveTable = key("What schedulers minimise.", ObjectiveTable())
+    ems: EmsTable = key("The energy management system.", EmsTable())
+    scheduler: SchedulerTables = key("Options by scheduler.", SchedulerTables())
+    uncertainty: UncertaintyTable | None = key("Which series are uncertain.", None)
+    economics: EconomicsTable | None = key("The project's life.", None)

@@ -1,0 +1,1 @@
+"""Planning: from a `Problem` to a `Schedule`."""

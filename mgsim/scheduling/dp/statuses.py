@@ -1,0 +1,82 @@
+"""The state machine of a few generators together: who is on, and for how long."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from mgsim.arrays import Floats, Ints
+from mgsim.physics.commitment import Duty, choices
+from mgsim.scenario.components import Generator
+from mgsim.scenario.site import State
+from mgsim.scheduling.kernels.recursion import Statuses
+
+_COUNTED_STEP_BY_STEP = 50
+
+
+class _Machine(NamedTuple):
+    """One generator. Long minimum times are counted in strides of several steps, between which it switches."""
+
+    duty: Duty
+    stride: int
+    start_cost: float
+    stop_cost: float
+
+    def states(self) -> list[tuple[bool, int]]:
+        first = int(self.stride == 1)  # an outage within a stride has held for no whole stride
+        off = [(False, held) for held in range(first, self.duty.min_down_steps + 1)]
+        return off + [(True, held) for held in range(first, self.duty.min_up_steps + 1)]
+
+    def following(self, state: tuple[bool, int], on: bool, free: bool, available: bool) -> tuple[bool, int] | None:
+        was_on, held = state
+        if not free:
+            return None if on != (was_on and available) else state if on == was_on else (False, 0)
+        if not choices(self.duty, was_on, held, available)[on]:
+            return None
+        return on, min(held + 1 if on == was_on else 1, self.duty.min_up_steps if on else self.duty.min_down_steps)
+
+
+def _machine(unit: Generator, weight: float) -> _Machine:
+    up, down, _ = unit.duty
+    stride = 1 if up + down <= _COUNTED_STEP_BY_STEP else -(-(up + down) // (_COUNTED_STEP_BY_STEP // 2))
+    duty = Duty(-(-up // stride), -(-down // stride), False)
+    return _Machine(duty, stride, weight * unit.table.start_cost, weight * unit.table.stop_cost)
+
+
+def status_count(unit: Generator) -> int:
+    return len(_machine(unit, 1.0).states())
+
+
+def joint_statuses(units: Sequence[Generator], state: State, weight: float, first_setting: Ints, steps: int) -> Statuses:
+    machines = tuple(_machine(unit, weight) for unit in units)
+    codes, start = np.zeros(steps, dtype=np.int64), []
+    for unit, machine in zip(units, machines):
+        codes = 4 * codes + 2 * (np.arange(steps) % machine.stride == 0) + (unit.max_kw > 0)
+        on = state.on[unit.name]
+        steps_left = max(unit.duty[not on] - state.held_steps[unit.name], 0)
+        start.append((on, machine.duty[not on] + steps_left // -machine.stride))
+    regimes, regime = np.unique(codes, return_inverse=True)
+    index, pattern, following, switch_cost = _tables(machines, tuple(regimes.tolist()))
+    return Statuses(index[tuple(start)], pattern, first_setting, regime, following, switch_cost)
+
+
+@lru_cache(maxsize=512)
+def _tables(
+    machines: tuple[_Machine, ...], regimes: tuple[int, ...]
+) -> tuple[dict[tuple[tuple[bool, int], ...], int], Ints, Ints, Floats]:
+    patterns = list(product((False, True), repeat=len(machines)))
+    joint = sorted(product(*(machine.states() for machine in machines)), key=lambda s: [on for on, _ in s])
+    index = {states: number for number, states in enumerate(joint)}
+    following = np.full((len(regimes), len(joint), len(patterns)), -1, dtype=np.int64)
+    switch_cost = np.zeros((len(joint), len(patterns)))
+    for (row, states), (column, ons) in product(enumerate(joint), enumerate(patterns)):
+        changes = list(zip(machines, states, ons))
+        switch_cost[row, column] = sum(m.start_cost if on else m.stop_cost for m, s, on in changes if on != s[0])
+        for number, code in enumerate(regimes):
+            flags = (divmod(code >> 2 * place & 3, 2) for place in reversed(range(len(machines))))
+            after = tuple(m.following(s, on, bool(f), bool(a)) for (m, s, on), (f, a) in zip(changes, flags))
+            following[number, row, column] = index.get(after, -1)  # type: ignore[arg-type]
+    pattern = np.array([patterns.index(tuple(on for on, _ in states)) for states in joint], dtype=np.int64)
+    return index, pattern, following, switch_cost

@@ -1,0 +1,1 @@
+"""Compiled code. Importing this package imports numba."""

@@ -1,0 +1,65 @@
+"""Compiles kernels, and keeps them on disk for as long as no source that they depend on changes."""
+
+import hashlib
+import logging
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.core import event
+from numba.extending import register_jitable
+
+from mgsim.physics import battery, commitment, costs  # noqa: F401  (importing them lists their laws)
+from mgsim.physics.compilable import LAWS
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels allocate nothing, so they need no reference counts, which would cost more than their work.
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_PACKAGE = Path(__file__).parents[2]
+
+
+def _cache_folder() -> str:
+    """numba watches only the file of a cached function, so the folder is named after all the sources."""
+    sources = sorted([*_PACKAGE.glob("physics/*.py"), *_PACKAGE.glob("scheduling/kernels/*.py")])
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
+    return str(Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("mgsim")) / digest)
+
+
+_CACHE = _cache_folder()
+
+
+def kernel(function: Function) -> Function:
+    """A function that Python calls."""
+    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE  # type: ignore[attr-defined]
+    try:
+        return cast(Function, numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+    except RuntimeError:  # there is nowhere to write
+        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = theirs  # type: ignore[attr-defined]
+
+
+def helper(function: Function) -> Function:
+    """A function that only kernels call."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
+class _Announcer(event.Listener):
+    announced = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("mgsim."):
+            self.announced = True
+            logging.getLogger("mgsim").info("Compiling the scheduler. This happens once, and takes some seconds.")
+
+    def on_end(self, ended: Any) -> None:
+        """Has nothing to add."""
+
+
+event.register("numba:compile", _Announcer())
+for _law in LAWS:
+    register_jitable(**_OPTIONS)(_law)

@@ -1,0 +1,1 @@
+"""The time axis of a run, and the way from a user's numbers onto it."""

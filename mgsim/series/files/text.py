@@ -1,0 +1,83 @@
+"""From a file on disk to its text, whatever the encoding."""
+
+import codecs
+import importlib.util
+from pathlib import Path
+
+from mgsim.errors import InputError, suggest
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_WESTERN = set("€°²³µ£¥§±´·–—‘’“”„…\xa0ßæÆøØåÅäÄöÖüÜéÉèÈêëàÀáâãçÇíîïìñÑóòôõúùû")
+
+
+def locate(name: str, folder: Path) -> Path:
+    """A path from `folder`, or `pkg:PACKAGE/PATH` for a file that an installed package ships."""
+    if name.startswith("pkg:"):
+        package, _, inside = name.removeprefix("pkg:").partition("/")
+        found = importlib.util.find_spec(package) if package.isidentifier() else None
+        if found is None or not found.submodule_search_locations:
+            raise InputError(f"{name}: no package {package} is installed. Install it, or name a file.")
+        return Path(found.submodule_search_locations[0]) / inside
+    path = folder / Path(name).expanduser()
+    from_windows = folder / name.replace("\\", "/")
+    return from_windows if not path.exists() and from_windows.exists() else path
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        if not path.is_file():
+            if path.exists():
+                raise InputError(f"{path} is not a file. Name a file.")
+            beside = sorted(p.name for p in path.parent.iterdir()) if path.parent.is_dir() else []
+            hint = suggest(path.name, beside)
+            raise InputError(f"{path} does not exist. {hint if hint.startswith('Did') else 'Check the path.'}")
+        if (size := path.stat().st_size) > limit:
+            raise InputError(
+                f"{path} has {size / 1e6:,.0f} MB, above the size limit of {limit / 1e6:,.0f} MB. "
+                "Keep only what the run needs in it."
+            )
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check its permissions.") from None
+
+
+def decode(raw: bytes) -> tuple[str, str]:
+    """The text, with plain line ends, and the name of its encoding."""
+    encoding = _encoding(raw)
+    text = raw.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a\x00")
+    if "\x00" in text[:10_000]:
+        raise InputError("it is neither text nor a workbook. Save it as CSV or xlsx.")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text, encoding
+
+
+def _encoding(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    head = raw[:2000]
+    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        if zeros.count(0) > len(head) / 3:
+            return encoding
+    try:
+        raw.isascii() or raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return _code_page(raw)
+    return "utf-8"
+
+
+def _code_page(raw: bytes) -> str:
+    # A table has too few words for statistics to tell code pages apart, so the usual one gets the first try.
+    sample = b"\n".join(line for line in (raw[:50_000] + raw[-5_000:]).split(b"\n") if not line.isascii())
+    if {letter for letter in sample.decode("cp1252", errors="replace") if not letter.isascii()} <= _WESTERN:
+        return "cp1252"
+    import charset_normalizer
+
+    best = charset_normalizer.from_bytes(sample).best()
+    return best.encoding if best else "cp1252"

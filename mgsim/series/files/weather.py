@@ -1,0 +1,109 @@
+"""Weather files that pvlib has readers for: TMY3, EPW, PVGIS and NSRDB."""
+
+import io
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mgsim.arrays import Texts
+from mgsim.errors import InputError
+from mgsim.series.clock import HOUR_S, fixed_zone
+from mgsim.series.files.layout import Layout
+from mgsim.series.files.stamps import wall_from_parts
+from mgsim.series.files.table import Stamps, Table
+
+_UNITS = {
+    **dict.fromkeys(["ghi", "dni", "dhi", "poa_global", "poa_direct", "ghi_clear", "dni_clear"], "W/m²"),
+    **{"temp_air": "°C", "temp_dew": "°C", "wind_speed": "m/s", "P": "W"},
+}
+_EPW_MISSING = {"ghi": 9999, "dni": 9999, "dhi": 9999, "temp_air": 99.9, "temp_dew": 99.9, "wind_speed": 999}
+
+
+def weather_table(text: str) -> Table | None:
+    """None if the text is in none of these formats, or was changed so that it is a table like any other."""
+    head = text[:3000]
+    reader = next((reader for sign, reader in _READERS if re.search(sign, head)), None)
+    if reader is None:
+        return None
+    from pvlib import iotools
+
+    try:
+        return reader(iotools, text)
+    except Exception as error:  # pvlib's readers raise whatever their parsing meets
+        if reader in (_tmy3, _epw):
+            raise InputError(
+                f"it begins like a TMY3 or EPW file, but cannot be read as one ({error}). Use the file as published."
+            ) from None
+        return None
+
+
+def _table(
+    form: str, data: pd.DataFrame, first_row: int, aliases: dict[str, str], stamps: Stamps, meta: dict[str, Any]
+) -> Table:
+    data = data.select_dtypes("number")
+    names = [str(name) for name in data.columns]
+    units = [_UNITS.get(aliases.get(name, name), "") for name in names]
+
+    def columns(wanted: Sequence[int]) -> list[Texts]:
+        return [data.iloc[:, index].to_numpy(dtype=float).astype(object) for index in wanted]
+
+    layout = Layout(first_row, names, units, ["number"] * len(names), [])
+    place = (float(meta["latitude"]), float(meta["longitude"]))
+    return Table(form, layout, columns, aliases=aliases, stamps=stamps, place=place)
+
+
+def _wall(data: pd.DataFrame) -> Any:
+    return pd.DatetimeIndex(data.index).tz_localize(None).as_unit("s").to_numpy().astype(float)
+
+
+def _tmy3(iotools: Any, text: str) -> Table:
+    data, meta = iotools.read_tmy3(io.StringIO(text), map_variables=False)
+    # pvlib moves 24:00 on a leap year's 28 February to March, so the stamps are taken as written.
+    month, day, year = data.iloc[:, 0].str.split("/", expand=True).to_numpy(dtype=float).T
+    hour = data.iloc[:, 1].str.partition(":")[0].to_numpy(dtype=float)
+    wall = wall_from_parts(year, month, day) + (hour - 1) * HOUR_S
+    stamps = Stamps(wall, zone=fixed_zone(meta["TZ"] * HOUR_S), typical=True)
+    return _table("TMY3", data, 2, iotools.tmy.VARIABLE_MAP, stamps, meta)
+
+
+def _epw(iotools: Any, text: str) -> Table:
+    data, meta = iotools.read_epw(io.StringIO(text))
+    for name, code in _EPW_MISSING.items():
+        data[name] = data[name].where(data[name] < code)
+    stamps = Stamps(_wall(data), zone=fixed_zone(meta["TZ"] * HOUR_S), typical=True)
+    return _table("EPW", data.iloc[:, 5:], 8, {}, stamps, meta)
+
+
+def _pvgis(iotools: Any, text: str) -> Table:
+    form = "json" if text.lstrip().startswith("{") else "csv"
+    typical = "month,year" in text[:3000] or "months_selected" in text[:3000]
+    if typical:
+        source = io.BytesIO(text.encode()) if form == "csv" else io.StringIO(text)
+        data, meta = iotools.read_pvgis_tmy(source, pvgis_format=form, map_variables=False)
+    else:
+        data, meta = iotools.read_pvgis_hourly(io.StringIO(text), pvgis_format=form, map_variables=False)
+    inputs = meta.get("inputs", meta)
+    stamps = Stamps(_wall(data) // HOUR_S * HOUR_S, zone=fixed_zone(0), typical=typical)  # HH:10 is that hour
+    first_row = text.count("\n", 0, text.find("\ntime")) + 2
+    return _table("PVGIS", data, first_row, iotools.pvgis.VARIABLE_MAP, stamps, inputs.get("location", inputs))
+
+
+def _nsrdb(iotools: Any, text: str) -> Table:
+    data, meta = iotools.read_nsrdb_psm4(io.StringIO(text), map_variables=False)
+    wall = _wall(data)
+    if np.median(np.diff(wall)) == HOUR_S:
+        wall = wall // HOUR_S * HOUR_S  # hourly files stamp the middle of the hour
+    stamps = Stamps(wall, zone=fixed_zone(meta["Time Zone"] * HOUR_S))
+    place = {"latitude": meta["Latitude"], "longitude": meta["Longitude"]}
+    return _table("NSRDB", data.iloc[:, 5:], 3, iotools.psm4.VARIABLE_MAP, stamps, place)
+
+
+_READERS: list[tuple[str, Callable[[Any, str], Table]]] = [
+    (r'\A.*\n"?Date \(MM/DD/YYYY\)"?.\s*"?Time \(HH:MM\)', _tmy3),
+    (r"\ALOCATION,.*\nDESIGN CONDITIONS", _epw),
+    (r'\ALatitude \(decimal degrees\):|\A\s*\{\s*"inputs":\s*\{\s*"location"', _pvgis),
+    (r"\ASource,Location ID,", _nsrdb),
+]

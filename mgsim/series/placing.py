@@ -1,0 +1,146 @@
+"""Puts readings on a run's time axis, and decides whether their gaps and flaws matter to it."""
+
+from datetime import timezone
+
+import numpy as np
+import pandas as pd
+
+from mgsim.arrays import Floats
+from mgsim.errors import InputError
+from mgsim.series import resample
+from mgsim.series.clock import DAY_S, HOUR_S, TimeAxis, spell_duration, spell_time, standard_zone
+from mgsim.series.files.layout import Layout
+from mgsim.series.files.readings import Options, Readings, read_column, since_new_year
+from mgsim.series.files.table import Stamps, Table
+from mgsim.series.resample import Fill, Profile
+from mgsim.series.units import Quantity, Unit, convert, fit_unit
+
+
+def in_key_unit(readings: Readings, quantity: Quantity, unit: Unit | None, scaled: bool) -> Profile:
+    """Converts from `unit`, or else from the unit that the file states."""
+    profile, stated = readings.profile, unit or readings.unit
+    if stated is None:
+        return profile
+    if fitted := fit_unit(stated, quantity):
+        return Profile(profile.edges, convert(profile.values, np.diff(profile.edges) / HOUR_S, fitted))
+    if scaled or (quantity.dimension == "number" and unit is None):
+        return profile  # such as the kW of a 1 kW array, or an irradiance times an area
+    raise InputError(
+        f"it is in {stated.name}, but this key takes {quantity.unit or 'a plain number'}. "
+        "Name another column, set the right unit, or set scale to use the numbers as they are."
+    )
+
+
+def place(readings: Readings, profile: Profile, axis: TimeAxis, fill: Fill | None, repeat: bool) -> Floats:
+    """The mean over each step. `profile` is the readings' own, or one derived from it row by row."""
+    on_run = _on_run(readings, profile, axis, repeat)
+    fatal = [flaw for flaw in readings.flaws if not flaw.fillable]
+    if fatal:  # marked and laid like the values, so that repeats and typical years are followed
+        marks = np.full(len(profile.values), np.nan)
+        marks[np.clip(np.searchsorted(profile.edges, [f.at for f in fatal], "right") - 1, 0, len(marks) - 1)] = (
+            np.arange(len(fatal))
+        )
+        met = _on_run(readings, Profile(profile.edges, marks), axis, repeat).cut(axis.start, axis.end).values
+        if not np.isnan(met).all():
+            raise InputError(f"{fatal[int(met[~np.isnan(met)][0])].text}.")
+    within = on_run.cut(axis.start, axis.end)
+    gaps = np.isnan(within.values)
+    if not gaps.any():
+        return resample.step_means(within, axis)
+    if fill is None or on_run.edges[0] >= axis.end or on_run.edges[-1] <= axis.start:
+        raise InputError(_explain_gap(readings, on_run, within, axis))
+    whole = on_run.cut(min(axis.start, on_run.edges[0]), max(axis.end, on_run.edges[-1]))
+    means = resample.step_means(resample.filled(whole, fill), axis)
+    if np.isnan(means).any():
+        raise InputError("it has no value near the run to fill from. Set fill to a number.")
+    missing_s = int(np.diff(within.edges)[gaps].sum())
+    if missing_s > 0.05 * (axis.end - axis.start):
+        readings.remarks.append(f"{spell_duration(missing_s)} of the run have no data and were filled.")
+    return means
+
+
+def _on_run(readings: Readings, profile: Profile, axis: TimeAxis, repeat: bool) -> Profile:
+    """The profile in instants."""
+    if readings.anchor == "typical":
+        # Rows without stamps follow one another, so they cannot have made a clock change.
+        zone = axis.zone and (readings.zone or standard_zone(axis.zone, axis.start))
+        return resample.by_wall_clock(resample.yearly(profile, *resample.wall_span(axis)), axis, zone)
+    if readings.anchor == "undated":
+        profile = profile.shifted(axis.start)
+    start, end = int(profile.edges[0]), int(profile.edges[-1])
+    if not repeat or (start <= axis.start and axis.end <= end):
+        return profile
+    zone = axis.zone and (readings.zone or axis.zone)
+    wall = resample.as_wall_clock(profile, zone)
+    if readings.anchor == "undated" and (end - start) % DAY_S == 0:
+        wall = profile.shifted(int(wall.edges[0]) - start)
+    length = int(wall.edges[-1] - wall.edges[0])
+    if length % DAY_S and not isinstance(zone, timezone):
+        return resample.repeated(profile, axis.start, axis.end)
+    if length in (365 * DAY_S, 366 * DAY_S):
+        cycles = resample.yearly(_as_year(wall), *resample.wall_span(axis))
+    else:
+        cycles = resample.repeated(wall, *resample.wall_span(axis))
+    again = resample.by_wall_clock(cycles, axis, zone)
+    first, last = np.clip([start, end], axis.start, axis.end).tolist()
+    spans = [(again, axis.start, first), (profile, first, last), (again, last, axis.end)]
+    return resample.join([part.cut(low, high) for part, low, high in spans if low < high])
+
+
+def _as_year(wall: Profile) -> Profile:
+    """A year of data from any date, rearranged to begin on 1 January."""
+    starts, rows = np.unique(since_new_year(wall.edges[:-1]), return_index=True)
+    length = (365 + bool(starts[-1] >= 365 * DAY_S)) * DAY_S
+    year = Profile(np.append(starts, starts[0] + length), wall.values[rows])
+    return resample.repeated(year, 0, length)
+
+
+def _explain_gap(readings: Readings, on_run: Profile, within: Profile, axis: TimeAxis) -> str:
+    if on_run.edges[0] > axis.start or on_run.edges[-1] < axis.end:
+        start, end = (spell_time(instant, axis.zone) for instant in on_run.edges[[0, -1]])
+        late = readings.anchor == "dated" and on_run.edges[0] - axis.start == readings.row_s
+        return (
+            f"it covers {start} to {end}, but the run lasts from {axis.spell(0)} to {axis.spell(axis.steps)}. "
+            + ('If its stamps mark the end of each interval, set stamp = "end". Otherwise change' if late else "Change")
+            + " time.start or time.duration, or set repeat = true to use the data again."
+        )
+    gaps = np.isnan(within.values)
+    first = int(gaps.argmax())
+    stop = first + int(np.append(~gaps[first:], True).argmax())
+    start, end = (int(within.edges[index]) for index in (first, stop))
+    earlier = [flaw for flaw in readings.flaws if flaw.fillable and flaw.at <= start]
+    nearest = max(reversed(earlier), key=lambda flaw: flaw.at, default=None)
+    cause = f" ({nearest.text})" if nearest and readings.anchor == "dated" else ""
+    if readings.anchor != "dated" and readings.flaws:
+        cause = f" (the first fault in the file: {readings.flaws[0].text})"
+    others = int((np.diff(gaps.astype(int), prepend=0) == 1).sum()) - 1
+    changed = end - start == HOUR_S and start % DAY_S <= 3 * HOUR_S and axis.zone is None
+    return (
+        f"it has a gap from {spell_time(start, axis.zone)} to {spell_time(end, axis.zone)}{cause}"
+        + (f", and {others} more within the run. " if others else ". ")
+        + ("If the clocks went forward then, set time.timezone. Otherwise mend" if changed else "Mend")
+        + ' the data, or set fill to "linear", "previous" or a number.'
+    )
+
+
+def from_pandas(series: "pd.Series[float]", axis: TimeAxis) -> Readings:
+    """A series with a time index holds from each stamp. Any other has one value for each step."""
+    try:
+        values = series.to_numpy(dtype=float, na_value=np.nan)
+    except (TypeError, ValueError):
+        raise InputError("the pandas series holds something other than numbers.") from None
+    values = np.where(np.isfinite(values), values, np.nan)
+    index = series.index.to_timestamp() if isinstance(series.index, pd.PeriodIndex) else series.index
+    if not isinstance(index, pd.DatetimeIndex):
+        if len(values) != axis.steps:
+            raise InputError(
+                f"the pandas series has {len(values)} values for {axis.steps} steps. Give it a time index."
+            )
+        profile = resample.evenly(values, 0, axis.step_s * axis.steps)
+        return Readings("", profile, "undated", None, None, axis.step_s)
+    wall = index.tz_localize(None).as_unit("s").to_numpy().astype(np.int64).astype(float)
+    offsets = wall - index.as_unit("s").asi8 if index.tz else None  # type: ignore[attr-defined]
+    stamps = Stamps(np.where(index.isna(), np.nan, wall), offsets)
+    layout = Layout(0, ["values"], [""], ["number"], [])
+    table = Table("pandas", layout, lambda _: [values.astype(object)], stamps=stamps)
+    return read_column(table, Options(decimal="."), axis.zone)
