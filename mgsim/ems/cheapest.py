@@ -64,7 +64,13 @@ class Cheapest:
         if room_kw <= 0:
             return []
         if not (rates.per_kw2h or rates.wear_scale):
-            return [(self.weight * costs.throughput_cost_per_h(rates, 1.0) * pack.step_h + emissions, room_kw, slot)]
+            return [
+                (
+                    self.weight * costs.throughput_cost_per_h(rates, 1.0) * pack.step_h + emissions,
+                    room_kw,
+                    slot,
+                )
+            ]
         soc, width_kw = battery.rested(pack, slot.status.soc), room_kw / _CURVED_BLOCKS
         powers = [slot.power_kw + width_kw * index for index in range(_CURVED_BLOCKS + 1)]
         totals = [costs.battery_cost(rates, kw, soc, battery.soc_after(pack, soc, kw), pack.step_h) for kw in powers]
@@ -79,7 +85,10 @@ class Cheapest:
         if slot.on:
             return [rest for mode in modes if (rest := _beyond(mode, slot.power_kw))]
         # Starting costs the start, and running on saves the stop.
-        return [Mode(self.weight * (table.stop_cost if status.on else -table.start_cost), 0.0, [], None), *modes]
+        return [
+            Mode(self.weight * (table.stop_cost if status.on else -table.start_cost), 0.0, [], None),
+            *modes,
+        ]
 
     def _running_modes(self, slot: Slot, step: int) -> list[Mode]:
         knots = np.minimum(slot.component.knots_kw, slot.status.max_kw)[:, None]
@@ -87,7 +96,12 @@ class Cheapest:
         slopes, pieces = convex_pieces(knots, values)
         widths = np.diff(knots[:, 0]).tolist()
         return [
-            Mode(values.item(first), knots.item(first), [(slopes.item(k), widths[k], slot) for k in range(first, last)], slot)
+            Mode(
+                values.item(first),
+                knots.item(first),
+                [(slopes.item(k), widths[k], slot) for k in range(first, last)],
+                slot,
+            )
             for first, last in pieces
         ]
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import datetime
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from mgsim.arrays import Floats
 from mgsim.errors import MgsimError, suggest
@@ -98,6 +98,7 @@ class Observation(Mapping[str, Any]):
         return self._plant
 
 
+@runtime_checkable
 class Strategy(Protocol):
     def decide(self, now: Observation) -> Mapping[str, float]:
         """Setpoints in kW, positive into the bus, for any components by name."""

@@ -37,6 +37,19 @@ class Header:
     version: str
     plans: list[PlanRecord] = field(default_factory=list)
 
+    @property
+    def label(self) -> str:
+        """The scheduler, or the strategy if that used none."""
+        return str(self.run.get("scheduler", self.run["strategy"]))
+
+    @property
+    def buses(self) -> list[str]:
+        return sorted(path.split("/")[1] for path in self.paths if path.startswith("buses/"))
+
+    def named(self, *kinds: str) -> list[str]:
+        """The components of these kinds, or all of them."""
+        return [name for name, attrs in self.components.items() if not kinds or attrs["kind"] in kinds]
+
     def units(self, path: str) -> str:
         name, money = path.rpartition("/")[2], self.currency or "currency"
         if name.startswith("emissions_kg"):
@@ -56,10 +69,18 @@ class Log:
     """All trajectories from one step up to another, by path."""
     path: Path | None = None
 
-    def blocks(self) -> list[tuple[int, int]]:
+    def blocks(self, first: int = 0, stop: int | None = None) -> list[tuple[int, int]]:
         """Spans of steps that are small enough to read at once."""
-        size = max(256, 500_000 // len(self.header.paths))
-        return [(first, min(first + size, self.steps)) for first in range(0, self.steps, size)]
+        size, stop = max(256, 500_000 // len(self.header.paths)), self.steps if stop is None else stop
+        return [(low, min(low + size, stop)) for low in range(first, stop, size)]
+
+    def by_name(self, first: int, stop: int) -> dict[str, dict[str, Floats]]:
+        """The trajectories of each component and bus."""
+        found: dict[str, dict[str, Floats]] = {}
+        for path, values in self.read(first, stop).items():
+            _, name, key = path.split("/")
+            found.setdefault(name, {})[key] = values
+        return found
 
 
 def in_memory(arrays: dict[str, Floats]) -> Callable[[int, int], dict[str, Floats]]:

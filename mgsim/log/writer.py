@@ -51,7 +51,7 @@ class FileWriter:
     def __init__(self, claim: Claim, header: Header, resumed: dict[str, Any] | None = None) -> None:
         """`resumed` is the progress of the partial log to go on with."""
         self.claim, self.header = claim, header
-        self.progress = {"serial": 0, "checkpoint": None} if resumed is None else dict(resumed)
+        self.progress: dict[str, Any] = {"serial": 0, "checkpoint": None} if resumed is None else dict(resumed)
         self.progress.update(steps=(self.progress["checkpoint"] or {"step": 0})["step"], plan_bytes=0)
         self._plans_written = 0
         with self._reporting():
@@ -128,8 +128,7 @@ class FileWriter:
             yield
         except (OSError, RuntimeError) as error:  # h5py raises both
             number = getattr(error, "errno", None)
-            kept = " The steps so far are kept, and --resume goes on from them." if self.progress["steps"] else ""
             raise MgsimError(
                 f"{self.claim.partial} cannot be written: {os.strerror(number) if number else error}. "
-                f"Free some disk space, or name another place.{kept}"
+                "Free some disk space, or name another place."
             ) from error

@@ -39,9 +39,7 @@ class Constants(Protocol):
     def b_per_ah(self) -> float: ...
 
 
-LI_ION = Cell(
-    nominal_v=3.3, capacity_ah=2.3, r_ohm=0.01, e0_v=3.366, k_ohm=0.0076, a_v=0.26422, b_per_ah=26.5487
-)
+LI_ION = Cell(nominal_v=3.3, capacity_ah=2.3, r_ohm=0.01, e0_v=3.366, k_ohm=0.0076, a_v=0.26422, b_per_ah=26.5487)
 
 
 def scale_to_pack(cell: Cell, nominal_v: float, capacity_ah: float) -> Cell:

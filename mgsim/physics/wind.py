@@ -12,9 +12,7 @@ def hub_speed_m_s(speed_m_s: Floats, measured_height_m: float, hub_height_m: flo
     return np.asarray(speed_m_s * (hub_height_m / measured_height_m) ** shear)
 
 
-def ramp_kw(
-    speed_m_s: Floats, *, rated_kw: float, cut_in_m_s: float, rated_m_s: float, cut_out_m_s: float
-) -> Floats:
+def ramp_kw(speed_m_s: Floats, *, rated_kw: float, cut_in_m_s: float, rated_m_s: float, cut_out_m_s: float) -> Floats:
     """Javidsharifi et al. 2022 (Electronics), eq. 17."""
     return np.where(speed_m_s < cut_out_m_s, np.interp(speed_m_s, [cut_in_m_s, rated_m_s], [0, rated_kw]), 0.0)
 

@@ -190,7 +190,10 @@ def _worth_of_less(grid: GridUnit) -> float:
 def _pass(second: bool, starting: bool) -> list[Stage]:
     stages: list[Stage] = [partial(Bus.adjust, second=second), partial(Bus.use_links, second=second)]
     if starting:
-        stages += [partial(Bus.start_generators, second=second), partial(Bus.use_links, second=second, starting=True)]
+        stages += [
+            partial(Bus.start_generators, second=second),
+            partial(Bus.use_links, second=second, starting=True),
+        ]
     return stages
 
 

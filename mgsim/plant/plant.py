@@ -65,7 +65,15 @@ class Plant:
     def advance(self, stop: int, decide: Callable[[], None], committed: Callable[[], None]) -> None:
         """Steps up to `stop`. Each step begins with `decide`, which may request, and ends with `committed`."""
         self._decide, self._committed = decide, committed
-        self.env.run(until=stop * self.site.axis.step_s)
+        if stop <= self.step:
+            return
+        try:
+            self.env.run(until=stop * self.site.axis.step_s)
+        except BaseException as copy:  # SimPy raises a copy of what a process raised
+            failure = copy.__cause__ or copy
+        else:
+            return
+        raise failure
 
     def state(self) -> State:
         return State(

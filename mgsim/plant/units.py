@@ -64,7 +64,7 @@ class Unit(ABC):
 
 
 def take(values: list[float], steps: int) -> Floats:
-    taken = np.array(values[:steps], dtype=float) + 0.0  # adding zero turns -0.0 into 0.0
+    taken: Floats = np.array(values[:steps], dtype=float) + 0.0  # adding zero turns -0.0 into 0.0
     del values[:steps]
     return taken
 

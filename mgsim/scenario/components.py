@@ -163,7 +163,7 @@ class Generator(Component):
 
     def switching_cost(self, was_on: bool, on: Bools) -> Floats:
         before = np.append(was_on, on[:-1])
-        return (on & ~before) * self.table.start_cost + (before & ~on) * self.table.stop_cost
+        return np.where(on, self.table.start_cost, self.table.stop_cost) * (on != before)
 
     def account(self, power_kw: Floats, was_on: bool, on: Bools) -> Account:
         running = self.running(power_kw)

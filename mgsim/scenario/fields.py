@@ -165,8 +165,6 @@ Series = Annotated[
     | Annotated[NamedSeries, Tag("<series>")]
     | Annotated[ListedSeries, Tag("<values>")]
     | Annotated[FileSeries, Tag("<file>")]
-    | Annotated[
-        InstanceOf[pd.Series], SkipJsonSchema(), PlainSerializer(_checksum, when_used="json"), Tag("<pandas>")
-    ],
+    | Annotated[InstanceOf[pd.Series], SkipJsonSchema(), PlainSerializer(_checksum, when_used="json"), Tag("<pandas>")],
     Discriminator(_form, custom_error_type="series_form", custom_error_message="no form of a series"),
 ]

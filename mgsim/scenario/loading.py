@@ -6,7 +6,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from pydantic import ValidationError
 
 from mgsim.errors import InputError, listing, suggest, warn
 from mgsim.scenario.build import Input, build_site
-from mgsim.scenario.bundled import bundled
+from mgsim.scenario.bundled import FOLDER, bundled
 from mgsim.scenario.limits import MAX_COMPONENTS, MAX_NESTING, MAX_SCENARIO_BYTES
 from mgsim.scenario.messages import explain
 from mgsim.scenario.resolve import Resolver
@@ -24,6 +24,8 @@ from mgsim.scenario.schema import KINDS, Spec
 from mgsim.scenario.site import Site
 from mgsim.scenario.suspicions import suspicions
 from mgsim.series.files.text import decode, read_bytes
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
 
 _TOO_DEEP = f"its tables and lists go beyond the nesting limit of {MAX_NESTING}. Flatten them."
 
@@ -45,6 +47,23 @@ class Scenario:
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}: {len(self.site.components)} components, {self.site.axis.steps} steps>"
 
+    @property
+    def label(self) -> str:
+        """What messages call it."""
+        return _label(self.path)
+
+    def run_by(self, strategy: str | None, scheduler: str | None, seed: int | None) -> "Scenario":
+        """A copy with those of these that are given."""
+        given = _plain({"strategy": strategy, "scheduler": scheduler})
+        ems = {**self.spec.ems.model_dump(exclude_unset=True), **given}
+        data = _plain({"ems": ems, "seed": self.spec.seed if seed is None else seed})
+        try:
+            chosen = Spec.model_validate(data)
+        except ValidationError as error:
+            raise InputError(*(fault for faults in explain(error, data).values() for fault in faults)) from None
+        spec = self.spec.model_copy(update={"ems": chosen.ems, "seed": chosen.seed})
+        return replace(self, spec=spec, data={**self.data, **data})
+
     def with_values(self, overrides: Mapping[str, object]) -> "Scenario":
         """A copy with other values under some dotted keys."""
         return _checked(self.data, overrides, self.path, self.folder)
@@ -55,9 +74,7 @@ class Scenario:
         return json.dumps({**resolved, "name": self.name, "data_sha256": self.checksums}, sort_keys=True)
 
 
-def load_scenario(
-    source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, object] | None = None
-) -> Scenario:
+def load_scenario(source: Source, overrides: Mapping[str, object] | None = None) -> Scenario:
     """Load a TOML file, a bundled scenario by name, or a dict of the same shape that may hold pandas series.
 
     `overrides` maps dotted keys, such as "battery.li_ion.capacity_kwh", to their values.
@@ -70,6 +87,10 @@ def load_scenario(
     for message in scenario.warnings:
         warn(message)
     return scenario
+
+
+def as_scenario(source: Scenario | Source) -> Scenario:
+    return source if isinstance(source, Scenario) else load_scenario(source)
 
 
 def find_scenario(source: str | os.PathLike[str]) -> Path:
@@ -154,12 +175,18 @@ def _override(data: dict[str, Any], key: str, value: object) -> None:
     for depth, part in enumerate(parents):
         table = table.setdefault(part, {})
         if not isinstance(table, dict):
-            raise InputError(f"{key} cannot be set, since {'.'.join(parents[: depth + 1])} is no table. Set that whole.")
+            raise InputError(
+                f"{key} cannot be set, since {'.'.join(parents[: depth + 1])} is no table. Set that whole."
+            )
     table[last] = value
 
 
+def _label(path: Path | None) -> str:
+    return str(path.name if path and path.parent == FOLDER else path or "scenario")
+
+
 def _checked(source: Mapping[str, Any], overrides: Mapping[str, object], path: Path | None, folder: Path) -> Scenario:
-    label = str(path.name if path in bundled().values() else path or "scenario")
+    label = _label(path)
     try:
         data = _plain(source)
         for key, value in overrides.items():

@@ -13,7 +13,11 @@ from mgsim.scenario.schema import KINDS, Spec
 
 Path = tuple[str | int, ...]
 
-_FORMS: dict[str | int, type[Table]] = {"<file>": FileSeries, "<values>": ListedSeries, "<series>": NamedSeries}
+_FORMS: dict[str | int, type[Table]] = {
+    "<file>": FileSeries,
+    "<values>": ListedSeries,
+    "<series>": NamedSeries,
+}
 _WANTED = {
     "float_type": "a number",
     "int_type": "a whole number",
@@ -26,7 +30,12 @@ _WANTED = {
     "model_type": "a table",
     "series_form": "a series: a number, a list for one day, a name, or a table with file, values or series",
 }
-_BOUNDS = {"greater_than": "above", "greater_than_equal": "at least", "less_than": "below", "less_than_equal": "at most"}
+_BOUNDS = {
+    "greater_than": "above",
+    "greater_than_equal": "at least",
+    "less_than": "below",
+    "less_than_equal": "at most",
+}
 
 
 def explain(error: ValidationError, data: dict[str, Any]) -> dict[Path, list[str]]:
@@ -119,6 +128,13 @@ def _wish(path: Path, details: list[ErrorDetails]) -> str:
             wishes.append(_WANTED.get(detail["type"], f"otherwise: {detail['msg']}"))
     if isinstance(value, str) and "a number" in wishes:
         hint = hint or " Write it without quotes or a unit, and with a decimal point."
-    if isinstance(value, int) and str(path[-1]) in ("step", "duration", "horizon", "replan", "min_up", "min_down"):
+    if isinstance(value, int) and str(path[-1]) in (
+        "step",
+        "duration",
+        "horizon",
+        "replan",
+        "min_up",
+        "min_down",
+    ):
         hint = f' Give it a unit, such as "{value}min" or "{value}h".'
     return f"it must be {' or '.join(wishes)}.{hint}"

@@ -65,7 +65,10 @@ class PvTable(RenewableTable):
         None: _WITHOUT_MODEL,
         "fill_factor": (f"irradiance_w_m2 air_temperature_c {_MODULE}", "noct_c"),
         "knee": ("irradiance_w_m2", "knee_w_m2"),
-        "pvwatts": ("weather tilt_deg", "azimuth_deg losses temperature_coefficient latitude_deg longitude_deg"),
+        "pvwatts": (
+            "weather tilt_deg",
+            "azimuth_deg losses temperature_coefficient latitude_deg longitude_deg",
+        ),
         "linear": ("irradiance_w_m2", "cell_temperature_c air_temperature_c noct_c temperature_coefficient"),
     }
 
@@ -83,8 +86,8 @@ class PvTable(RenewableTable):
     imp_a: Positive | None = key("Its current at maximum power.", None)
     kv_v_per_c: NonNegative | None = key("How much its voltage falls per °C, as a positive number.", None)
     ki_a_per_c: Number | None = key("How much its current rises per °C.", None)
-    weather: Annotated[WeatherFile, BeforeValidator(lambda v: {"file": v} if isinstance(v, str) else v)] | None = (
-        key("For `pvwatts`: a path, or a table like that of a file series.", None)
+    weather: Annotated[WeatherFile, BeforeValidator(lambda v: {"file": v} if isinstance(v, str) else v)] | None = key(
+        "For `pvwatts`: a path, or a table like that of a file series.", None
     )
     tilt_deg: Annotated[NonNegative, Field(le=90)] | None = key("From the horizontal.", None)
     azimuth_deg: NonNegative = key("Clockwise from north, so 180 is south.", 180.0, le=360)

@@ -103,7 +103,7 @@ class Resolver:
         table = self._source(form, form.column).table
         where = form.file
         try:
-            options = replace(_options(form), column=form.column, cumulative=form.cumulative)
+            options = replace(file_options(form), column=form.column, cumulative=form.cumulative)
             readings = read_column(table, options, self.axis.zone)
             where = f"{form.file}, column {readings.name}"
             unit = units.named_unit(form.unit) if form.unit else None
@@ -125,7 +125,9 @@ class Resolver:
         table = self._source(form, "ghi").table
         try:
             # The sun keeps UTC, so a file with no clock of its own needs the scenario's.
-            columns = {name: read_column(table, replace(_options(form), column=name), self.axis.zone) for name in _WEATHER}
+            columns = {
+                name: read_column(table, replace(file_options(form), column=name), self.axis.zone) for name in _WEATHER
+            }
             readings = columns["ghi"]
             place_deg = table.place if array.latitude_deg is None else (array.latitude_deg, array.longitude_deg or 0.0)
             if place_deg is None or readings.zone is None or readings.anchor == "undated":
@@ -157,7 +159,7 @@ def _scaled(values: Floats, form: Scaled) -> Floats:
     return values if (form.scale, form.offset) == (1, 0) else values * form.scale + form.offset
 
 
-def _options(form: FileOptions) -> Options:
+def file_options(form: FileOptions) -> Options:
     return Options(
         stamp=form.stamp,
         zone=clock.parse_zone(form.timezone) if form.timezone else None,

@@ -95,7 +95,7 @@ class SchedulerTables(Table):
     """Options by scheduler. Those of a user's own go under the name of its class."""
 
     model_config = ConfigDict(extra="allow")
-    __pydantic_extra__: dict[str, Any]
+    __pydantic_extra__: dict[str, Any] = Field(init=False)
 
     dp: DpOptions = key("Dynamic programming.", DpOptions())
 

@@ -73,7 +73,13 @@ class Site:
             *(float(load.demand_kw.max()) for load in self.loads),
             *(float(np.abs(unit.available_kw).max()) for unit in self.renewables),
             *(unit.table.rated_kw for unit in self.generators),
-            *(min(max(store.pack.charge_kw, store.pack.discharge_kw), store.pack.capacity_kwh / self.axis.step_h) for store in self.batteries),
+            *(
+                min(
+                    max(store.pack.charge_kw, store.pack.discharge_kw),
+                    store.pack.capacity_kwh / self.axis.step_h,
+                )
+                for store in self.batteries
+            ),
         ]
         return max(1e-9, 1e-13 * max(peaks, default=0.0))
 

@@ -20,7 +20,9 @@ def suspicions(spec: Spec, site: Site, inputs: dict[str, Input], used_series: se
 def _most_kw(unit: Component) -> float:
     if isinstance(unit, Renewable):
         return float(unit.available_kw.max())
-    return float(unit.max_kw.max() if isinstance(unit, Generator) else unit.import_kw.max() if isinstance(unit, Grid) else 0)
+    return float(
+        unit.max_kw.max() if isinstance(unit, Generator) else unit.import_kw.max() if isinstance(unit, Grid) else 0
+    )
 
 
 def _buses(site: Site) -> Iterator[str]:

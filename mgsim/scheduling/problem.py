@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -72,5 +72,6 @@ class Problem:
         )
 
 
+@runtime_checkable
 class Scheduler(Protocol):
     def solve(self, problem: Problem) -> Schedule: ...

@@ -129,6 +129,11 @@ def to_datetime(instant: int, zone: tzinfo | None) -> datetime:
     return moment.replace(tzinfo=UTC).astimezone(zone) if zone else moment
 
 
+def time_index(instants: Ints, zone: tzinfo | None) -> pd.DatetimeIndex:
+    index = pd.DatetimeIndex(instants.astype("datetime64[s]"), name="time")
+    return index.tz_localize("UTC").tz_convert(zone) if zone else index
+
+
 def spell_time(instant: int, zone: tzinfo | None = None) -> str:
     return f"{to_datetime(instant, zone):%Y-%m-%d %H:%M:%S}".removesuffix(":00")
 
@@ -171,8 +176,7 @@ class TimeAxis:
         return spell_time(self.instant(step), self.zone)
 
     def index(self) -> pd.DatetimeIndex:
-        index = pd.DatetimeIndex(self.edges()[:-1].astype("datetime64[s]"), name="time")
-        return index.tz_localize("UTC").tz_convert(self.zone) if self.zone else index
+        return time_index(self.edges()[:-1], self.zone)
 
     def window(self, first: int, stop: int) -> "TimeAxis":
         return replace(self, start=self.instant(first), steps=stop - first)

@@ -97,10 +97,10 @@ def _as_year(wall: Profile) -> Profile:
 
 def _explain_gap(readings: Readings, on_run: Profile, within: Profile, axis: TimeAxis) -> str:
     if on_run.edges[0] > axis.start or on_run.edges[-1] < axis.end:
-        start, end = (spell_time(instant, axis.zone) for instant in on_run.edges[[0, -1]])
+        since, until = (spell_time(instant, axis.zone) for instant in on_run.edges[[0, -1]])
         late = readings.anchor == "dated" and on_run.edges[0] - axis.start == readings.row_s
         return (
-            f"it covers {start} to {end}, but the run lasts from {axis.spell(0)} to {axis.spell(axis.steps)}. "
+            f"it covers {since} to {until}, but the run lasts from {axis.spell(0)} to {axis.spell(axis.steps)}. "
             + ('If its stamps mark the end of each interval, set stamp = "end". Otherwise change' if late else "Change")
             + " time.start or time.duration, or set repeat = true to use the data again."
         )
@@ -126,7 +126,7 @@ def _explain_gap(readings: Readings, on_run: Profile, within: Profile, axis: Tim
 def from_pandas(series: "pd.Series[float]", axis: TimeAxis) -> Readings:
     """A series with a time index holds from each stamp. Any other has one value for each step."""
     try:
-        values = series.to_numpy(dtype=float, na_value=np.nan)
+        values: Floats = np.asarray(series.to_numpy(dtype=float, na_value=np.nan))
     except (TypeError, ValueError):
         raise InputError("the pandas series holds something other than numbers.") from None
     values = np.where(np.isfinite(values), values, np.nan)
@@ -139,7 +139,7 @@ def from_pandas(series: "pd.Series[float]", axis: TimeAxis) -> Readings:
         profile = resample.evenly(values, 0, axis.step_s * axis.steps)
         return Readings("", profile, "undated", None, None, axis.step_s)
     wall = index.tz_localize(None).as_unit("s").to_numpy().astype(np.int64).astype(float)
-    offsets = wall - index.as_unit("s").asi8 if index.tz else None  # type: ignore[attr-defined]
+    offsets = wall - index.as_unit("s").asi8 if index.tz else None
     stamps = Stamps(np.where(index.isna(), np.nan, wall), offsets)
     layout = Layout(0, ["values"], [""], ["number"], [])
     table = Table("pandas", layout, lambda _: [values.astype(object)], stamps=stamps)

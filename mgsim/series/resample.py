@@ -82,9 +82,7 @@ def repeated(cycle: Profile, start: int, end: int) -> Profile:
     period = cycle.edges[-1] - cycle.edges[0]
     turns = np.arange((start - cycle.edges[0]) // period, (end - cycle.edges[0]) // period + 1)
     edges = (cycle.edges[:-1] + period * turns[:, None]).ravel()
-    return Profile(np.append(edges, edges[0] + period * len(turns)), np.tile(cycle.values, len(turns))).cut(
-        start, end
-    )
+    return Profile(np.append(edges, edges[0] + period * len(turns)), np.tile(cycle.values, len(turns))).cut(start, end)
 
 
 def year_start(year: int) -> int:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mgsim.scenario.components import Generator
+from mgsim.scenario.schema import DpOptions
 from mgsim.scheduling.dp.grouping import Group, block_of, curves_of, groups_of, is_stoppable
 from mgsim.scheduling.dp.passes import Passes
 from mgsim.scheduling.dp.statuses import joint_statuses
@@ -75,19 +76,25 @@ class Descent:
         return self.step_costs() + self.switch_costs(self.exchange.site.generators) + float(self.store_cost.sum())
 
     def schedule(self) -> Schedule:
-        soc_start = {store.name: float(soc) for store, soc in zip(self.exchange.site.batteries, self.stores["soc_start"])}
+        soc_start = {
+            store.name: float(soc) for store, soc in zip(self.exchange.site.batteries, self.stores["soc_start"])
+        }
         return self.problem.priced(*self.exchange.read(self.plan), soc_start)
 
 
 @dataclass(frozen=True)
 class DynamicProgramming:
-    states: int
+    options: DpOptions
+
+    def warm_up(self, problem: Problem) -> None:
+        """Compiles or loads the kernels, so that no plan's time includes that."""
+        self.solve(problem)
 
     def solve(self, problem: Problem) -> Schedule:
         groups = groups_of(problem.exchange)
         descents = []
         for running in (True, False)[: 1 if len(groups) < 2 or not problem.site.generators else 2]:
-            descents.append(Descent(problem, problem.exchange.idle(running), self.states))
+            descents.append(Descent(problem, problem.exchange.idle(running), self.options.states))
             descents[-1].run(groups)
         best = min(descents, key=Descent.total)
         return replace(best.schedule(), evaluations=sum(descent.visits for descent in descents))

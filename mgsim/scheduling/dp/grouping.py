@@ -65,7 +65,11 @@ def groups_of(exchange: Exchange) -> list[Group]:
         around = [unit for other in near for unit in on_bus[other]][: max(len(on_bus[bus]), _NEIGHBOURS)]
         around.sort(key=switches.index if len(switches) < 100 else lambda unit: _price(exchange, unit))
         sharing = [number for number, other in anchors if other == bus]
-        sets = [units for units in _fitting_sets(exchange, around) if not units or any(u.bus == bus for u in units) or not on_bus[bus]]
+        sets = [
+            units
+            for units in _fitting_sets(exchange, around)
+            if not units or any(u.bus == bus for u in units) or not on_bus[bus]
+        ]
         # Many stores on a bus share its sets out among them, so that the work grows with their sum.
         for units in sets[sharing.index(store) % len(sets) :: len(sharing)] if len(sharing) > 2 else sets:
             groups[Group(store, units, frozenset(near))] = None
@@ -103,7 +107,10 @@ def block_of(exchange: Exchange, group: Group) -> tuple[Block, Ints]:
         store = exchange.stores[group.store]
         whole_kw = 2 * store["capacity_kwh"] / store["step_h"] / store["charge_efficiency"]
         trader = int(store["trader"])
-        low_kw, high_kw = -float(min(store["charge_kw"], whole_kw)), float(min(store["discharge_kw"], whole_kw))
+        low_kw, high_kw = (
+            -float(min(store["charge_kw"], whole_kw)),
+            float(min(store["discharge_kw"], whole_kw)),
+        )
     switches = np.array([exchange.trader[unit.name] for unit in group.switches], dtype=np.int64)
     block = Block(trader, low_kw, high_kw, switches, stoppable, settings[order])
     return block, np.searchsorted(patterns[order], range(2 ** int(stoppable.sum()) + 1))

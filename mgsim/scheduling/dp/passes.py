@@ -9,7 +9,15 @@ from mgsim.arrays import Floats, Ints
 from mgsim.errors import InputError
 from mgsim.scheduling.kernels.blocks import Curves
 from mgsim.scheduling.kernels.dispatch import Records, record
-from mgsim.scheduling.kernels.recursion import NEVER, Course, Lattice, Statuses, Tables, cost_to_go, roll_forward
+from mgsim.scheduling.kernels.recursion import (
+    NEVER,
+    Course,
+    Lattice,
+    Statuses,
+    Tables,
+    cost_to_go,
+    roll_forward,
+)
 
 _MOVE = record(whole=int, part=float, direction=int, cost=float)
 _USUAL_VALUES = 20_000_000
@@ -91,7 +99,9 @@ class Passes:
 
     def _broad(self, store: Records) -> Outcome:
         bands = min(15, self.count) if self.varies else 1
-        return self._run(store, Lattice(np.full(self.steps + 1, self.low), self.cell, bands, self.any_status), self.count)
+        return self._run(
+            store, Lattice(np.full(self.steps + 1, self.low), self.cell, bands, self.any_status), self.count
+        )
 
     def _best_cycle(self) -> Outcome:
         """Tries levels for both ends on a coarse grid, and then ever nearer to the best."""

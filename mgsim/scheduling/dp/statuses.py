@@ -49,7 +49,9 @@ def status_count(unit: Generator) -> int:
     return len(_machine(unit, 1.0).states())
 
 
-def joint_statuses(units: Sequence[Generator], state: State, weight: float, first_setting: Ints, steps: int) -> Statuses:
+def joint_statuses(
+    units: Sequence[Generator], state: State, weight: float, first_setting: Ints, steps: int
+) -> Statuses:
     machines = tuple(_machine(unit, weight) for unit in units)
     codes, start = np.zeros(steps, dtype=np.int64), []
     for unit, machine in zip(units, machines):

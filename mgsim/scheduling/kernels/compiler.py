@@ -19,6 +19,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so they need no reference counts, which would cost more than their work.
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_njit: Any = numba.njit
 _PACKAGE = Path(__file__).parents[2]
 
 
@@ -36,16 +37,16 @@ def kernel(function: Function) -> Function:
     """A function that Python calls."""
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE  # type: ignore[attr-defined]
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+        return cast(Function, _njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
     except RuntimeError:  # there is nowhere to write
-        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+        return cast(Function, _njit(nogil=True, **_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = theirs  # type: ignore[attr-defined]
 
 
 def helper(function: Function) -> Function:
     """A function that only kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, _njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
 
 
 class _Announcer(event.Listener):

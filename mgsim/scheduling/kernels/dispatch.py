@@ -91,7 +91,20 @@ class Scratch(NamedTuple):
 @helper
 def sit_down(market: Market, scratch: Scratch) -> Desk:
     m, s = market, scratch
-    return Desk(m.traders, m.pieces, m.buses, m.ends, s.knots, s.at, s.sent_kw, s.tally, s.labels, s.queue, m.tie, m.tiny_kw)
+    return Desk(
+        m.traders,
+        m.pieces,
+        m.buses,
+        m.ends,
+        s.knots,
+        s.at,
+        s.sent_kw,
+        s.tally,
+        s.labels,
+        s.queue,
+        m.tie,
+        m.tiny_kw,
+    )
 
 
 @helper
@@ -250,7 +263,12 @@ def trade(desk: Desk, trader: int, goal_kw: float, price: float, forced: bool) -
     shift(desk, trader, goal_kw if moved_kw == wanted_kw else desk.at[trader].kw - sign * moved_kw, price)
     moved_kw *= factor
     used_up = moved_kw >= offered_kw * (1 - 1e-15)
-    shift(desk, partner, up_to_kw if used_up else desk.at[partner].kw + sign * moved_kw, quote(desk, partner, sign)[0])
+    shift(
+        desk,
+        partner,
+        up_to_kw if used_up else desk.at[partner].kw + sign * moved_kw,
+        quote(desk, partner, sign)[0],
+    )
     end = desk.labels[desk.traders[partner].bus].via
     while end >= 0:
         link, ratio = desk.ends[end], crossing(desk, end, sign)[1]

@@ -75,7 +75,14 @@ def add_move(moves: Records, count: int, shift: float, store: Store, kw: float, 
 
 @helper
 def list_moves(
-    store: Store, curves: Curves, span: tuple[int, int], soc: float, rest: float, cell: float, levels: int, moves: Records
+    store: Store,
+    curves: Curves,
+    span: tuple[int, int],
+    soc: float,
+    rest: float,
+    cell: float,
+    levels: int,
+    moves: Records,
 ) -> int:
     """The moves on the curves in `span` from a rested `soc`, where resting shifts by `rest` levels."""
     least_kw, most_kw = -store.charge_kw, store.discharge_kw
@@ -159,7 +166,10 @@ def cost_to_go(stores: Records, curves: Curves, statuses: Statuses, lattice: Lat
         first, stop = considered(lattice, statuses, step)
         prepare_landing(store, lattice, tables, step, first, stop)
         for pattern in range(statuses.pattern[first], statuses.pattern[stop - 1] + 1):
-            span = (step * settings + statuses.first_setting[pattern], step * settings + statuses.first_setting[pattern + 1])
+            span = (
+                step * settings + statuses.first_setting[pattern],
+                step * settings + statuses.first_setting[pattern + 1],
+            )
             for band in range(lattice.bands):
                 low, high = band * levels // lattice.bands, (band + 1) * levels // lattice.bands
                 middle = lattice.origin[step] + (low + high - 1) / 2 * lattice.cell
@@ -172,7 +182,15 @@ def cost_to_go(stores: Records, curves: Curves, statuses: Statuses, lattice: Lat
                         for index in range(count):
                             move = moves[index]
                             way = move.direction
-                            relax(best[way, status], tables.landing[way, status], low, high, move.whole, move.part, move.cost)
+                            relax(
+                                best[way, status],
+                                tables.landing[way, status],
+                                low,
+                                high,
+                                move.whole,
+                                move.part,
+                                move.cost,
+                            )
         for level in range(levels):
             soc = (lattice.origin[step] + level * lattice.cell) * store.retention
             worn = depth_cost(store, soc) if store.wear_scale > 0 else 0.0
@@ -186,7 +204,15 @@ def cost_to_go(stores: Records, curves: Curves, statuses: Statuses, lattice: Lat
                 after = statuses.following[statuses.regime[step], status, pattern]
                 if first <= after < stop:
                     cost = statuses.switch_cost[status, pattern]
-                    relax(value[step, status], best[0, after], levels - levels, levels, levels - levels, 0.0, cost)
+                    relax(
+                        value[step, status],
+                        best[0, after],
+                        levels - levels,
+                        levels,
+                        levels - levels,
+                        0.0,
+                        cost,
+                    )
 
 
 @helper
@@ -195,7 +221,7 @@ def value_at(store: Store, lattice: Lattice, value: Floats, step: int, status: i
         return miss_cost(store, soc)
     place, last = (soc - lattice.origin[step]) / lattice.cell, value.shape[2] - 1
     if not -_ON_LEVEL <= place <= last + _ON_LEVEL:
-        return NEVER * (1 + abs(place - last / 2))
+        return float(NEVER * (1 + abs(place - last / 2)))
     level = floor(place + _ON_LEVEL)
     if place - level <= _ON_LEVEL:
         return float(value[step, status, level])
@@ -204,7 +230,14 @@ def value_at(store: Store, lattice: Lattice, value: Floats, step: int, status: i
 
 @helper
 def best_move(
-    store: Store, curves: Curves, curve: int, lattice: Lattice, value: Floats, step: int, status: int, soc: float
+    store: Store,
+    curves: Curves,
+    curve: int,
+    lattice: Lattice,
+    value: Floats,
+    step: int,
+    status: int,
+    soc: float,
 ) -> tuple[float, float]:
     """From the true rested charge: the least cost with the cost to go, and the power that gives it."""
     first, stop = curves.first[curve], curves.first[curve + 1]

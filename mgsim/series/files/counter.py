@@ -14,7 +14,7 @@ def true_readings(counts: Floats) -> Bools:
     rises = np.diff(counts)
     usual = float(np.quantile(rises[rises > 0], 0.9, method="lower")) if (rises > 0).any() else 0.0
     floor = 0  # the first reading since the last reset
-    for fall in np.flatnonzero(rises < 0) + 1:
+    for fall in (np.flatnonzero(rises < 0) + 1).tolist():
         if not keep[fall]:
             continue
         before = np.flatnonzero(keep[(start := max(floor, fall - _LOOK)) : fall]) + start

@@ -18,7 +18,17 @@ NO_YEAR = 2000
 ABBREVIATIONS_H = {
     **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2},
     **{"eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8},
-    **{"pdt": -7, "akst": -9, "akdt": -8, "hst": -10, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "jst": 9},
+    **{
+        "pdt": -7,
+        "akst": -9,
+        "akdt": -8,
+        "hst": -10,
+        "aest": 10,
+        "aedt": 11,
+        "nzst": 12,
+        "nzdt": 13,
+        "jst": 9,
+    },
 }
 _MONTHS = [  # beginnings in English, German, French, Spanish, Italian, Portuguese and Dutch
     *("jan|ene|gen", "feb|fev", "mar|mrz|maer|mrt", "apr|avr|abr", "may|mai|mag|mei", "jun|juin|giu"),
@@ -91,7 +101,7 @@ def _parse_iso(cells: Texts) -> Floats | None:
     if not (sample := _ISO.fullmatch(middle := cells[len(cells) // 2])):
         return None
     form = f"%Y-%m-%d{middle[10]}%H:%M" + (":%S" if sample.end() > 16 else "")
-    wall = _seconds(pd.to_datetime(cells, format=form, errors="coerce"))
+    wall = _seconds(pd.to_datetime(pd.Index(cells, dtype=object), format=form, errors="coerce"))
     return None if any(cell_kind(cell) for cell in cells[np.isnan(wall)]) else wall
 
 
@@ -210,7 +220,7 @@ def _midnights(days: list[str], sub_daily: bool) -> Floats:
             sole = [next(iter(r.values())) if len(r) == 1 and rival not in r else np.nan for r in readings]
             options.append(np.array([r.get(order, other) for r, other in zip(readings, sole)]))
     if not options:
-        return np.array([next(iter(r.values()), np.nan) for r in readings]) * DAY_S
+        return np.array([next(iter(r.values()), np.nan) * DAY_S for r in readings])
     fewest = min(np.isnan(option).sum() for option in options)
     options = [option for option in options if np.isnan(option).sum() == fewest]
     runs = [int((np.diff(np.unique(option)) == 1).sum()) for option in options]

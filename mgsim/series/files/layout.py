@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from mgsim.errors import InputError
@@ -63,7 +64,7 @@ def _commas_are_within_numbers(head: list[str], sample: list[str]) -> bool:
     if titles:
         return len(split_line(titles[-1], ",")) == 1
     starts = [int(n) for line in head if (n := line.partition(",")[0].strip()).isdecimal()]
-    counts_rows = len(starts) > 2 and all(b == a + 1 for a, b in zip(starts, starts[1:12]))
+    counts_rows = len(starts) > 2 and all(b == a + 1 for a, b in pairwise(starts[:12]))
     return not counts_rows and not any("." in line for line in sample)
 
 

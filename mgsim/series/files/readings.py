@@ -237,13 +237,13 @@ def _merged(rows: _Rows, options: Options, readings: Readings) -> _Rows:
         values = groups.agg(options.duplicates).where(groups.count() > 0)
         return merged._replace(values=values.to_numpy(dtype=float))
     if options.cumulative:  # readings within one second
-        return merged._replace(values=groups.last().to_numpy(dtype=float))
+        return merged._replace(values=np.array(groups.last(), dtype=np.float64))
     for group in np.flatnonzero((groups.max() > groups.min()).to_numpy())[:10_000]:
         one = firsts[group]
         other = one + int(np.argmax(rows.values[one:] != rows.values[one]))
         text = (
             f"lines {rows.lines[one]} and {rows.lines[other]} give the same time two values, "
-            f'{rows.values[one]:g} and {rows.values[other]:g}. If the clocks went back then, set time.timezone, '
+            f"{rows.values[one]:g} and {rows.values[other]:g}. If the clocks went back then, set time.timezone, "
             'and the series\' timezone if it differs. Otherwise set duplicates to "first", "last", "mean" or "sum"'
         )
         readings.flaws.append(Flaw(int(rows.at[one]), text, False))

@@ -153,7 +153,9 @@ def _spelled(table: Table, date_format: str | None) -> Reading | None:
         times = _texts(cells[1]) if len(cells) > 1 and not clock_parts else None
         wall, offsets, has_year = parse_stamps(_texts(cells[0]), times, date_format)
         if clock_parts:
-            numbers = {part: parse_numbers(column, ".") for part, column in zip(clock_parts, cells[1:])}
+            numbers: dict[str, Floats] = {
+                part: parse_numbers(column, ".") for part, column in zip(clock_parts, cells[1:])
+            }
             return _add_clock_parts(wall, numbers, not has_year)
         if _fits(table, day, r"\d{8}:\d{4}"):  # PVGIS: always UTC, and HH:10 stands for that hour
             return Stamps(wall // HOUR_S * HOUR_S, zone=fixed_zone(0))

@@ -41,7 +41,12 @@ def weather_table(text: str) -> Table | None:
 
 
 def _table(
-    form: str, data: pd.DataFrame, first_row: int, aliases: dict[str, str], stamps: Stamps, meta: dict[str, Any]
+    form: str,
+    data: pd.DataFrame,
+    first_row: int,
+    aliases: dict[str, str],
+    stamps: Stamps,
+    meta: dict[str, Any],
 ) -> Table:
     data = data.select_dtypes("number")
     names = [str(name) for name in data.columns]

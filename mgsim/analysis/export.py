@@ -1,0 +1,104 @@
+"""Writes tables for spreadsheets. Users' names stay text there, whatever they begin with."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mgsim.analysis.summary import summarise
+from mgsim.analysis.tables import frame_of
+from mgsim.errors import InputError
+from mgsim.log.record import Log
+
+_XLSX_ROWS, _XLSX_COLUMNS = 1_048_576, 16_384
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A place to write, which takes the place of `path` only when the writing has succeeded."""
+    draft = path.with_name(f".{path.stem}.new{path.suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield draft
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}. Close it, or name another place.") from None
+
+
+def as_text(cell: Any) -> Any:
+    """A spreadsheet runs a CSV cell that begins like a formula, unless an apostrophe comes first."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
+def flatten(nested: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """With dotted keys."""
+    flat: dict[str, Any] = {}
+    for key, value in nested.items():
+        flat.update(flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {f"{prefix}{key}": value})
+    return flat
+
+
+def export_log(log: Log, path: Path) -> None:
+    def blocks() -> Iterator[pd.DataFrame]:
+        for first, stop in log.blocks() or [(0, 0)]:
+            frame = frame_of(log, first, stop)
+            yield frame.set_axis([".".join(pair) for pair in frame.columns], axis=1).reset_index()
+
+    if path.suffix.lower() == ".xlsx" and (log.steps >= _XLSX_ROWS or len(log.header.paths) >= _XLSX_COLUMNS):
+        raise InputError(
+            f"{path}: {log.steps:,} rows of {len(log.header.paths):,} columns do not fit a worksheet. Export to .csv."
+        )
+    totals = pd.DataFrame(list(flatten(summarise(log)).items()), columns=["key", "value"], dtype=object)
+    write_table(path, {"trajectories": blocks(), "summary": [totals]})
+
+
+def write_table(path: Path, sheets: dict[str, Iterable[pd.DataFrame]]) -> None:
+    """Each sheet comes in blocks of rows. A CSV file holds the first sheet."""
+    if path.suffix.lower() not in (".csv", ".xlsx"):
+        raise InputError(f"{path} is no table that mgsim writes. Name a file that ends in .csv or .xlsx.")
+    with replacing(path) as draft:
+        if path.suffix.lower() == ".xlsx":
+            _write_workbook(draft, sheets)
+        else:
+            _write_csv(draft, next(iter(sheets.values())))
+
+
+def _write_csv(path: Path, blocks: Iterable[pd.DataFrame]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        for number, block in enumerate(blocks):
+            texts = {name: block[name].map(as_text) for name, kind in block.dtypes.items() if kind.kind in "OT"}
+            safe = block.assign(**{str(name): cells for name, cells in texts.items()}).rename(columns=as_text)
+            if number == 0 and not "".join(map(str, safe.columns)).isascii():
+                file.write("\ufeff")  # without it, Excel takes UTF-8 for the local code page
+            plain_clock = any(kind.kind == "M" and not hasattr(kind, "tz") for kind in block.dtypes)
+            safe.to_csv(
+                file,
+                header=number == 0,
+                index=False,
+                date_format="%Y-%m-%d %H:%M:%S" if plain_clock else None,
+            )
+
+
+def _write_workbook(path: Path, sheets: dict[str, Iterable[pd.DataFrame]]) -> None:
+    import xlsxwriter
+
+    options = {"constant_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
+    options_of_time = {"default_date_format": "yyyy-mm-dd hh:mm:ss", "remove_timezone": True}
+    with path.open("wb") as file, xlsxwriter.Workbook(file, {**options, **options_of_time}) as book:
+        bold = book.add_format({"bold": True})
+        for title, blocks in sheets.items():
+            sheet, row = book.add_worksheet(title), 0
+            sheet.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell))  # even "{=A1}"
+            sheet.freeze_panes(1, 1)
+            for block in blocks:
+                if row == 0:
+                    sheet.set_column(0, len(block.columns), 22)
+                    sheet.write_row(0, 0, block.columns, bold)
+                for cells in block.astype(object).where(block.notna(), None).itertuples(index=False):
+                    row += 1
+                    sheet.write_row(row, 0, cells)

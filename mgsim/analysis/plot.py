@@ -1,0 +1,163 @@
+"""The picture of a run: supply against demand, state of charge and prices on one time axis."""
+
+import json
+from collections import defaultdict
+from typing import Any
+
+import matplotlib.dates
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mgsim.analysis.canvas import canvas, legend_beside
+from mgsim.analysis.flows import layers, panels, shade
+from mgsim.arrays import Floats
+from mgsim.errors import InputError
+from mgsim.log.record import Log
+from mgsim.series import clock
+
+_MOST_POINTS = 1100
+_MOST_LINES = 6
+_SPANS_S = (60, 600, clock.HOUR_S, *(days * clock.DAY_S for days in (1, 7, 28, 365)))
+
+
+class _Bins:
+    """Series over spans of several steps, read from the log block by block."""
+
+    def __init__(self, log: Log, first: int, stop: int) -> None:
+        axis = log.header.axis
+        sizes = (1, *(max(1, span_s // axis.step_s) for span_s in _SPANS_S), stop - first)
+        self.size = next(size for size in sizes if (stop - first) / size <= _MOST_POINTS)
+        self.edges = np.append(np.arange(first, stop, self.size), stop)
+        self.times = (axis.start + self.edges * axis.step_s).astype("datetime64[s]")
+        count = len(self.edges) - 1
+        self.mean: dict[Any, Floats] = defaultdict(lambda: np.zeros(count))
+        self.low: dict[Any, Floats] = defaultdict(lambda: np.full(count, np.inf))
+        self.high: dict[Any, Floats] = defaultdict(lambda: np.full(count, -np.inf))
+
+    def add(self, key: Any, first: int, values: Floats) -> None:
+        where = (np.arange(first, first + len(values)) - self.edges[0]) // self.size
+        self.mean[key] += np.bincount(where, values, len(self.edges) - 1) / np.diff(self.edges)
+        np.minimum.at(self.low[key], where, values)
+        np.maximum.at(self.high[key], where, values)
+
+
+def draw_run(log: Log, start: object = None, end: object = None) -> Figure:
+    header = log.header
+    first, stop = _step_at(log, start, 0), _step_at(log, end, log.steps)
+    if stop <= first:
+        held = f"runs from {header.axis.spell(0)} to {header.axis.spell(log.steps)}" if log.steps else "is empty"
+        raise InputError(f"there are no steps to plot. The log {held}.")
+    bins, charts = _Bins(log, first, stop), panels(header)
+    batteries = [name for name in header.named("battery") if header.components[name]["capacity_kwh"] > 0]
+    prices = [(name, f"{way}_price_per_kwh") for name in header.named("grid") for way in ("import", "export")]
+    stacks: dict[str, list[tuple[str, str]]] = {}
+    for low, high in log.blocks(first, stop):
+        rows = log.by_name(low, high)
+        for title, buses in charts.items():
+            demand_kw, found = layers(header, rows, buses)
+            stacks[title] = [(layer.label, layer.colour) for layer in found]
+            bins.add(title, low, demand_kw)
+            for place, layer in enumerate(found):
+                bins.add((title, place, 1), low, layer.up_kw)
+                bins.add((title, place, -1), low, layer.down_kw)
+        for name, key in [*((name, "soc") for name in batteries), *prices]:
+            bins.add((name, key), low, rows[name][key])
+    heights = [3.2 if len(charts) == 1 else 2.1] * len(charts) + [1.4] * (bool(batteries) + bool(prices))
+    with canvas(11, 0.7 + sum(heights)) as figure:
+        all_axes = list(figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0])
+        for axes, (title, stack) in zip(all_axes, stacks.items()):
+            _draw_stack(axes, bins, title, stack)
+        if batteries:
+            _draw_charge(all_axes[len(charts)], bins, batteries, log)
+        if prices:
+            _draw_prices(all_axes[-1], bins, prices, header.currency)
+        _label_time(all_axes[-1], bins, log)
+        figure.suptitle(_title(log, bins), x=0.01, ha="left", fontweight="bold", fontsize=11)
+    return figure
+
+
+def _step_at(log: Log, moment: Any, default: int) -> int:
+    if moment is None:
+        return default
+    axis = log.header.axis
+    try:
+        instant = clock.to_instant(pd.Timestamp(moment).to_pydatetime(), axis.zone)
+    except (ValueError, TypeError):
+        raise InputError(f"{moment} is no time. Write it like 2025-06-01 or 2025-06-01T12:00.") from None
+    return min(max((instant - axis.start) // axis.step_s, 0), log.steps)
+
+
+def _title(log: Log, bins: _Bins) -> str:
+    header = log.header
+    parts = [json.loads(header.scenario_json)["name"][:80], header.label]
+    if bins.size > 1:
+        parts.append(f"means over {clock.spell_duration(bins.size * header.axis.step_s)}")
+    if not log.complete:
+        parts.append(f"incomplete: {log.steps:,} of {header.axis.steps:,} steps")
+    return "  ·  ".join(parts)
+
+
+def _held(values: Floats) -> Floats:
+    return np.append(values, values[-1])
+
+
+def _draw_stack(axes: Axes, bins: _Bins, title: str, stack: list[tuple[str, str]]) -> None:
+    entries: dict[int, tuple[Any, str]] = {}
+    for sign in (1, -1):
+        base = np.zeros(len(bins.times))
+        for place, (label, colour) in enumerate(stack):
+            kw = _held(bins.mean[title, place, sign])
+            if np.abs(kw).max() > 1e-6:
+                area = axes.fill_between(bins.times, base, base + kw, step="post", color=colour, linewidth=0)
+                entries[place], base = (area, label), base + kw
+    (line,) = axes.step(bins.times, _held(bins.mean[title]), where="post", color="black", linewidth=1.1)
+    axes.axhline(0, color="#555555", linewidth=0.6)
+    axes.set(title=title, ylabel="kW")
+    legend_beside(axes, [(line, "demand"), *(entries[place] for place in sorted(entries, reverse=True))])
+
+
+def _draw_charge(axes: Axes, bins: _Bins, names: list[str], log: Log) -> None:
+    entries, first = [], int(bins.edges[0])
+    before = log.by_name(first - 1, first) if first else None
+    for place, name in enumerate(names):
+        colour, key = shade("battery", place, len(names)), (name, "soc")
+        if bins.size == 1:
+            start = before[name]["soc"][0] if before else log.header.components[name]["soc_initial"]
+            (line,) = axes.plot(bins.times, 100 * np.append(start, bins.mean[key]), color=colour)
+        else:
+            (line,) = axes.step(bins.times, 100 * _held(bins.mean[key]), where="post", color=colour, linewidth=0.9)
+            if len(names) <= 2:
+                low, high = 100 * _held(bins.low[key]), 100 * _held(bins.high[key])
+                axes.fill_between(bins.times, low, high, step="post", color=colour, alpha=0.2, linewidth=0)
+        entries.append((line, name))
+    spread = ", with its range" if bins.size > 1 and len(names) <= 2 else ""
+    axes.set(title=f"State of charge{spread}", ylabel="%", ylim=(-3, 103))
+    legend_beside(axes, entries if len(names) <= _MOST_LINES else [(entries[0][0], f"{len(names)} batteries")])
+
+
+def _draw_prices(axes: Axes, bins: _Bins, prices: list[tuple[str, str]], currency: str) -> None:
+    """Connections with the same price share a line."""
+    alike: dict[tuple[str, bytes], list[str]] = defaultdict(list)
+    for name, key in prices:
+        if key.startswith("import") or bins.mean[name, key].any():
+            alike[key, bins.mean[name, key].tobytes()].append(name)
+    entries = []
+    for (key, _), names in alike.items():
+        way = key.partition("_")[0]
+        style = "-" if way == "import" else "--"
+        (line,) = axes.step(bins.times, _held(bins.mean[names[0], key]), style, where="post", linewidth=1.1)
+        entries.append((line, f"{way}, {names[0] if len(names) == 1 else f'{len(names)} grids'}"))
+    axes.set(title="Prices", ylabel=f"{currency} per kWh".strip())
+    legend_beside(axes, entries[:_MOST_LINES])
+
+
+def _label_time(axes: Axes, bins: _Bins, log: Log) -> None:
+    zone = log.header.axis.zone
+    dates: Any = matplotlib.dates
+    locator = dates.AutoDateLocator(tz=zone, minticks=5, maxticks=13)
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=zone, show_offset=False))
+    span = " to ".join(log.header.axis.spell(int(step)) for step in bins.edges[[0, -1]])
+    axes.set(xlim=(bins.times[0], bins.times[-1]), xlabel=span + (f", {zone}" if zone else ""))

@@ -1,0 +1,72 @@
+"""The result of a run, the same whether fresh or read from a file."""
+
+import json
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from mgsim.analysis.summary import summarise
+from mgsim.analysis.tables import frame_of, plans_of
+from mgsim.log.reader import open_log
+from mgsim.log.record import Log
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Run:
+    """`simulate`, `schedule` and `read_log` return one."""
+
+    def __init__(self, log: Log) -> None:
+        self._log = log
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The totals, under the same keys as `--json` prints."""
+        return summarise(self._log)
+
+    @property
+    def scenario(self) -> dict[str, Any]:
+        """The scenario that was run, with every default filled in."""
+        return dict(json.loads(self._log.header.scenario_json))
+
+    @property
+    def path(self) -> Path | None:
+        """The log's file, or None if it is kept in memory."""
+        return self._log.path
+
+    def frame(self) -> pd.DataFrame:
+        """Every trajectory, indexed by time, in columns such as ("li_ion", "soc")."""
+        return frame_of(self._log, 0, self._log.steps)
+
+    def plans(self) -> pd.DataFrame:
+        """Each plan's objective, solve_s and convergence curve, indexed by when it was made."""
+        return plans_of(self._log)
+
+    def plot(self, start: object = None, end: object = None) -> "Figure":
+        """Supply against demand, state of charge and prices, for the whole run or between two times."""
+        from mgsim.analysis.plot import draw_run
+
+        return draw_run(self._log, start, end)
+
+    def export(self, path: str | os.PathLike[str]) -> None:
+        """Write every trajectory to a .csv or .xlsx file."""
+        from mgsim.analysis.export import export_log
+
+        export_log(self._log, Path(path))
+
+    def __repr__(self) -> str:
+        state = "" if self._log.complete else ", incomplete"
+        return f"<Run of {self.scenario['name']!r} by {self._log.header.label}: {self._log.steps} steps{state}>"
+
+
+def read_log(path: str | os.PathLike[str]) -> Run:
+    """Open a finished or partial log."""
+    return Run(open_log(Path(path)))
+
+
+def log_of(run: Run) -> Log:
+    return run._log

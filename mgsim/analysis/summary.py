@@ -1,0 +1,103 @@
+"""The totals of a run."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from mgsim.arrays import Floats
+from mgsim.log.record import Log
+from mgsim.scenario.components import Account
+from mgsim.scenario.schema import ObjectiveTable
+from mgsim.scenario.site import emission_cost, objective_value
+
+_GAS = "emissions_kg_"
+_PLAN_KEYS = ("plan_objective", "solve_seconds", "evaluations", "bound")
+
+
+def summarise(log: Log) -> dict[str, Any]:
+    header, totals = log.header, _totals(log)
+    scenario = json.loads(header.scenario_json)
+    objective = ObjectiveTable.model_construct(**scenario["objective"])
+
+    def total(key: str, *kinds: str) -> float:
+        return sum((totals[name][key] for name in header.named(*kinds)), 0.0)
+
+    gases = sorted({path.rpartition("/")[2] for path in header.paths if f"/{_GAS}" in path[path.rindex("/") :]})
+    gases_kg = {key.removeprefix(_GAS): total(key) for key in gases}
+    prices = {name: header.components[name].get("unserved_cost_per_kwh", 0.0) for name in header.components}
+    unserved_cost = sum((price * totals[name]["unserved_kwh"] for name, price in prices.items()), 0.0)
+    account = Account(np.array(total("cost")), {gas: np.array(kg) for gas, kg in gases_kg.items()}, unserved_cost)
+    used_kwh = total("energy_in_kwh", "load", "grid")
+    summary = {
+        "objective": float(objective_value(objective, account)),
+        "operating_cost": total("cost"),
+        "emission_cost": float(emission_cost(objective, gases_kg)),
+        "unserved_cost": unserved_cost,
+        "emissions_kg": total("emissions_kg"),
+        "emissions_kg_by_gas": gases_kg,
+        **{key: total(key) for key in ("demand_kwh", "unserved_kwh", "reduced_kwh", "curtailed_kwh")},
+        "dumped_kwh": sum(totals[bus]["dumped_kwh"] for bus in header.buses),
+        "import_kwh": total("energy_out_kwh", "grid"),
+        "export_kwh": total("energy_in_kwh", "grid"),
+        "fuel_l": total("fuel_l"),
+        "renewable_share": max(1 - total("energy_out_kwh", "generator", "grid") / used_kwh, 0.0) if used_kwh else 0.0,
+        "steps": log.steps,
+        "complete": log.complete,
+        "seconds": header.run["seconds"],
+        "components": {name: _component(attrs, totals[name]) for name, attrs in header.components.items()},
+    }
+    if "plan_objective" in header.run:
+        summary.update({key: header.run[key] for key in _PLAN_KEYS}, gap=gap(summary["objective"], header.run["bound"]))
+    return summary
+
+
+def gap(objective: float, bound: float | None) -> float | None:
+    """A bound of zero gives no scale, so there is a gap only if the plan meets it."""
+    if bound is None or (abs(bound) < 1e-9 and objective > 1e-6):
+        return None
+    return (objective - bound) / abs(bound) if abs(bound) >= 1e-9 else 0.0
+
+
+def _component(attrs: Mapping[str, Any], totals: Mapping[str, float]) -> dict[str, float]:
+    figures = {key: totals[key] for key in ("energy_out_kwh", "energy_in_kwh", "cost", "emissions_kg")}
+    if attrs["kind"] == "generator":
+        figures.update(starts=round(totals["starts"]), hours_on=totals["hours_on"], fuel_l=totals["fuel_l"])
+    if attrs["kind"] == "battery":
+        moved_kwh = totals["energy_out_kwh"] + totals["energy_in_kwh"]
+        figures["soc_final"] = totals.get("soc", attrs["soc_initial"])
+        figures["cycles"] = moved_kwh / (2 * attrs["capacity_kwh"]) if attrs["capacity_kwh"] else 0.0
+        figures["health_final"] = totals.get("health", 1.0)
+    return figures
+
+
+def _totals(log: Log) -> dict[str, dict[str, float]]:
+    """Sums by component or bus, with the last value of each state. A long log is read block by block."""
+    totals: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
+    for name, attrs in log.header.components.items():
+        totals[name]["on"] = attrs.get("initially_on", False)
+    for first, stop in log.blocks():
+        for name, rows in log.by_name(first, stop).items():
+            own = totals[name]
+            for key, value in _sums(rows, log.header.axis.step_h, own["on"]):
+                own[key] += float(value)
+            own.update({key: float(rows[key][-1]) for key in ("on", "soc", "health") if key in rows})
+    return totals
+
+
+def _sums(rows: Mapping[str, Floats], step_h: float, was_on: float) -> Iterator[tuple[str, float]]:
+    for key, values in rows.items():
+        if key in ("power_kw", "from_kw", "to_kw"):
+            yield "energy_out_kwh", np.maximum(values, 0).sum() * step_h
+            yield "energy_in_kwh", np.maximum(-values, 0).sum() * step_h
+        elif key in ("demand_kw", "unserved_kw", "reduced_kw", "dumped_kw"):
+            yield f"{key}h", values.sum() * step_h
+        elif key in ("cost", "fuel_l") or key.startswith("emissions_kg"):
+            yield key, values.sum()
+        elif key == "available_kw":
+            yield "curtailed_kwh", (np.maximum(values, 0) - np.maximum(rows["power_kw"], 0)).sum() * step_h
+        elif key == "on":
+            yield "hours_on", values.sum() * step_h
+            yield "starts", (np.diff(values, prepend=was_on) > 0).sum()

@@ -1,0 +1,67 @@
+"""A run's figures in words, for the terminal and the report alike."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from mgsim.log.record import Log
+from mgsim.series.clock import spell_duration
+
+# Key, label and unit, and whether it is worth a line when it is zero.
+_HEADLINE = (
+    ("objective", "Objective", "", True),
+    ("operating_cost", "Operating cost", "money", True),
+    ("emission_cost", "Cost of emissions", "money", False),
+    ("unserved_cost", "Cost of lost load", "money", False),
+    ("emissions_kg", "Emissions", "kg", False),
+    ("demand_kwh", "Demand", "kWh", True),
+    ("unserved_kwh", "Unserved", "kWh", True),
+    ("reduced_kwh", "Reduced for pay", "kWh", False),
+    ("curtailed_kwh", "Curtailed", "kWh", False),
+    ("dumped_kwh", "Dumped", "kWh", False),
+    ("import_kwh", "Imported", "kWh", False),
+    ("export_kwh", "Exported", "kWh", False),
+    ("fuel_l", "Fuel", "L", False),
+    ("renewable_share", "Renewable share", "%", True),
+    ("bound", "Proven bound", "", True),
+    ("gap", "Gap to the bound", "%", True),
+)
+
+
+def figure(value: Any) -> str:
+    """A number with as many decimals as its size deserves."""
+    if value is None or value != value:
+        return "–"
+    if isinstance(value, int) or not math.isfinite(value):
+        return f"{value:,}"
+    size = abs(value)
+    return "0" if size < 5e-7 else f"{value:.3g}" if size < 1 else f"{value:,.{2 if size < 1e5 else 0}f}"
+
+
+def percent(share: float | None) -> str:
+    return "–" if share is None or share != share else f"{round(100 * share, 3) + 0:.3f} %"
+
+
+def headline(summary: Mapping[str, Any], currency: str, everything: bool = False) -> list[tuple[str, str, str]]:
+    """Label, figure and unit."""
+    return [
+        (label, figure(summary[key] * (100 if unit == "%" else 1)), unit.replace("money", currency).strip())
+        for key, label, unit, always in _HEADLINE
+        if summary.get(key) is not None and (always or everything or abs(summary[key]) > 1e-6)
+    ]
+
+
+def component_note(figures: Mapping[str, float]) -> str:
+    if "starts" in figures:
+        return f"{figures['starts']:,} start{'s' * (figures['starts'] != 1)}, {figures['hours_on']:,.1f} h on"
+    if "cycles" in figures:
+        worn = f", health {figures['health_final']:.2%}" if figures["health_final"] < 1 else ""
+        return f"{figures['cycles']:,.2f} cycles, ends {figures['soc_final']:.0%} full{worn}"
+    return ""
+
+
+def run_line(log: Log) -> str:
+    axis, run = log.header.axis, log.header.run
+    ems = f"{run['strategy']} with {run['scheduler']}" if "scheduler" in run else run["strategy"]
+    steps = f"{log.steps:,} steps of {spell_duration(axis.step_s)}"
+    return f"{axis.spell(0)} to {axis.spell(log.steps)}, {steps}, by {ems}, in {run['seconds']:.2f} s"

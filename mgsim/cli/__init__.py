@@ -1,0 +1,24 @@
+"""The `mgsim` command: parse, call, print. Each command imports what it needs when it runs."""
+
+import click
+
+from mgsim._version import __version__
+from mgsim.cli import logs, runs, scenarios
+from mgsim.cli.console import Commands
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="mgsim")
+def main() -> None:
+    """Simulate microgrids and plan their operation.
+
+    \b
+    Example:
+      mgsim simulate dc_microgrid
+    """
+
+
+for _module in (runs, scenarios, logs):
+    for _command in vars(_module).values():
+        if isinstance(_command, click.Command):
+            main.add_command(_command)

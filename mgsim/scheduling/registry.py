@@ -1,0 +1,44 @@
+"""Finds a scheduler by its name, and runs it."""
+
+from importlib import import_module
+from time import perf_counter
+
+from mgsim.errors import InputError, MgsimError
+from mgsim.plugins import describe, instantiate, load_class
+from mgsim.scenario.loading import Scenario
+from mgsim.scheduling.problem import Problem, Schedule, Scheduler
+
+# By module and class, since each imports a compiler or a solver that the others do not need.
+_BUILT_IN = {
+    "dp": ("dp.descent", "DynamicProgramming"),
+}
+
+
+def make_scheduler(scenario: Scenario, own: object = None) -> Scheduler:
+    """The user's `own` object or class, or else the scheduler that the scenario names."""
+    name, tables = scenario.spec.ems.scheduler, scenario.spec.scheduler
+    if own is None and name in _BUILT_IN:
+        module, cls = _BUILT_IN[name]
+        built_in = getattr(import_module(f"mgsim.scheduling.{module}"), cls)(getattr(tables, name))
+        built_in.warm_up(Problem(scenario.site.window(0, 1), scenario.site.initial_state(), 0))
+        own = built_in
+    own = load_class(name, scenario.folder) if own is None else own
+    if isinstance(own, type):
+        own = instantiate(own, (tables.model_extra or {}).get(own.__name__, {}), f"scheduler.{own.__name__}", "solve")
+    if not isinstance(own, Scheduler):
+        raise InputError(f"{own!r:.60} is no scheduler. Give a name, or an object with a method solve(problem).")
+    return own
+
+
+def solve(scheduler: Scheduler, problem: Problem) -> tuple[Schedule, float]:
+    """The plan, and the seconds that it took."""
+    name, began = type(scheduler).__name__, perf_counter()
+    try:
+        plan = scheduler.solve(problem)
+    except MgsimError:
+        raise
+    except Exception as error:
+        raise MgsimError(f"scheduler {name} failed at {problem.site.axis.spell(0)}: {describe(error)}") from error
+    if not isinstance(plan, Schedule):
+        raise MgsimError(f"scheduler {name} returned {plan!r:.60}. Return a Schedule, such as problem.decode(x).")
+    return plan, perf_counter() - began

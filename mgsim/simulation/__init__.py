@@ -1,0 +1,1 @@
+"""Wires a site, a strategy and a log together, and steps them."""

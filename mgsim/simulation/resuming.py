@@ -1,0 +1,36 @@
+"""Finds where a partial log left off, and makes sure that the run to come is the same one."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from mgsim.errors import InputError, listing
+from mgsim.log.reader import open_log, read_progress
+from mgsim.log.record import Header
+from mgsim.log.writer import Claim
+from mgsim.scenario.loading import Scenario
+
+
+def left_off(claim: Claim, scenario: Scenario, run: dict[str, Any]) -> tuple[dict[str, Any], Header]:
+    """The partial log's progress and header."""
+    if not claim.partial.is_file():
+        done = f"{claim.path} is finished, and " if claim.path.is_file() else ""
+        raise InputError(f"{done}there is no {claim.partial} to resume. Leave out --resume to start a run.")
+    header = open_log(claim.partial).header
+    changed = list(_differences(json.loads(header.scenario_json), json.loads(scenario.resolved_json()), ""))
+    changed += [f"the {key}" for key in ("strategy", "scheduler") if header.run.get(key) != run.get(key)]
+    if changed:
+        raise InputError(
+            f"{claim.partial} cannot be resumed, since the scenario or its data changed: {listing(changed, 6)}. "
+            "Put that back, or leave out --resume to start again."
+        )
+    return read_progress(claim.partial), header
+
+
+def _differences(old: Any, new: Any, path: str) -> Iterator[str]:
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        if old != new:
+            yield path.replace(".data_sha256.", ".the file ")[1:]
+        return
+    for key in sorted({*old, *new}):
+        yield from _differences(old.get(key), new.get(key), f"{path}.{key}")

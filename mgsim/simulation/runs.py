@@ -1,0 +1,82 @@
+"""The two kinds of run: a plant under its EMS, and one plan replayed."""
+
+from typing import Any
+
+from mgsim.analysis.run import Run
+from mgsim.ems.day_ahead import DayAhead, warn_of_missed_goals
+from mgsim.ems.following import Replay
+from mgsim.ems.registry import make_strategy
+from mgsim.errors import warn
+from mgsim.log.record import PlanRecord
+from mgsim.scenario.loading import Scenario, Source, as_scenario
+from mgsim.scheduling.problem import Problem, Schedule
+from mgsim.scheduling.registry import make_scheduler, solve
+from mgsim.simulation.recorder import Progress
+from mgsim.simulation.stepping import Engine, Output, refuse_cyclic
+
+
+def simulate(
+    scenario: Scenario | Source,
+    strategy: object = None,
+    output: Output = None,
+    *,
+    scheduler: object = None,
+    seed: int | None = None,
+    resume: bool = False,
+    progress: Progress | None = None,
+) -> Run:
+    """Run the plant under its EMS. Without an `output` file, the log is kept in memory.
+
+    `strategy` and `scheduler` replace the scenario's, by a name, a class or an object. `resume` finishes
+    the partial log of `output`. `progress(steps_done, steps)` is called about twice a second.
+    """
+    given = as_scenario(scenario)
+    chosen = given.run_by(_text(strategy), _text(scheduler), seed)
+    refuse_cyclic(chosen)
+    ems = make_strategy(chosen, _object(strategy), _object(scheduler), strategy not in (None, given.spec.ems.strategy))
+    run = {"strategy": name_of(strategy or chosen.spec.ems.strategy)}
+    if isinstance(ems, DayAhead):
+        run["scheduler"] = name_of(scheduler or chosen.spec.ems.scheduler)
+    elif scheduler is not None:
+        warn(f"strategy {run['strategy']} makes no plans, so the scheduler is not used. day_ahead would use it.")
+    return Engine(chosen, output, run, resume).follow(ems, progress)
+
+
+def schedule(
+    scenario: Scenario | Source,
+    scheduler: object = None,
+    output: Output = None,
+    *,
+    seed: int | None = None,
+) -> Run:
+    """Make one plan for the whole run with perfect knowledge, and replay it through the plant."""
+    chosen = as_scenario(scenario).run_by(None, _text(scheduler), seed)
+    problem = Problem(chosen.site, chosen.site.initial_state(), chosen.spec.seed)
+    plan, solve_s = solve(make_scheduler(chosen, _object(scheduler)), problem)
+    warn_of_missed_goals(chosen.site, plan, set())
+    return replay(chosen, plan, solve_s, name_of(scheduler or chosen.spec.ems.scheduler), output)
+
+
+def replay(scenario: Scenario, plan: Schedule, solve_s: float, scheduler: str, output: Output = None) -> Run:
+    site = scenario.site
+    run: dict[str, Any] = {"strategy": "schedule", "scheduler": scheduler, "seconds": solve_s}
+    run.update(plan_objective=plan.objective, solve_seconds=solve_s, evaluations=plan.evaluations, bound=plan.bound)
+    start = site.initial_state()._replace(soc={name: float(path[0]) for name, path in plan.soc.items()})
+    engine = Engine(scenario, output, run, start=start)
+    engine.recorder.header.plans.append(PlanRecord(site.axis.start, plan.objective, solve_s, plan.convergence))
+    return engine.follow(Replay(site, plan))
+
+
+def name_of(choice: object) -> str:
+    """A built-in name, or that of the user's class."""
+    if isinstance(choice, str):
+        return choice.rpartition(":")[2]
+    return choice.__name__ if isinstance(choice, type) else type(choice).__name__
+
+
+def _text(choice: object) -> str | None:
+    return choice if isinstance(choice, str) else None
+
+
+def _object(choice: object) -> object:
+    return None if isinstance(choice, str) else choice
