@@ -56,7 +56,7 @@ class Header:
             return "kg"
         if name.endswith("_per_kwh"):
             return f"{money}/kWh"
-        return money if name == "cost" else _UNITS.get(name.rpartition("_")[2], "1")
+        return money if name in ("cost", "demand_charge") else _UNITS.get(name.rpartition("_")[2], "1")
 
 
 @dataclass

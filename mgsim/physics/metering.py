@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from mgsim.arrays import Floats, Ints
 from mgsim.physics.compilable import compilable
 
@@ -40,3 +42,8 @@ def meter_window(meter: Meter, first: int, stop: int) -> Meter:
     return Meter(
         meter.price_per_kw, meter.first_slice[first : stop + 1] - low, meter.share[low:high], meter.ends[low:high]
     )
+
+
+def numbered(meter: Meter, end: int) -> Ints:
+    """For each slice, the number of its WINDOW or PERIOD, from 0."""
+    return np.append(0, np.cumsum(meter.ends[:-1] >= end))

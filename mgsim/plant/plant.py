@@ -27,9 +27,10 @@ class Plant:
         self.env = simpy.Environment(step * site.axis.step_s)
         self.batteries = [BatteryUnit(store, state) for store in site.batteries]
         self.generators = [GeneratorUnit(generator, state) for generator in site.generators]
+        self.grids = [GridUnit(grid, state) for grid in site.grids]
         links = [LinkUnit(link) for link in site.links]
         made: list[Unit] = [*map(LoadUnit, site.loads), *map(RenewableUnit, site.renewables), *self.batteries]
-        made += [*self.generators, *map(GridUnit, site.grids), *links]
+        made += [*self.generators, *self.grids, *links]
         self.units = {unit.name: unit for unit in made}
         on_bus: dict[str, list[Unit]] = {bus: [] for bus in site.buses}
         for component in (component for component in site.components if component.kind != "link"):
@@ -80,6 +81,7 @@ class Plant:
             {unit.name: unit.soc for unit in self.batteries},
             {unit.name: unit.was_on for unit in self.generators},
             {unit.name: unit.held_steps for unit in self.generators},
+            {unit.name: unit.reading for unit in self.grids},
         )
 
     def drain(self) -> tuple[int, dict[str, Floats]]:

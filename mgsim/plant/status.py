@@ -39,6 +39,8 @@ class GridStatus(NamedTuple):
     max_kw: float
     import_price_per_kwh: float
     export_price_per_kwh: float
+    peak_kw: float
+    """What the demand charge has billed so far in this period."""
 
 
 class LinkStatus(NamedTuple):

@@ -9,6 +9,7 @@ import numpy as np
 from mgsim.arrays import Floats
 from mgsim.physics import battery
 from mgsim.physics.commitment import ON, choices
+from mgsim.physics.metering import metered
 from mgsim.plant import status
 from mgsim.plant.phases import Phase, Process, stream
 from mgsim.scenario.components import Account, Battery, Generator, Grid, Load, Renewable
@@ -219,17 +220,21 @@ class GeneratorUnit(Unit):
 
 
 class GridUnit(Unit):
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, state: State) -> None:
         super().__init__(grid.name)
         self.grid = grid
         self.import_price = self.export_price = 0.0
+        self.reading = self.logged_reading = state.readings[grid.name]
 
     def run(self, balanced: Phase, first: int) -> Process:
-        grid = self.grid
+        grid, step = self.grid, first
         series = (grid.import_kw, grid.export_kw, grid.import_price_per_kwh, grid.export_price_per_kwh)
         for self.high_kw, export_kw, self.import_price, self.export_price in zip(*(stream(s, first) for s in series)):
             self.power_kw, self.low_kw = 0.0, -export_kw
             yield balanced.event
+            if grid.meter:
+                self.reading = metered(grid.meter, step, *self.reading, self.power_kw)[:2]
+                step += 1
             self.commit()
 
     def bar_export(self) -> float:
@@ -238,7 +243,9 @@ class GridUnit(Unit):
         return self.shift(0.0)
 
     def status(self) -> status.GridStatus:
-        return status.GridStatus(self.low_kw, self.high_kw, self.import_price, self.export_price)
+        return status.GridStatus(self.low_kw, self.high_kw, self.import_price, self.export_price, self.reading[0])
 
     def account(self, first: int, power_kw: Floats) -> Account:
-        return self.grid.window(first, first + len(power_kw)).account(power_kw)
+        grid = self.grid.window(first, first + len(power_kw))
+        account, self.logged_reading = grid.billed(power_kw, self.logged_reading)
+        return account

@@ -10,10 +10,12 @@ from mgsim.physics import tremblay
 from mgsim.physics.battery import Pack
 from mgsim.physics.commitment import Duty
 from mgsim.physics.costs import Rates
+from mgsim.physics.metering import Meter
 from mgsim.scenario.components import Battery, Component, Generator, Grid, Link, Load, Renewable
 from mgsim.scenario.equipment import (
     MUST_SERVE_PER_KWH,
     BatteryTable,
+    DemandCharge,
     GeneratorTable,
     GridTable,
     LinkTable,
@@ -25,6 +27,7 @@ from mgsim.scenario.renewables import PvTable, RenewableTable
 from mgsim.scenario.resolve import Resolver
 from mgsim.scenario.schema import KINDS, Spec
 from mgsim.scenario.site import Site
+from mgsim.series.calendar import meter_for
 from mgsim.series.clock import TimeAxis, parse_duration
 from mgsim.series.units import Quantity
 
@@ -134,6 +137,7 @@ def _component(spec: Spec, table: Any, own: dict[str, Floats], axis: TimeAxis, c
                 export_kw=_times(own["available"], table.export_kw),
                 import_price_per_kwh=own["import_price_per_kwh"],
                 export_price_per_kwh=own["export_price_per_kwh"],
+                meter=_meter(table.demand_charge, axis),
                 kg_per_mwh={gas: own[f"emissions_kg_per_mwh.{gas}"] for gas in sorted(table.emissions_kg_per_mwh)},
                 **common,
             )
@@ -150,6 +154,12 @@ def _component(spec: Spec, table: Any, own: dict[str, Floats], axis: TimeAxis, c
             **common,
         )
     return _generator(table, own, axis, common) if isinstance(table, GeneratorTable) else _battery(table, common)
+
+
+def _meter(charge: DemandCharge | None, axis: TimeAxis) -> Meter | None:
+    if charge is None or charge.price_per_kw == 0:
+        return None
+    return meter_for(axis, charge.price_per_kw, parse_duration(charge.window).nominal_s, charge.period == "month")
 
 
 def _generator(table: GeneratorTable, own: dict[str, Floats], axis: TimeAxis, common: dict[str, Any]) -> Generator:

@@ -15,9 +15,12 @@ from mgsim.arrays import Bools, Floats
 from mgsim.physics import battery, costs
 from mgsim.physics.battery import Pack
 from mgsim.physics.commitment import Duty
+from mgsim.physics.metering import Meter, meter_window, metered
 from mgsim.scenario.equipment import GeneratorTable
 
 Gases = Mapping[str, float | Floats]
+Reading = tuple[float, float]
+"""A meter's peak in this period, and the mean so far of its open window, in kW."""
 
 
 class Account(NamedTuple):
@@ -109,6 +112,11 @@ class Battery(Component):
             path.append(soc)
         return np.array(path)
 
+    def goal_miss_kwh(self, soc_start: float, soc_end: float) -> float:
+        """How far a plan ends from `soc_final`, as the energy that the bus would get from it."""
+        miss = abs(soc_end - soc_start) if self.cyclic else (self.soc_final or 0.0) - soc_end
+        return float(max(miss - 1e-9, 0.0) * self.pack.capacity_kwh * self.pack.discharge_efficiency)
+
     def account(self, power_kw: Floats, soc_before: float, soc: Floats) -> Account:
         pack = self.pack
         rested = np.append(soc_before, soc[:-1]) * pack.retention
@@ -163,7 +171,7 @@ class Generator(Component):
 
     def switching_cost(self, was_on: bool, on: Bools) -> Floats:
         before = np.append(was_on, on[:-1])
-        return np.where(on, self.table.start_cost, self.table.stop_cost) * (on != before)
+        return np.where(on == before, 0.0, np.where(on, self.table.start_cost, self.table.stop_cost))
 
     def account(self, power_kw: Floats, was_on: bool, on: Bools) -> Account:
         running = self.running(power_kw)
@@ -180,6 +188,23 @@ class Grid(Component):
     export_kw: Floats
     import_price_per_kwh: Floats
     export_price_per_kwh: Floats
+    meter: Meter | None
+    """For a demand charge."""
+
+    def window(self, first: int, stop: int) -> Self:
+        cut = super().window(first, stop)
+        return replace(cut, meter=meter_window(self.meter, first, stop)) if self.meter else cut
+
+    def billed(self, power_kw: Floats, reading: Reading) -> tuple[Account, Reading]:
+        """The account with the demand charge, and the meter's reading at the end."""
+        account, (peak_kw, mean_kw) = self.account(power_kw), reading
+        if self.meter is None:
+            return account, reading
+        charge = np.zeros(len(power_kw))
+        for step, kw in enumerate(power_kw.tolist()):
+            peak_kw, mean_kw, charge[step] = metered(self.meter, step, peak_kw, mean_kw, kw)
+        details = {**account.details, "demand_charge": charge}
+        return account._replace(cost=account.cost + charge, details=details), (peak_kw, mean_kw)
 
     def account(self, power_kw: Floats) -> Account:
         buy, sell = self.import_price_per_kwh, self.export_price_per_kwh

@@ -18,12 +18,14 @@ from mgsim.scenario.fields import (
     Positive,
     Series,
     Share,
+    Span,
     SpanOrNothing,
     Table,
     key,
     series,
 )
 from mgsim.series import units
+from mgsim.series.clock import DAY_S, parse_duration
 
 MUST_SERVE_PER_KWH = 10_000.0
 LOWEST_TREMBLAY_SOC = 0.02
@@ -243,6 +245,23 @@ class GeneratorTable(Source):
         return self
 
 
+class DemandCharge(Table):
+    """A bill for the highest mean import."""
+
+    price_per_kw: NonNegative = key("On that peak.")
+    window: Span = key("What the mean is taken over. Windows follow the local clock.", "15min")
+    period: Literal["month", "run"] = key("Each calendar month has its own peak, or the run has one.", "month")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        window_s = parse_duration(self.window).nominal_s
+        self.refuse(
+            bool(window_s % 60 or DAY_S % window_s)
+            and f'window is "{self.window}", but it is whole minutes that divide a day, such as "15min" or "1h".'
+        )
+        return self
+
+
 class GridTable(OnBus):
     """A connection to a utility."""
 
@@ -251,6 +270,7 @@ class GridTable(OnBus):
     import_price_per_kwh: Series = series(units.PRICE, "Paid for imports.")
     export_price_per_kwh: Series = series(units.PRICE, "Earned by exports.", 0.0)
     available: Series = series(units.SHARE, "The share of both limits at hand. 0 is an outage.", 1.0)
+    demand_charge: DemandCharge | None = key("A bill for the peak.", None)
     emissions_kg_per_mwh: Annotated[dict[Gas, Series], CO2_ALONE] = series(
         units.EMISSION_FACTOR, "By gas, on imports. A lone value is co2.", {}
     )

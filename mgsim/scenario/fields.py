@@ -22,8 +22,11 @@ from pydantic.json_schema import SkipJsonSchema
 
 from mgsim.errors import InputError
 from mgsim.scenario.limits import MAX_MAGNITUDE
+from mgsim.series.calendar import parse_days, parse_hours
 from mgsim.series.clock import parse_duration, parse_zone
 from mgsim.series.units import Quantity, named_unit
+
+_FORM_KEYS = ("file", "values", "series", "default")
 
 
 class Table(BaseModel):
@@ -54,8 +57,8 @@ def quantity_of(table: type[Table], name: str) -> Quantity | None:
     return next((item for item in table.model_fields[name].metadata if isinstance(item, Quantity)), None)
 
 
-def _checked_by(parse: Callable[[str], object]) -> AfterValidator:
-    def check(text: str) -> str:
+def _checked_by(parse: Callable[[Any], object]) -> AfterValidator:
+    def check(text: Any) -> Any:
         try:
             parse(text)
         except InputError as error:
@@ -82,7 +85,7 @@ def _sane(number: float) -> float:
 
 
 def _by_gas(value: object) -> object:
-    return value if isinstance(value, dict) and not {"file", "values", "series"} & set(value) else {"co2": value}
+    return value if isinstance(value, dict) and not set(_FORM_KEYS) & set(value) else {"co2": value}
 
 
 Number = Annotated[float, Strict(), Field(allow_inf_nan=False), AfterValidator(_sane)]
@@ -121,6 +124,24 @@ class ListedSeries(Scaled):
     repeat: Flag = key("Start over when the values run out.", False)
 
 
+class TariffPeriod(Table):
+    """Times with a value of their own."""
+
+    value: Number = key("The value then.")
+    months: list[Annotated[Count, Field(le=12)]] | None = key("From 1 to 12. The default is all.", None, min_length=1)
+    days: Annotated[Text | list[Text], _checked_by(parse_days)] = key(
+        '"all", "weekdays", "weekends", or names such as "mon-sat" or `["sat", "sun"]`.', "all"
+    )
+    hours: Annotated[Text, _checked_by(parse_hours)] = key("By the local clock. They may pass midnight.", "00:00-24:00")
+
+
+class TariffSeries(Scaled):
+    """A tariff calendar."""
+
+    default: Number = key("The value outside all periods.")
+    periods: list[TariffPeriod] = key("The last that matches wins.", [])
+
+
 class FileOptions(Table):
     file: Text = key("A path from the scenario's folder, or `pkg:PACKAGE/PATH` for a file in a Python package.")
     timezone: Zone | None = key("The file's clock, where it states none and it is not the scenario's.", None)
@@ -149,7 +170,7 @@ class WeatherFile(FileOptions):
 def _form(value: object) -> str | None:
     if isinstance(value, dict | Table):
         keys = value if isinstance(value, dict) else type(value).model_fields
-        return next((f"<{form}>" for form in ("file", "values", "series") if form in keys), None)
+        return next((f"<{form}>" for form in _FORM_KEYS if form in keys), "<default>" if "periods" in keys else None)
     forms = ((pd.Series, "<pandas>"), (list, "<day>"), (str, "<name>"), (int | float, "<constant>"))
     return next((form for kind, form in forms if isinstance(value, kind)), None)
 
@@ -164,6 +185,7 @@ Series = Annotated[
     | Annotated[Text, Tag("<name>")]
     | Annotated[NamedSeries, Tag("<series>")]
     | Annotated[ListedSeries, Tag("<values>")]
+    | Annotated[TariffSeries, Tag("<default>")]
     | Annotated[FileSeries, Tag("<file>")]
     | Annotated[InstanceOf[pd.Series], SkipJsonSchema(), PlainSerializer(_checksum, when_used="json"), Tag("<pandas>")],
     Discriminator(_form, custom_error_type="series_form", custom_error_message="no form of a series"),

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from mgsim.errors import InputError, suggest
-from mgsim.scenario.fields import FileSeries, ListedSeries, NamedSeries, Table
+from mgsim.scenario.fields import FileSeries, ListedSeries, NamedSeries, Table, TariffSeries
 from mgsim.scenario.schema import KINDS, Spec
 
 Path = tuple[str | int, ...]
@@ -17,6 +17,7 @@ _FORMS: dict[str | int, type[Table]] = {
     "<file>": FileSeries,
     "<values>": ListedSeries,
     "<series>": NamedSeries,
+    "<default>": TariffSeries,
 }
 _WANTED = {
     "float_type": "a number",
@@ -28,8 +29,9 @@ _WANTED = {
     "tuple_type": "a list in brackets",
     "dict_type": "a table",
     "model_type": "a table",
-    "series_form": "a series: a number, a list for one day, a name, or a table with file, values or series",
+    "series_form": "a series: a number, a list for one day, a name, or a table with file, values, series or default",
 }
+_DURATIONS = ("step", "duration", "horizon", "replan", "min_up", "min_down", "window", "block")
 _BOUNDS = {
     "greater_than": "above",
     "greater_than_equal": "at least",
@@ -128,13 +130,6 @@ def _wish(path: Path, details: list[ErrorDetails]) -> str:
             wishes.append(_WANTED.get(detail["type"], f"otherwise: {detail['msg']}"))
     if isinstance(value, str) and "a number" in wishes:
         hint = hint or " Write it without quotes or a unit, and with a decimal point."
-    if isinstance(value, int) and str(path[-1]) in (
-        "step",
-        "duration",
-        "horizon",
-        "replan",
-        "min_up",
-        "min_down",
-    ):
+    if isinstance(value, int) and path[-1] in _DURATIONS:
         hint = f' Give it a unit, such as "{value}min" or "{value}h".'
     return f"it must be {' or '.join(wishes)}.{hint}"

@@ -10,10 +10,10 @@ import pandas as pd
 from mgsim.arrays import Floats
 from mgsim.errors import InputError, suggest
 from mgsim.physics.sun import pvwatts_share
-from mgsim.scenario.fields import FileOptions, FileSeries, ListedSeries, NamedSeries, Scaled
+from mgsim.scenario.fields import FileOptions, FileSeries, ListedSeries, NamedSeries, Scaled, TariffSeries
 from mgsim.scenario.limits import MAX_MAGNITUDE, MAX_NESTING
 from mgsim.scenario.renewables import PvTable
-from mgsim.series import clock, resample, units
+from mgsim.series import calendar, clock, resample, units
 from mgsim.series.files.readings import Options, Readings, read_column
 from mgsim.series.files.source import Source, open_source
 from mgsim.series.files.text import locate
@@ -64,6 +64,14 @@ class Resolver:
                 return place(readings, readings.profile, self.axis, None, False)
             case NamedSeries():
                 return _scaled(self._named(form.series, quantity, trail), form)
+            case TariffSeries():
+                periods = (
+                    calendar.Period(
+                        p.months or range(1, 13), calendar.parse_days(p.days), calendar.parse_hours(p.hours), p.value
+                    )
+                    for p in form.periods
+                )
+                return _scaled(calendar.tariff(form.default, periods, self.axis), form)
             case ListedSeries():
                 step_s = clock.parse_duration(form.step).nominal_s if form.step else self.axis.step_s
                 profile = resample.evenly(np.array(form.values), 0, step_s * len(form.values))

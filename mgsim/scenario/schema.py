@@ -91,6 +91,27 @@ class DpOptions(Table):
     states: Count = key("Levels of stored energy in the first pass. Later passes refine it.", 101, ge=5, le=5001)
 
 
+class MilpOptions(Table):
+    """Mixed-integer linear programming."""
+
+    time_limit: Positive | Span = key(
+        'For one plan, in seconds or such as "5min". Then it gives its best plan and bound so far.', 60.0
+    )
+    gap: Share = key("It stops when its plan is within this share of its bound.", 5e-5)
+
+    @property
+    def time_limit_s(self) -> float:
+        return clock.parse_duration(self.time_limit).nominal_s if isinstance(self.time_limit, str) else self.time_limit
+
+
+class SearchOptions(Table):
+    """A population method."""
+
+    population: Count = key("The number of candidates.", 100, ge=4, le=100_000)
+    iterations: Count = key("Each evaluates the population once.", 100, le=1_000_000)
+    encoding: Literal["value", "power"] = key("Genes are values of stored energy, or powers.", "value")
+
+
 class SchedulerTables(Table):
     """Options by scheduler. Those of a user's own go under the name of its class."""
 
@@ -98,6 +119,14 @@ class SchedulerTables(Table):
     __pydantic_extra__: dict[str, Any] = Field(init=False)
 
     dp: DpOptions = key("Dynamic programming.", DpOptions())
+    milp: MilpOptions = key("Mixed-integer linear programming.", MilpOptions())
+    jaya: SearchOptions = key("JAYA.", SearchOptions())
+    woa: SearchOptions = key("The whale optimisation algorithm.", SearchOptions())
+    gwo: SearchOptions = key("The grey wolf optimiser.", SearchOptions())
+    pso: SearchOptions = key("Particle swarm optimisation.", SearchOptions())
+    ga: SearchOptions = key("A genetic algorithm.", SearchOptions())
+    ica: SearchOptions = key("The imperialist competitive algorithm.", SearchOptions())
+    random: SearchOptions = key("Random search, as the control.", SearchOptions())
 
     @model_validator(mode="after")
     def _check(self) -> Self:

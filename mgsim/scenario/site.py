@@ -1,6 +1,6 @@
 """A site: everything that the plant and the schedulers need to know, on one time axis."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, TypeVar
@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from mgsim.arrays import Floats
-from mgsim.scenario.components import Account, Battery, Component, Generator, Grid, Link, Load, Renewable
+from mgsim.scenario.components import Account, Battery, Component, Generator, Grid, Link, Load, Reading, Renewable
 from mgsim.scenario.schema import ObjectiveTable
 from mgsim.series.clock import TimeAxis
 
@@ -36,6 +36,7 @@ class State(NamedTuple):
     on: dict[str, bool]
     held_steps: dict[str, int]
     """How long each generator has been on, or off."""
+    readings: dict[str, Reading]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +55,11 @@ class Site:
         components = tuple(component.window(first, stop) for component in self.components)
         return replace(self, axis=self.axis.window(first, stop), components=components)
 
-    def net_load_kw(self) -> Floats:
-        demand_kw = sum((load.demand_kw for load in self.loads), np.zeros(self.axis.steps))
-        return demand_kw - sum(unit.available_kw for unit in self.renewables)
+    def net_load_kw(self, buses: Container[str] | None = None) -> Floats:
+        """Demand less PV and wind, on some buses or on all."""
+        on = self.neighbours if buses is None else buses
+        demand_kw = sum((load.demand_kw for load in self.loads if load.bus in on), np.zeros(self.axis.steps))
+        return demand_kw - sum(unit.available_kw for unit in self.renewables if unit.bus in on)
 
     def initial_state(self) -> State:
         """Minimum times count as served at the start of a run."""
@@ -64,6 +67,7 @@ class Site:
             {store.name: store.soc_initial for store in self.batteries},
             {unit.name: unit.table.initially_on and unit.table.rated_kw > 0 for unit in self.generators},
             {unit.name: max(unit.duty.min_up_steps, unit.duty.min_down_steps) for unit in self.generators},
+            {grid.name: (0.0, 0.0) for grid in self.grids},
         )
 
     @cached_property

@@ -1,6 +1,6 @@
 """Lays a problem out in the tables that the kernels read, and reads their dispatch back."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from mgsim.scheduling.curves import convex_pieces
 from mgsim.scheduling.goals import goal_miss_per_kwh, lawful
 from mgsim.scheduling.kernels import dispatch as d
 from mgsim.scheduling.kernels.stores import STORE_RECORD
+from mgsim.scheduling.peaks import Allowances, excess_price
 
 _BOUNDLESS_KW = 1e15
 _ORDER = {"load": 0, "pv": 0, "wind": 0, "generator": 1, "grid": 2, "battery": 3}
@@ -35,8 +36,9 @@ class _Curve(NamedTuple):
 class Exchange:
     """A site over one horizon, as traders on buses."""
 
-    def __init__(self, site: Site, state: State) -> None:
+    def __init__(self, site: Site, state: State, allowances: Allowances) -> None:
         self.site, self.state, self.steps = site, state, site.axis.steps
+        self._allowances = allowances
         self.tie = 1e-6 * site.cost_weight * max(site.dearest_per_kwh, 0.01) * site.axis.step_h
         on_bus: dict[str, list[Component]] = {bus: [] for bus in site.buses}
         for unit in sorted((unit for unit in site.components if unit.kind in _ORDER), key=lambda u: _ORDER[u.kind]):
@@ -70,6 +72,20 @@ class Exchange:
         for grid in self.site.grids:
             plan.at["mode"][:, self.trader[grid.name]] = self.last_piece(grid.name)
         d.dispatch_afresh(self.market, self.scratch(), plan)
+        return plan
+
+    def following(self, power_kw: Mapping[str, Floats], on: Mapping[str, Bools]) -> d.Dispatch:
+        """The stores at these powers, and every other trader in the mode that its power lies in."""
+        plan, market = self.blank(), self.market
+        for name, trader in self.trader.items():
+            first, count = market.traders[["first_piece", "pieces"]][trader].item()
+            borders_kw = market.knots["kw"][:, market.pieces["first_knot"][first + 1 : first + count]]
+            mode = (power_kw[name][:, None] > borders_kw).sum(axis=1)
+            plan.at["mode"][:, trader], plan.at["kw"][:, trader] = (
+                np.where(on.get(name, True), mode, d.OFF),
+                power_kw[name],
+            )
+        d.dispatch_afresh(market, self.scratch(), plan)
         return plan
 
     def last_piece(self, name: str) -> int:
@@ -108,7 +124,11 @@ class Exchange:
                     yield _Curve(unit.name, d.GENERATOR, kw, cost, not unit.table.may_export)
                 case Grid():
                     kw = np.array([-unit.export_kw, zero, unit.import_kw])
-                    yield _Curve(unit.name, d.GRID, kw, site.weigh(unit.account(kw)))
+                    kw = np.insert(kw, 2, self._allowances[unit.name], axis=0) if unit.meter else kw
+                    cost = site.weigh(unit.account(kw))
+                    if unit.meter:
+                        cost[-1] += excess_price(site, unit.meter) * (kw[-1] - kw[-2])
+                    yield _Curve(unit.name, d.GRID, kw, cost)
                 case _:
                     yield _Curve(unit.name, d.STORE, np.zeros((STORE_KNOTS, 1)), np.zeros((STORE_KNOTS, 1)))
         kw = np.array([zero - _BOUNDLESS_KW, -firm_kw, zero])

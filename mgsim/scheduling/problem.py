@@ -1,18 +1,17 @@
 """What a scheduler is given, and what it returns."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Protocol, runtime_checkable
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from mgsim.arrays import Bools, Floats
 from mgsim.scenario.components import Account, Battery, Generator, Grid, Load, Renewable
 from mgsim.scenario.site import Site, State, objective_value
-
-if TYPE_CHECKING:
-    from mgsim.scheduling.market import Exchange
+from mgsim.scheduling.goals import goal_miss_per_kwh
+from mgsim.scheduling.peaks import Billing, billings
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,28 +39,18 @@ class Problem:
         self.site, self.state, self.seed = site, state, seed
 
     @cached_property
-    def exchange(self) -> "Exchange":
-        from mgsim.scheduling.market import Exchange  # imports numba
-
-        return Exchange(self.site, self.state)
+    def billings(self) -> list[Billing]:
+        return billings(self.site, self.state)
 
     def priced(
         self, power_kw: Mapping[str, Floats], on: Mapping[str, Bools], soc_start: Mapping[str, float]
     ) -> Schedule:
         """The schedule with these powers, priced by the laws that the plant uses."""
-        accounts: list[Account] = []
-        soc = {}
-        for unit in self.site.components:
-            kw = power_kw[unit.name]
-            match unit:
-                case Battery():
-                    path = unit.trajectory(soc_start[unit.name], kw)
-                    soc[unit.name] = np.append(soc_start[unit.name], path)
-                    accounts.append(unit.account(kw, soc_start[unit.name], path))
-                case Generator():
-                    accounts.append(unit.account(kw, self.state.on[unit.name], on[unit.name]))
-                case Load() | Renewable() | Grid():
-                    accounts.append(unit.account(kw))
+        soc = {
+            store.name: np.append(soc_start[store.name], store.trajectory(soc_start[store.name], power_kw[store.name]))
+            for store in self.site.batteries
+        }
+        accounts = list(self._accounts(power_kw, on, soc, billed=True))
         return Schedule(
             power_kw,
             on,
@@ -70,6 +59,32 @@ class Problem:
             operating_cost=sum(float(account.cost.sum()) for account in accounts),
             emissions_kg=sum(float(kg.sum()) for account in accounts for kg in account.gases_kg.values()),
         )
+
+    def weighed(self, plan: Schedule, billed: bool = True) -> Floats:
+        """What plans are ranked by, step by step: the objective, its tie-break and the price of a missed goal."""
+        accounts = self._accounts(plan.power_kw, plan.on, plan.soc, billed)
+        values = sum(map(self.site.weigh, accounts), np.zeros(self.site.axis.steps))
+        values[-1] += self.goal_penalty(plan)
+        return values
+
+    def goal_penalty(self, plan: Schedule) -> float:
+        missed = (store.goal_miss_kwh(*plan.soc[store.name][[0, -1]]) for store in self.site.batteries)
+        return goal_miss_per_kwh(self.site) * sum(missed, 0.0)
+
+    def _accounts(
+        self, power_kw: Mapping[str, Floats], on: Mapping[str, Bools], soc: Mapping[str, Floats], billed: bool
+    ) -> Iterator[Account]:
+        for unit in self.site.components:
+            kw = power_kw[unit.name]
+            match unit:
+                case Battery():
+                    yield unit.account(kw, soc[unit.name][0], soc[unit.name][1:])
+                case Generator():
+                    yield unit.account(kw, self.state.on[unit.name], on[unit.name])
+                case Grid() if billed:
+                    yield unit.billed(kw, self.state.readings[unit.name])[0]
+                case Load() | Renewable() | Grid():
+                    yield unit.account(kw)
 
 
 @runtime_checkable

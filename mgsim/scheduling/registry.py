@@ -10,7 +10,8 @@ from mgsim.scheduling.problem import Problem, Schedule, Scheduler
 
 # By module and class, since each imports a compiler or a solver that the others do not need.
 _BUILT_IN = {
-    "dp": ("dp.descent", "DynamicProgramming"),
+    "dp": ("dp.solver", "DynamicProgramming"),
+    "milp": ("milp.solver", "Milp"),
 }
 
 

@@ -1,26 +1,24 @@
 """Improves one group at a time until none gains. A site with one group is solved in one go."""
 
 from collections import deque
-from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mgsim.scenario.components import Generator
-from mgsim.scenario.schema import DpOptions
-from mgsim.scheduling.dp.grouping import Group, block_of, curves_of, groups_of, is_stoppable
+from mgsim.scheduling.dp.grouping import Group, block_of, curves_of, is_stoppable
 from mgsim.scheduling.dp.passes import Passes
 from mgsim.scheduling.dp.statuses import joint_statuses
 from mgsim.scheduling.kernels.blocks import adopt
 from mgsim.scheduling.kernels.dispatch import OFF, Dispatch
-from mgsim.scheduling.market import NO_STORE
+from mgsim.scheduling.market import NO_STORE, Exchange
 from mgsim.scheduling.problem import Problem, Schedule
 
 _MOST_VISITS = 8
 
 
 class Descent:
-    def __init__(self, problem: Problem, plan: Dispatch, levels: int) -> None:
-        self.problem, self.exchange, self.plan, self.levels = problem, problem.exchange, plan, levels
+    def __init__(self, problem: Problem, exchange: Exchange, plan: Dispatch, levels: int) -> None:
+        self.problem, self.exchange, self.plan, self.levels = problem, exchange, plan, levels
         self.stores = self.exchange.stores.copy()
         # What a store costs is known once it has been planned, so its first course is always taken.
         self.store_cost = np.where(self.stores["capacity_kwh"] > 0, np.inf, 0.0)
@@ -72,6 +70,12 @@ class Descent:
             total += unit.switching_cost(self.exchange.state.on[unit.name], on).sum()
         return float(total * self.exchange.site.cost_weight)
 
+    def is_strained(self) -> bool:
+        """Whether a bus does not balance, load is shed or a goal is missed."""
+        plan, site = self.schedule(), self.exchange.site
+        shed = any((load.account(plan.power_kw[load.name]).details["unserved_kw"] > 1e-6).any() for load in site.loads)
+        return shed or self.problem.goal_penalty(plan) > 0 or bool(self.plan.tally["slack_kw"].max() > 0)
+
     def total(self) -> float:
         return self.step_costs() + self.switch_costs(self.exchange.site.generators) + float(self.store_cost.sum())
 
@@ -80,21 +84,3 @@ class Descent:
             store.name: float(soc) for store, soc in zip(self.exchange.site.batteries, self.stores["soc_start"])
         }
         return self.problem.priced(*self.exchange.read(self.plan), soc_start)
-
-
-@dataclass(frozen=True)
-class DynamicProgramming:
-    options: DpOptions
-
-    def warm_up(self, problem: Problem) -> None:
-        """Compiles or loads the kernels, so that no plan's time includes that."""
-        self.solve(problem)
-
-    def solve(self, problem: Problem) -> Schedule:
-        groups = groups_of(problem.exchange)
-        descents = []
-        for running in (True, False)[: 1 if len(groups) < 2 or not problem.site.generators else 2]:
-            descents.append(Descent(problem, problem.exchange.idle(running), self.options.states))
-            descents[-1].run(groups)
-        best = min(descents, key=Descent.total)
-        return replace(best.schedule(), evaluations=sum(descent.visits for descent in descents))

@@ -12,7 +12,7 @@ import platformdirs
 from numba.core import event
 from numba.extending import register_jitable
 
-from mgsim.physics import battery, commitment, costs  # noqa: F401  (importing them lists their laws)
+from mgsim.physics import battery, commitment, costs, metering  # noqa: F401  (importing them lists their laws)
 from mgsim.physics.compilable import LAWS
 
 Function = TypeVar("Function", bound=Callable[..., Any])

@@ -1,0 +1,79 @@
+"""Made-up but plausible sites, by seed."""
+
+from typing import Any
+
+import numpy as np
+
+
+def random_site(seed: int, buses: int = 1, step_min: int = 60, generators: int | None = None) -> dict[str, Any]:
+    """A day on each bus of a tree or ring of links: load, sun, wind, a battery, generators, and maybe a grid."""
+    rng = np.random.default_rng([seed, buses])
+    site: dict[str, Any] = {kind: {} for kind in ("load", "pv", "wind", "battery", "generator", "grid", "link")}
+    site["time"] = {"step": f"{step_min}min"}
+    hours = (np.arange(24 * 60 // step_min) + 0.5) * step_min / 60
+    market = (0.12 + 0.2 * np.exp(-(((np.arange(24) - 18.5) / 2.5) ** 2))) * rng.uniform(0.7, 1.3, 24)
+    for number in range(buses):
+        bus, size = f"bus{number}", rng.uniform(50, 300)
+        shape = 0.6 + 0.25 * np.sin((hours - rng.uniform(8, 13)) * np.pi / 12) + rng.uniform(0, 0.15, len(hours))
+        sun = np.sin((hours - 6) * np.pi / 12).clip(0) * rng.uniform(0.7, 1, len(hours))
+        wind = np.interp(hours, np.linspace(0, 24, 9), rng.uniform(0, 1, 9))
+        site["load"][f"load{number}"] = {"bus": bus, "demand_kw": (size * shape).tolist()}
+        site["pv"][f"pv{number}"] = {"bus": bus, "available_kw": (size * rng.uniform(0, 1.6) * sun).tolist()}
+        site["wind"][f"wind{number}"] = {"bus": bus, "available_kw": (size * rng.uniform(0, 0.5) * wind).tolist()}
+        site["battery"][f"battery{number}"] = {"bus": bus, **_battery(rng, size)}
+        has_grid = rng.random() < 0.5
+        if has_grid:
+            site["grid"][f"grid{number}"] = {
+                "bus": bus,
+                "import_kw": size * rng.uniform(0.4, 1.2),
+                "export_kw": size * rng.uniform(0, 0.5),
+                "import_price_per_kwh": (market * rng.uniform(1, 1.6)).tolist(),
+                "export_price_per_kwh": (market * rng.uniform(0.2, 0.6)).tolist(),
+                "emissions_kg_per_mwh": rng.uniform(200, 900),
+            }
+        count = generators or int(rng.integers(1, 4))
+        for unit in range(count):
+            rated_kw = size * rng.uniform(0.9, 1.3) / count
+            site["generator"][f"generator{number}_{unit}"] = {"bus": bus, **_generator(rng, rated_kw)}
+        ends = [int(rng.integers(max(0, number - 3), number))] if number else []
+        if number == buses - 1 >= 2 and rng.random() < 0.4:
+            ends.append(next(other for other in range(number) if other not in ends))
+        for other in ends:
+            site["link"][f"link{other}_{number}"] = {
+                "from": f"bus{other}",
+                "to": bus,
+                "rated_kw": size * rng.uniform(0.2, 0.8),
+                "efficiency": rng.uniform(0.92, 1),
+            }
+    return site
+
+
+def _battery(rng: np.random.Generator, size_kw: float) -> dict[str, Any]:
+    power_kw = size_kw * rng.uniform(0.25, 0.9)
+    return {
+        "capacity_kwh": power_kw * rng.uniform(1, 5),
+        "charge_kw": power_kw,
+        "discharge_kw": power_kw,
+        "charge_efficiency": rng.uniform(0.88, 0.98),
+        "discharge_efficiency": rng.uniform(0.88, 0.98),
+        "soc_min": rng.uniform(0, 0.2),
+        "soc_initial": rng.uniform(0.3, 0.7),
+        "soc_final": "initial" if rng.random() < 0.6 else "free",
+        "discharge_cost_per_kwh": rng.uniform(0, 0.04),
+    }
+
+
+def _generator(rng: np.random.Generator, rated_kw: float) -> dict[str, Any]:
+    kw = rated_kw * np.array([rng.uniform(0.15, 0.4), 0.7, 1])
+    litres = rated_kw * rng.uniform(0.03, 0.08) + np.cumsum(np.diff(kw, prepend=0) * rng.uniform(0.2, 0.28, 3))
+    return {
+        "rated_kw": rated_kw,
+        "min_kw": kw[0],
+        "fuel_curve": np.column_stack([kw, litres]).tolist(),
+        "fuel_price_per_l": rng.uniform(0.8, 1.4),
+        "emissions_kg_per_l": 2.68,
+        "start_cost": rated_kw * rng.uniform(0, 0.08),
+        "min_up": f"{rng.choice([0, 1, 2])}h",
+        "min_down": f"{rng.choice([0, 0, 1])}h",
+        "initially_on": bool(rng.random() < 0.3),
+    }

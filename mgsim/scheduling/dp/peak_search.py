@@ -1,0 +1,81 @@
+"""The outer search over the peaks that demand charges bill."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mgsim.arrays import Floats, Ints
+from mgsim.scheduling.peaks import Allowances, Billing
+from mgsim.scheduling.problem import Problem, Schedule
+
+_GOLDEN = (5**0.5 - 1) / 2
+_TOLERANCE = 2e-4
+_MOST_CUTS = 24
+
+
+class PeakSearch:
+    """With the excess priced, the cost is about convex in a peak, so a golden-section search finds its least."""
+
+    def __init__(self, problem: Problem, plan_within: Callable[[Allowances], Schedule]) -> None:
+        self.problem, self.plan_within = problem, plan_within
+        self.peaks = {billing.name: billing.billed_kw.copy() for billing in problem.billings}
+        self.tried: list[tuple[float, Schedule]] = []
+        self._costs: dict[bytes, Floats] = {}
+
+    def run(self) -> Schedule:
+        billings = self.problem.billings
+        for billing in billings * min(len(billings), 2):
+            periods = np.arange(len(billing.billed_kw))
+            # Periods that do not touch hardly affect each other, so every second one is searched at once.
+            for active in (periods[::2], periods[1::2]):
+                if len(active):
+                    self._search(billing, active)
+        return min(self.tried, key=lambda trial: trial[0])[1]
+
+    def _search(self, billing: Billing, active: Ints) -> None:
+        peaks_kw = self.peaks[billing.name]
+        middles = [np.flatnonzero(billing.period_of_step == period).mean() for period in active[:-1]]
+        middles.append(len(billing.period_of_step) - 1)
+        nearest = np.searchsorted(np.convolve(middles, [0.5, 0.5])[1:-1], np.arange(len(billing.period_of_step)))
+
+        def cost(trial_kw: Floats) -> Floats:
+            peaks_kw[active] = trial_kw
+            return np.asarray(np.bincount(nearest, self._step_costs(), len(active)) + billing.price * trial_kw)
+
+        low = billing.billed_kw[active]
+        at_low = cost(low)
+        scale = np.abs(at_low - billing.price * low).sum() / len(active)
+        high = billing.peaks_kw(billing.most_kw)[active]
+        probe_kw = 0.01 * max(billing.need_kw.max(), 0.01 * high.max())
+        if (cost(low + probe_kw) >= at_low).all():
+            peaks_kw[active] = low
+            return
+        cost(high)
+        high = np.maximum(billing.peaks_kw(self.tried[-1][1].power_kw[billing.name])[active], low + probe_kw)
+        left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
+        at_left, at_right = cost(left), cost(right)
+        for _ in range(_MOST_CUTS):
+            scale = min(scale, np.abs(at_left).max())
+            if billing.price * (high - low).max() <= _TOLERANCE * scale:
+                break
+            down = at_left <= at_right
+            low, high = np.where(down, low, left), np.where(down, right, high)
+            new = np.where(down, high - _GOLDEN * (high - low), low + _GOLDEN * (high - low))
+            at_new = cost(new)
+            left, right = np.where(down, new, right), np.where(down, left, new)
+            at_left, at_right = np.where(down, at_new, at_right), np.where(down, at_left, at_new)
+        cost(np.where(at_left <= at_right, left, right))
+
+    def _step_costs(self) -> Floats:
+        """Of the best plan within the chosen peaks, with its excess in place of its demand charges."""
+        key = b"".join(peaks_kw.tobytes() for peaks_kw in self.peaks.values())
+        if key not in self._costs:
+            problem = self.problem
+            allowances = {billing.name: billing.allowance_kw(self.peaks[billing.name]) for billing in problem.billings}
+            plan = self.plan_within(allowances)
+            self.tried.append((float(problem.weighed(plan).sum()), plan))
+            self._costs[key] = problem.weighed(plan, billed=False) + sum(
+                billing.excess_price * np.maximum(plan.power_kw[billing.name] - allowances[billing.name], 0)
+                for billing in problem.billings
+            )
+        return self._costs[key]

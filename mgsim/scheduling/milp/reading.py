@@ -1,0 +1,60 @@
+"""Turns the solver's numbers into a plan that holds to the last digit."""
+
+import numpy as np
+
+from mgsim.arrays import Bools, Floats
+from mgsim.physics import battery
+from mgsim.physics.link import end_powers_kw
+from mgsim.scenario.components import Battery
+from mgsim.scenario.site import Site
+from mgsim.scheduling.milp.batteries import nearest_energy_model
+from mgsim.scheduling.milp.model import Model
+
+
+def read(model: Model, values: Floats) -> tuple[dict[str, Floats], dict[str, Bools], dict[str, float]]:
+    """The power by name, which generators run, and each battery's charge at the start."""
+    site = model.site
+    values = np.where(model.integer, values.round(), values).clip(model.low, model.high)
+    power_kw = {name: model.power_kw(name, values) for name in model.power}
+    for name, kw in power_kw.items():
+        power_kw[name] = np.where(np.abs(kw) < site.resolution_kw / 8, 0.0, kw)
+    on = {name: values[columns] > 0.5 for name, columns in model.on.items()}
+    for unit in site.generators:
+        power_kw[unit.name] = np.minimum(power_kw[unit.name], unit.max_kw) * on[unit.name]
+    for load in site.loads:
+        power_kw[load.name] = np.minimum(power_kw[load.name], 0)
+    soc_start = dict(model.state.soc)
+    for store in site.batteries:
+        if store.cyclic:
+            level = values[model.energy[store.name][0]] / nearest_energy_model(store.pack).capacity_kwh
+            soc_start[store.name] = min(float(level), store.pack.soc_max)
+        power_kw[store.name] = _within_range(store, soc_start[store.name], power_kw[store.name])
+    _close_balance(site, power_kw)
+    return power_kw, on, soc_start
+
+
+def _within_range(store: Battery, soc: float, power_kw: Floats) -> Floats:
+    held = []
+    for kw in power_kw.tolist():
+        soc = battery.rested(store.pack, soc)
+        low_kw, high_kw = battery.power_range_kw(store.pack, soc)
+        held.append(min(max(kw, low_kw), high_kw))
+        soc = battery.soc_after(store.pack, soc, held[-1])
+    return np.array(held)
+
+
+def _close_balance(site: Site, power_kw: dict[str, Floats]) -> None:
+    """What the solver's tolerance leaves open is dumped or cut. The plant would start a generator for it."""
+    net_kw = {bus: -power_kw[bus] for bus in site.buses}
+    for component in (component for component in site.components if component.kind != "link"):
+        net_kw[component.bus] = net_kw[component.bus] + power_kw[component.name]
+    for link in site.links:
+        for bus, kw in zip((link.bus, link.to), end_powers_kw(power_kw[link.name], link.efficiency)):
+            net_kw[bus] = net_kw[bus] + kw
+    for bus, kw in net_kw.items():
+        open_kw = np.where(np.abs(kw) > site.resolution_kw / 4, kw, 0.0)
+        dumped_kw = np.maximum(power_kw[bus] + open_kw, 0)
+        short_kw, power_kw[bus] = dumped_kw - power_kw[bus] - open_kw, dumped_kw
+        for taker in (unit for unit in (*site.grids, *site.loads) if unit.bus == bus):
+            eased_kw = np.clip(-power_kw[taker.name], 0, np.maximum(short_kw, 0))
+            power_kw[taker.name], short_kw = power_kw[taker.name] + eased_kw, short_kw - eased_kw

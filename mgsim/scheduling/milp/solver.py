@@ -1,0 +1,104 @@
+"""Solves the model in stages, and says what it has proved."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from time import perf_counter
+
+import numpy as np
+
+from mgsim.arrays import Floats
+from mgsim.errors import warn
+from mgsim.scenario.schema import MilpOptions
+from mgsim.scheduling.milp.network import formulate
+from mgsim.scheduling.milp.reading import read
+from mgsim.scheduling.problem import Problem, Schedule
+
+Weights = Mapping[str, float]
+
+_SLACK = 1e-9  # by which a later stage may give up some of what an earlier one won
+
+
+class Stages:
+    """One model and one clock. Each stage keeps what the earlier ones have won."""
+
+    def __init__(self, problem: Problem, options: MilpOptions) -> None:
+        self.problem, self.gap, self.deadline = problem, options.gap, perf_counter() + options.time_limit_s
+        self.model = formulate(problem.site, problem.state)
+        self.values: Floats | None = None
+        self.duals = np.zeros(0)
+        self.is_lawful = self.timed_out = False
+
+    def minimise(self, weights: Weights) -> float:
+        """Returns the bound. Missing `soc_final` is priced too, and then held to the least."""
+        model = self.model
+        bound = self._search({**weights, "miss": 1.0})
+        missed = self.total({"miss": 1.0})
+        if missed > 1e-6 and not self.timed_out:  # the price of that dwarfs the rest, and so would the gap
+            model.cap({"miss": 1.0}, missed * (1 + _SLACK))
+            bound = max(bound - missed, self._search(weights))
+        else:
+            bound -= missed
+        return bound - model.overpriced * weights.get("cost", 0.0)
+
+    def hold(self, weights: Weights) -> None:
+        """Later stages may not make this worse."""
+        for held in (weights, {"miss": 1.0}):
+            reached = self.total(held)
+            self.model.cap(held, reached + _SLACK * abs(reached))
+
+    def total(self, weights: Weights) -> float:
+        return 0.0 if self.values is None else float(self.model.vector(weights) @ self.values)
+
+    def plan(self, mended_on: Problem | None = None) -> Schedule:
+        """A plan that the model cannot give exactly is mended by DP, on this problem unless another is given."""
+        problem = self.problem
+        is_exact = all(store.pack.capacity_ah == 0 for store in problem.site.batteries)
+        if self.values is not None and self.is_lawful and is_exact:
+            return problem.priced(*read(self.model, self.values))
+        from mgsim.scheduling.dp.repair import repair
+
+        if self.values is None:
+            warn("milp found no plan within scheduler.milp.time_limit, so the plan is dp's. Raise the limit.")
+        return repair(mended_on or problem, None if self.values is None else read(self.model, self.values))
+
+    def _search(self, weights: Weights) -> float:
+        """Solves with ever more binaries, until the solution abuses none of the switches."""
+        model, site, bound = self.model, self.problem.site, -np.inf
+        objective = model.vector(weights)
+        ties = model.vector({"tie": 1e-6 * max(site.dearest_per_kwh, 0.01) * (weights.get("cost") or 0.1)})
+        while True:
+            start = self.values if self.is_lawful else None
+            answer = model.solve(objective, self.deadline - perf_counter(), self.gap, start)
+            bound, self.timed_out = max(bound, answer.bound), self.timed_out or answer.timed_out
+            if answer.values is None:
+                return bound
+            polished = model.polish(objective + ties, answer.values)
+            values = answer.values if polished.values is None else polished.values
+            is_lawful = not model.tighten(values)
+            if is_lawful or not self.is_lawful:
+                self.values, self.is_lawful, self.duals = values, is_lawful, polished.duals
+            if is_lawful or answer.timed_out:
+                return bound
+
+
+@dataclass(frozen=True)
+class Milp:
+    options: MilpOptions
+
+    def warm_up(self, problem: Problem) -> None:
+        self.solve(problem)
+
+    def solve(self, problem: Problem) -> Schedule:
+        stages, objective = Stages(problem, self.options), problem.site.objective
+        weights = {"kg": 1.0, "unserved_cost": 1.0}
+        if objective.minimize == "cost":
+            weights = {"cost": objective.cost_weight, "emission_cost": objective.emission_weight, "unserved_cost": 1.0}
+        bound = stages.minimise(weights)
+        if not weights.get("cost") and stages.is_lawful and not stages.timed_out:
+            stages.hold(weights)
+            stages.minimise({"cost": 1.0})
+        plan = stages.plan()
+        is_proven = np.isfinite(bound) and all(store.pack.capacity_ah == 0 for store in problem.site.batteries)
+        # A bound above a real plan by more than rounding would be a fault, so that is left to show.
+        bound = plan.objective if 0 < bound - plan.objective < 1e-7 * max(abs(bound), 1.0) else bound
+        return replace(plan, bound=float(bound) if is_proven else None, evaluations=1)

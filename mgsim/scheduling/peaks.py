@@ -1,0 +1,66 @@
+"""Demand charges, seen as an allowance: import up to a chosen peak is free of them, and beyond it dear."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from mgsim.arrays import Floats
+from mgsim.physics.metering import PERIOD, WINDOW, Meter, numbered
+from mgsim.scenario.components import Grid
+from mgsim.scenario.site import Site, State
+
+Allowances = Mapping[str, Floats]
+"""By grid, the import in each step that keeps to its chosen peaks."""
+
+
+class Billing:
+    """One grid's demand charge over one horizon. A peak is chosen for each period."""
+
+    def __init__(self, site: Site, state: State, grid: Grid) -> None:
+        assert grid.meter is not None
+        self.name, self.meter, self.most_kw = grid.name, grid.meter, grid.import_kw
+        meter, (peak_kw, self.mean_kw) = grid.meter, state.readings[grid.name]
+        self.price = site.cost_weight * meter.price_per_kw
+        self.window, period = numbered(meter, WINDOW), numbered(meter, PERIOD)
+        self.step = np.repeat(np.arange(site.axis.steps), np.diff(meter.first_slice))
+        self.period_of_window = period[np.unique(self.window, return_index=True)[1]]
+        self.period_of_step = period[meter.first_slice[:-1]]
+        self.billed_kw = peak_kw * (np.arange(period[-1] + 1) == 0)
+        self.excess_price = excess_price(site, meter)
+        self.need_kw = site.net_load_kw(site.reach(grid.bus)).clip(0, self.most_kw)
+
+    def window_means(self, import_kw: Floats) -> Floats:
+        means = np.bincount(self.window, np.maximum(import_kw, 0)[self.step] * self.meter.share).astype(float)
+        means[0] += self.mean_kw
+        return means
+
+    def peaks_kw(self, import_kw: Floats) -> Floats:
+        peaks = self.billed_kw.copy()
+        np.maximum.at(peaks, self.period_of_window, self.window_means(import_kw))
+        return peaks
+
+    def allowance_kw(self, peaks_kw: Floats) -> Floats:
+        """Within a window it rises and falls with the net load, so that the stores can hold one power."""
+        window, share, need_kw = self.window, self.meter.share, self.need_kw[self.step]
+        room_kw = peaks_kw[self.period_of_window] - self.mean_kw * (np.arange(window[-1] + 1) == 0)
+        counted = np.ones(len(share), dtype=bool)
+        while True:  # a step whose allowance would be negative gets none, which leaves less for the others
+            level = (room_kw - np.bincount(window, share * need_kw * counted)) / np.maximum(
+                np.bincount(window, share * counted), 1e-12
+            )
+            allowed_kw = (need_kw + level[window]) * counted
+            if not (allowed_kw < 0).any():
+                return np.asarray(
+                    np.minimum(np.minimum.reduceat(allowed_kw, self.meter.first_slice[:-1]), self.most_kw)
+                )
+            counted &= allowed_kw >= 0
+
+
+def excess_price(site: Site, meter: Meter) -> Floats:
+    """For a kW beyond the allowance in one step, which raises the peak by at most the step's share of a window."""
+    shares = np.add.reduceat(meter.share, meter.first_slice[:-1])
+    return np.asarray(site.cost_weight * meter.price_per_kw * np.minimum(shares, 1))
+
+
+def billings(site: Site, state: State) -> list[Billing]:
+    return [Billing(site, state, grid) for grid in site.grids if grid.meter]
