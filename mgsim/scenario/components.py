@@ -105,8 +105,8 @@ class Battery(Component):
     cyclic: bool
 
     def trajectory(self, soc: float, power_kw: Floats) -> Floats:
-        """The state of charge after each step."""
-        path = []
+        """The state of charge at the start and after each step."""
+        path = [soc]
         for kw in power_kw.tolist():
             soc = battery.soc_after(self.pack, battery.rested(self.pack, soc), kw)
             path.append(soc)

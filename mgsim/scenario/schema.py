@@ -88,7 +88,7 @@ class ObjectiveTable(Table):
 class DpOptions(Table):
     """Dynamic programming."""
 
-    states: Count = key("Levels of stored energy in the first pass. Later passes refine it.", 101, ge=5, le=5001)
+    states: Count = key("Levels of stored energy in the first pass. Later passes refine it.", 61, ge=5, le=5001)
 
 
 class MilpOptions(Table):

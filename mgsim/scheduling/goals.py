@@ -22,6 +22,9 @@ def goal_miss_per_kwh(site: Site) -> float:
 def lawful(unit: Generator, state: State, wanted: Bools) -> Bools:
     """When a generator runs if it follows `wanted` as far as its minimum times and outages let it."""
     on, held_steps, course = state.on[unit.name], state.held_steps[unit.name], []
+    if unit.max_kw.all() and (unit.duty.must_run or wanted.all() or not wanted.any()):  # one switch at most
+        wish = unit.duty.must_run or bool(wanted[0])
+        return np.where(np.arange(len(wanted)) + held_steps < unit.duty[not on], on, wish)
     for wish, max_kw in zip(wanted.tolist(), unit.max_kw.tolist()):
         may_stop, may_run = choices(unit.duty, on, held_steps, max_kw > 0)
         course.append(may_run and (wish or not may_stop))

@@ -47,11 +47,16 @@ class Exchange:
         self.trader = {curve.name: index for index, (_, curve) in enumerate(curves) if curve.kind != d.SLACK}
         self.stores = np.array([self._store(store) for store in site.batteries], dtype=STORE_RECORD)
         self.market = self._market(curves)
+        sources = (curve for _, curve in curves if curve.kind in (d.GENERATOR, d.GRID))
+        self.price_at_top = {
+            c.name: float(c.cost[-1].sum() / max(c.kw[-1].sum(), 1e-9)) / site.axis.step_h for c in sources
+        }
+        self.kwh_price = max([self.tie, *(self.price_at_top[unit.name] for unit in site.generators)])
+        """What a kWh from the dearest generator counts."""
 
     def scratch(self) -> d.Scratch:
         market, buses = self.market, len(self.site.buses)
         return d.Scratch(
-            np.zeros(market.knots.shape[1], d.KNOT),
             np.zeros(len(market.traders), d.POSITION),
             np.zeros(len(self.site.links)),
             np.zeros(1, d.TALLY),

@@ -35,7 +35,7 @@ class Billing:
         return means
 
     def peaks_kw(self, import_kw: Floats) -> Floats:
-        peaks = self.billed_kw.copy()
+        peaks: Floats = self.billed_kw.copy()
         np.maximum.at(peaks, self.period_of_window, self.window_means(import_kw))
         return peaks
 

@@ -42,14 +42,17 @@ class Problem:
     def billings(self) -> list[Billing]:
         return billings(self.site, self.state)
 
-    def priced(
-        self, power_kw: Mapping[str, Floats], on: Mapping[str, Bools], soc_start: Mapping[str, float]
-    ) -> Schedule:
-        """The schedule with these powers, priced by the laws that the plant uses."""
+    def priced(self, power_kw: Mapping[str, Floats], on: Mapping[str, Bools], paths: Mapping[str, Floats]) -> Schedule:
+        """The schedule with these powers, priced by the laws that the plant uses.
+
+        `paths` has the charge of batteries whose course is known already, or that start elsewhere.
+        """
         soc = {
-            store.name: np.append(soc_start[store.name], store.trajectory(soc_start[store.name], power_kw[store.name]))
+            store.name: store.trajectory(self.state.soc[store.name], power_kw[store.name])
             for store in self.site.batteries
+            if store.name not in paths
         }
+        soc.update(paths)
         accounts = list(self._accounts(power_kw, on, soc, billed=True))
         return Schedule(
             power_kw,

@@ -43,8 +43,7 @@ def switches_of(exchange: Exchange) -> list[Component]:
 
 
 def _price(exchange: Exchange, unit: Component) -> float:
-    top = exchange.market.knots[:, exchange.market.traders["last_knot"][exchange.trader[unit.name]]]
-    return float(top["cost"].sum() / max(top["kw"].sum(), 1e-9))
+    return exchange.price_at_top.get(unit.name, 0.0)
 
 
 def groups_of(exchange: Exchange) -> list[Group]:

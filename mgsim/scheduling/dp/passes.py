@@ -5,25 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgsim.arrays import Floats, Ints
+from mgsim.arrays import Ints
 from mgsim.errors import InputError
 from mgsim.scheduling.kernels.blocks import Curves
-from mgsim.scheduling.kernels.dispatch import Records, record
-from mgsim.scheduling.kernels.recursion import (
-    NEVER,
-    Course,
-    Lattice,
-    Statuses,
-    Tables,
-    cost_to_go,
-    roll_forward,
-)
+from mgsim.scheduling.kernels.dispatch import Records
+from mgsim.scheduling.kernels.lattice import NEVER, Lattice, Statuses, follow_need
+from mgsim.scheduling.kernels.recursion import MOVE, Tables, cost_to_go
+from mgsim.scheduling.kernels.rollout import Course, roll_forward
 
-_MOVE = record(whole=int, part=float, direction=int, cost=float)
 _USUAL_VALUES = 20_000_000
 _MOST_VALUES = 250_000_000
 _CORRIDOR = 15
 _NARROWING = 4
+_MOST_CORRIDORS = 10
+_WORTH_A_PASS = 2e-4  # as a share of the cost
+_CELL_WORTH = 0.006
+_MOST_REFINEMENT = 6
 
 
 class Outcome(NamedTuple):
@@ -35,9 +32,10 @@ class Outcome(NamedTuple):
 
 
 class Passes:
-    def __init__(self, store: Records, curves: Curves, statuses: Statuses, levels: int) -> None:
-        self.store, self.curves, self.statuses = store, curves, statuses
-        self.steps = len(statuses.regime)
+    def __init__(self, store: Records, curves: Curves, statuses: Statuses, levels: int, kwh_price: float) -> None:
+        """`kwh_price` is about what a kWh from the dearest generator counts."""
+        self.store, self.curves, self.statuses, self.kwh_price = store, curves, statuses, kwh_price
+        self.steps, self.pack = len(statuses.regime), dict(zip(store.dtype.names or (), store.item()))
         per_level = (self.steps + 1) * len(statuses.pattern)
         if per_level * _CORRIDOR > _MOST_VALUES:
             raise InputError(
@@ -45,85 +43,111 @@ class Passes:
                 f"{_MOST_VALUES // _CORRIDOR // len(statuses.pattern):,}. Shorten ems.horizon, or for `schedule` "
                 "time.duration, or lengthen time.step."
             )
-        self.levels = min(levels, max(_USUAL_VALUES // per_level, _CORRIDOR))
-        self.most_moves = int(np.diff(curves.first).max() + 1) * int(np.diff(statuses.first_setting).max())
-        self.any_status = np.full(self.steps, -1)
-        self.varies = bool(store["capacity_ah"][0] > 0 or store["retention"][0] < 1)
-        self.low, self.cell, self.count = self._span(cyclic=False)
-
-    def best(self, cyclic: bool) -> Outcome:
-        if cyclic:
-            return self._best_cycle()
-        return self.refined(self._broad(self.store))
-
-    def refined(self, outcome: Outcome, rounds: int = 3) -> Outcome:
-        """The lattice follows the course, so it is exact there, and the generators stay as they are."""
-        cell = self.cell / 2
-        for _ in range(4 * rounds if self.count > 1 and outcome.cost < NEVER else 0):
-            trial = self.around(outcome.store, outcome.course.soc, cell, outcome.course.status)
-            at_edge = np.abs(trial.course.soc - outcome.course.soc).max() > (_CORRIDOR // 2 - 0.5) * cell
-            gained = trial.cost < outcome.cost - 1e-5 * abs(outcome.cost)
-            outcome = trial if trial.cost < outcome.cost else outcome
-            if not (at_edge and gained):
-                cell, rounds = cell / _NARROWING, rounds - 1
-            if rounds <= 0 and not (gained and self._misses(outcome)):
-                break
-        return outcome
-
-    def around(self, store: Records, soc: Floats, cell: float, only: Ints | None, levels: int = _CORRIDOR) -> Outcome:
-        origin = np.append(store["soc_start"], soc) - levels // 2 * cell
-        lattice = Lattice(origin, cell, 3 if self.varies else 1, self.any_status if only is None else only)
-        return self._run(store, lattice, levels)
-
-    def _misses(self, outcome: Outcome) -> bool:
-        store = outcome.store[0]
-        return not store["goal_low"] - 1e-9 <= outcome.course.soc[-1] <= store["goal_high"] + 1e-9
-
-    def _span(self, cyclic: bool) -> tuple[float, float, int]:
-        """The lowest level, the cell and the number of levels: all that is in reach, with both limits on levels."""
-        store = self.store[0]
-        low, high, start = float(store["soc_min"]), float(store["soc_max"]), float(store["soc_start"])
-        if store["capacity_kwh"] == 0:
-            return start, 1.0, 1
-        per_kw = 1.25 * self.steps * store["step_h"] / store["capacity_kwh"]
-        lowest = min(max(low, start - per_kw * store["discharge_kw"] / store["discharge_efficiency"]), start)
-        lowest *= store["retention"] ** self.steps
-        highest = min(high, start + per_kw * store["charge_kw"])
-        if cyclic:
-            lowest, highest = min(low * store["retention"] ** self.steps, lowest), high
-        cell = max(highest - lowest, 1e-9) / (self.levels - 1)
-        if high - low >= cell:
-            cell = (high - low) / ceil((high - low) / cell - 1e-9)
-        first, last = floor((lowest - high) / cell + 1e-9), ceil((highest - high) / cell - 1e-9)
-        return high + first * cell, float(cell), last - first + 1
-
-    def _broad(self, store: Records) -> Outcome:
-        bands = min(15, self.count) if self.varies else 1
-        return self._run(
-            store, Lattice(np.full(self.steps + 1, self.low), self.cell, bands, self.any_status), self.count
+        self.most_levels = max(_USUAL_VALUES // per_level, _CORRIDOR)
+        self.levels = min(levels, self.most_levels)
+        settings = statuses.first_setting
+        self.most_moves = int((curves.first[1:] - curves.first[:-1]).max() + 1) * int(
+            (settings[1:] - settings[:-1]).max()
         )
+        self.any_status = np.full(self.steps, -1)
+        self.varies = self.pack["capacity_ah"] > 0 or self.pack["retention"] < 1
+        self.cell, self.has_jumps = 1.0, False
 
-    def _best_cycle(self) -> Outcome:
+    def best(self) -> Outcome:
+        """Where a cell of charge can decide over a run of a generator that matters, the cells are made smaller."""
+        outcome = self._broad(self.store, self.levels)
+        if self.has_jumps and outcome.course.status.any() and outcome.cost < NEVER:
+            worth = self.cell * self.pack["capacity_kwh"] * self.kwh_price / (_CELL_WORTH * abs(outcome.cost) + 1e-30)
+            levels = min(int(self.levels * min(worth, _MOST_REFINEMENT)), self.most_levels)
+            if levels > 1.5 * self.levels:
+                outcome = min(outcome, self._broad(self.store, levels), key=_cost)
+                only = self._near_switching(outcome.course.status)
+                outcome = min(outcome, self._around(outcome, self.cell / 6, 2 * self.levels + 1, only), key=_cost)
+        return self.refined(outcome)
+
+    def best_cycle(self) -> Outcome:
         """Tries levels for both ends on a coarse grid, and then ever nearer to the best."""
-        self.low, self.cell, self.count = self._span(cyclic=True)
-        low, high = float(self.store["soc_min"][0]), float(self.store["soc_max"][0])
+        low, high = self.pack["soc_min"], self.pack["soc_max"]
 
         def cycle(level: float) -> Outcome:
             store = self.store.copy()
             store["soc_start"] = store["goal_low"] = store["goal_high"] = min(max(level, low), high)
-            return self.refined(self._broad(store), rounds=2)
+            return self.refined(self._broad(store, self.levels))
 
         width = (high - low) / 8
-        best = min(map(cycle, [self.store["soc_start"][0], *np.linspace(low, high, 9)]), key=lambda o: o.cost)
+        best = min(map(cycle, [self.pack["soc_start"], *np.linspace(low, high, 9)]), key=_cost)
         for _ in range(7):
             width, level = width / 2, best.store["soc_start"][0]
-            best = min(best, cycle(level - width), cycle(level + width), key=lambda outcome: outcome.cost)
-        return self.refined(best)
+            best = min(best, cycle(level - width), cycle(level + width), key=_cost)
+        return best
 
-    def _run(self, store: Records, lattice: Lattice, levels: int) -> Outcome:
-        shape = (len(self.statuses.pattern), levels)
-        moves = np.empty(self.most_moves + 2 * levels + 2, _MOVE)
-        tables = Tables(np.empty((self.steps + 1, *shape)), np.empty((2, *shape)), np.empty((2, *shape)), moves)
+    def refined(self, outcome: Outcome) -> Outcome:
+        """The lattice follows the course, so it is exact there. Generators may only shift their switching."""
+        cell = self.cell / _NARROWING
+        for count in range(_MOST_CORRIDORS if self.pack["capacity_kwh"] > 0 and outcome.cost < NEVER else 0):
+            only = self._near_switching(outcome.course.status) if count == 0 else outcome.course.status
+            trial = self._around(outcome, cell, _CORRIDOR, only)
+            if trial.cost >= outcome.cost - _WORTH_A_PASS * abs(outcome.cost):
+                return min(outcome, trial, key=_cost)
+            at_edge = np.abs(trial.course.soc - outcome.course.soc).max() > (_CORRIDOR // 2 - 0.5) * cell
+            outcome, cell = trial, cell if at_edge else cell / _NARROWING
+        return outcome
+
+    def _around(self, outcome: Outcome, cell: float, levels: int, only: Ints) -> Outcome:
+        origin = np.append(outcome.store["soc_start"], outcome.course.soc) - levels // 2 * cell
+        return self._run(outcome.store, Lattice(origin, cell, levels, 1 + 2 * self.varies, only))
+
+    def _near_switching(self, status: Ints) -> Ints:
+        if not self.has_jumps:
+            return status
+        pattern = self.statuses.pattern[np.append(self.statuses.start, status)]
+        is_near = np.convolve(pattern[1:] != pattern[:-1], np.ones(17))[8:-8] > 0
+        return np.where(is_near, -1, status)
+
+    def _broad(self, store: Records, levels: int) -> Outcome:
+        low, self.cell, count = self._span(float(store["soc_start"][0]), levels)
+        lattice = Lattice(
+            np.full(self.steps + 1, low), self.cell, count, min(15, count) if self.varies else 1, self.any_status
+        )
+        if count > 1 and len(self.statuses.pattern) > 1:
+            self.has_jumps = follow_need(store, self.curves, 20 * self.kwh_price * self.pack["step_h"], lattice)
+        return self._run(store, lattice._replace(levels=count + self.has_jumps))
+
+    def _span(self, start: float, levels: int) -> tuple[float, float, int]:
+        """The lowest level, the cell and the number of levels: all that is in reach, with both limits on levels."""
+        pack = self.pack
+        low, high = pack["soc_min"], pack["soc_max"]
+        if pack["capacity_kwh"] == 0:
+            return start, 1.0, 1
+        per_kw = 1.25 * self.steps * pack["step_h"] / pack["capacity_kwh"]
+        lowest = min(max(low, start - per_kw * pack["discharge_kw"] / pack["discharge_efficiency"]), start)
+        lowest *= pack["retention"] ** self.steps
+        highest = min(high, start + per_kw * pack["charge_kw"])
+        cell = max(highest - lowest, 1e-9) / (levels - 1)
+        if high - low >= cell:
+            cell = (high - low) / ceil((high - low) / cell - 1e-9)
+        first, last = floor((lowest - high) / cell + 1e-9), ceil((highest - high) / cell - 1e-9)
+        return high + first * cell, cell, last - first + 1
+
+    def _run(self, store: Records, lattice: Lattice) -> Outcome:
+        pack, count, levels = self.pack, len(self.statuses.pattern), lattice.levels
+        most_kw = max(pack["charge_kw"], pack["discharge_kw"] / pack["discharge_efficiency"])
+        reach = (1 + (pack["capacity_ah"] > 0)) * most_kw * pack["step_h"] / (pack["capacity_kwh"] or 1.0)
+        reach += 1 - pack["retention"] + float(np.abs(lattice.origin[1:] - lattice.origin[:-1]).max())
+        margin = min(int(reach / lattice.cell) + 2, levels)
+        rows = np.full((4, count * (levels + margin) + margin + 4), NEVER)
+        tables = Tables(
+            value=np.empty((self.steps + 1, count, levels)),
+            landing=rows[:2],
+            best=rows[2:],
+            margin=margin,
+            on_level=np.empty((2, 2 * margin + 4)),
+            between=np.empty(self.most_moves, MOVE),
+        )
         course = Course(np.zeros(self.steps), np.zeros(self.steps), *np.zeros((2, self.steps), dtype=np.int64))
         cost_to_go(store, self.curves, self.statuses, lattice, tables)
         return Outcome(*roll_forward(store, self.curves, self.statuses, lattice, tables.value, course), course, store)
+
+
+def _cost(outcome: Outcome) -> float:
+    return outcome.cost

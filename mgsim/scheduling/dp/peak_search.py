@@ -1,6 +1,7 @@
 """The outer search over the peaks that demand charges bill."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,16 +14,22 @@ _TOLERANCE = 2e-4
 _MOST_CUTS = 24
 
 
+class Trial(NamedTuple):
+    cost: float
+    plan: Schedule
+    allowances: Allowances
+
+
 class PeakSearch:
     """With the excess priced, the cost is about convex in a peak, so a golden-section search finds its least."""
 
     def __init__(self, problem: Problem, plan_within: Callable[[Allowances], Schedule]) -> None:
         self.problem, self.plan_within = problem, plan_within
         self.peaks = {billing.name: billing.billed_kw.copy() for billing in problem.billings}
-        self.tried: list[tuple[float, Schedule]] = []
+        self.tried: list[Trial] = []
         self._costs: dict[bytes, Floats] = {}
 
-    def run(self) -> Schedule:
+    def run(self) -> tuple[Schedule, Allowances]:
         billings = self.problem.billings
         for billing in billings * min(len(billings), 2):
             periods = np.arange(len(billing.billed_kw))
@@ -30,7 +37,7 @@ class PeakSearch:
             for active in (periods[::2], periods[1::2]):
                 if len(active):
                     self._search(billing, active)
-        return min(self.tried, key=lambda trial: trial[0])[1]
+        return min(self.tried, key=lambda trial: trial.cost)[1:]
 
     def _search(self, billing: Billing, active: Ints) -> None:
         peaks_kw = self.peaks[billing.name]
@@ -51,7 +58,7 @@ class PeakSearch:
             peaks_kw[active] = low
             return
         cost(high)
-        high = np.maximum(billing.peaks_kw(self.tried[-1][1].power_kw[billing.name])[active], low + probe_kw)
+        high = np.maximum(billing.peaks_kw(self.tried[-1].plan.power_kw[billing.name])[active], low + probe_kw)
         left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
         at_left, at_right = cost(left), cost(right)
         for _ in range(_MOST_CUTS):
@@ -73,7 +80,7 @@ class PeakSearch:
             problem = self.problem
             allowances = {billing.name: billing.allowance_kw(self.peaks[billing.name]) for billing in problem.billings}
             plan = self.plan_within(allowances)
-            self.tried.append((float(problem.weighed(plan).sum()), plan))
+            self.tried.append(Trial(float(problem.weighed(plan).sum()), plan, allowances))
             self._costs[key] = problem.weighed(plan, billed=False) + sum(
                 billing.excess_price * np.maximum(plan.power_kw[billing.name] - allowances[billing.name], 0)
                 for billing in problem.billings

@@ -10,8 +10,8 @@ from mgsim.scheduling.dp.solver import DynamicProgramming
 from mgsim.scheduling.market import Exchange
 from mgsim.scheduling.problem import Problem, Schedule
 
-Sketch = tuple[Mapping[str, Floats], Mapping[str, Bools], Mapping[str, float]]
-"""Power by name, which generators run, and each battery's charge at the start."""
+Sketch = tuple[Mapping[str, Floats], Mapping[str, Bools], Mapping[str, Floats]]
+"""Power by name, which generators run, and each battery's charge."""
 
 
 def repair(problem: Problem, sketch: Sketch | None) -> Schedule:

@@ -1,5 +1,6 @@
-"""The `dp` scheduler as a whole: descents from two starts, within a search over billed peaks."""
+"""The `dp` scheduler as a whole: descents from several starts, within a search over billed peaks."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 
 from mgsim.scenario.schema import DpOptions
@@ -9,6 +10,9 @@ from mgsim.scheduling.dp.peak_search import PeakSearch
 from mgsim.scheduling.market import Exchange
 from mgsim.scheduling.peaks import Allowances
 from mgsim.scheduling.problem import Problem, Schedule
+
+_WORK_PER_BUS = 120_000  # in steps times statuses and settings; further starts are tried while it lasts
+_SHAKES_PER_BUS = 3
 
 
 @dataclass(frozen=True)
@@ -20,17 +24,32 @@ class DynamicProgramming:
         self.solve(problem)
 
     def solve(self, problem: Problem) -> Schedule:
-        visits: list[int] = []
+        if not problem.billings:
+            return self._plan(problem, {}, _WORK_PER_BUS)
+        search = PeakSearch(problem, lambda allowances: self._plan(problem, allowances, 0))
+        plan, allowances = search.run()
+        if len(problem.site.batteries) + len(problem.site.generators) > 1:
+            plan = min(plan, self._plan(problem, allowances, _WORK_PER_BUS), key=lambda p: problem.weighed(p).sum())
+        return replace(plan, evaluations=sum(trial.plan.evaluations for trial in search.tried))
 
-        def plan_within(allowances: Allowances) -> Schedule:
-            exchange = Exchange(problem.site, problem.state, allowances)
-            groups = groups_of(exchange)
-            starts = (True, False) if len(groups) > 1 and problem.site.generators else (True,)
-            descents = [Descent(problem, exchange, exchange.idle(on), self.options.states) for on in starts]
-            for descent in descents:
-                descent.run(groups)
-                visits.append(descent.visits)
-            return (min(descents, key=Descent.total) if len(descents) > 1 else descents[0]).schedule()
-
-        plan = PeakSearch(problem, plan_within).run() if problem.billings else plan_within({})
-        return replace(plan, evaluations=sum(visits))
+    def _plan(self, problem: Problem, allowances: Allowances, work_per_bus: int) -> Schedule:
+        """A descent can stall where two groups would have to move together, so it is tried from other starts."""
+        site, exchange = problem.site, Exchange(problem.site, problem.state, allowances)
+        groups, budget = groups_of(exchange), work_per_bus * len(site.buses)
+        best = Descent(problem, exchange, exchange.idle(running=True), self.options.states)
+        best.run(groups)
+        tried = [best]
+        if len(groups) > 1 and site.generators and (best.work < budget or best.is_strained()):
+            tried.append(Descent(problem, exchange, exchange.idle(running=False), self.options.states))
+            tried[-1].run(groups)
+            best = min(tried, key=Descent.total)
+        work, visits = sum(descent.work for descent in tried), sum(descent.visits for descent in tried)
+        places = list(dict.fromkeys(group.store for group in groups if group.store is not None))
+        shakes: Counter[str] = Counter()
+        for place in places if len(places) > 1 else ():
+            shakes[bus := site.batteries[place].bus] += 1
+            if work < budget and shakes[bus] <= _SHAKES_PER_BUS:
+                trial, near = best.shaken(place), [n for n, group in enumerate(groups) if bus in group.buses]
+                trial.run(groups, sorted(near, key=lambda number: groups[number].store == place))
+                best, work, visits = min(best, trial, key=Descent.total), work + trial.work, visits + trial.visits
+        return replace(best.schedule(), evaluations=visits)

@@ -11,7 +11,7 @@ from mgsim.arrays import Floats, Ints
 from mgsim.physics.commitment import Duty, choices
 from mgsim.scenario.components import Generator
 from mgsim.scenario.site import State
-from mgsim.scheduling.kernels.recursion import Statuses
+from mgsim.scheduling.kernels.lattice import Statuses
 
 _COUNTED_STEP_BY_STEP = 50
 
@@ -61,7 +61,8 @@ def joint_statuses(
         start.append((on, machine.duty[not on] + steps_left // -machine.stride))
     regimes, regime = np.unique(codes, return_inverse=True)
     index, pattern, following, switch_cost = _tables(machines, tuple(regimes.tolist()))
-    return Statuses(index[tuple(start)], pattern, first_setting, regime, following, switch_cost)
+    first_status = np.searchsorted(pattern, np.arange(len(first_setting)))
+    return Statuses(index[tuple(start)], pattern, first_status, first_setting, regime, following, switch_cost)
 
 
 @lru_cache(maxsize=512)

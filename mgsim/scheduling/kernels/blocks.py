@@ -47,6 +47,12 @@ def curve_cost(curves: Curves, curve: int, kw: float) -> float:
     point, last = curves.first[curve], curves.first[curve + 1] - 1
     while point < last and curves.kw[point + 1] <= kw:
         point += 1
+    return cost_between(curves, point, last, kw)
+
+
+@helper
+def cost_between(curves: Curves, point: int, last: int, kw: float) -> float:
+    """On the line from a point to the next."""
     if point == last or kw <= curves.kw[point]:
         return float(curves.cost[point])
     share = (kw - curves.kw[point]) / (curves.kw[point + 1] - curves.kw[point])
@@ -70,10 +76,11 @@ def apply_setting(desk: Desk, block: Block, setting: int, store_kw: float) -> bo
 @kernel
 def trace_curves(market: Market, scratch: Scratch, plan: Dispatch, block: Block, curves: Curves) -> bool:
     """Sweeps the store from full charge to full discharge. Returns false if `curves` is too small."""
-    desk, count = sit_down(market, scratch), 0
+    count = 0
     for step in range(len(plan.at)):
+        desk = sit_down(market, scratch, market.knots[step])
         for setting in range(len(block.settings)):
-            load_step(desk, market.knots, plan, step)
+            load_step(desk, plan, step)
             moving = apply_setting(desk, block, setting, block.low_kw)
             while moving:
                 if desk.tally[0].slack_kw <= 4 * desk.tiny_kw:
@@ -90,8 +97,8 @@ def trace_curves(market: Market, scratch: Scratch, plan: Dispatch, block: Block,
 @kernel
 def adopt(market: Market, scratch: Scratch, plan: Dispatch, block: Block, settings: Ints, store_kw: Floats) -> None:
     """Changes the plan to the block's new course."""
-    desk = sit_down(market, scratch)
     for step in range(len(plan.at)):
-        load_step(desk, market.knots, plan, step)
+        desk = sit_down(market, scratch, market.knots[step])
+        load_step(desk, plan, step)
         apply_setting(desk, block, settings[step], store_kw[step])
         save_step(desk, plan, step)

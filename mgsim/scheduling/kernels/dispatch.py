@@ -80,7 +80,6 @@ class Desk(NamedTuple):
 class Scratch(NamedTuple):
     """The memory of a desk."""
 
-    knots: Records
     at: Records
     sent_kw: Floats
     tally: Records
@@ -89,28 +88,15 @@ class Scratch(NamedTuple):
 
 
 @helper
-def sit_down(market: Market, scratch: Scratch) -> Desk:
+def sit_down(market: Market, scratch: Scratch, knots: Records) -> Desk:
     m, s = market, scratch
     return Desk(
-        m.traders,
-        m.pieces,
-        m.buses,
-        m.ends,
-        s.knots,
-        s.at,
-        s.sent_kw,
-        s.tally,
-        s.labels,
-        s.queue,
-        m.tie,
-        m.tiny_kw,
+        m.traders, m.pieces, m.buses, m.ends, knots, s.at, s.sent_kw, s.tally, s.labels, s.queue, m.tie, m.tiny_kw
     )
 
 
 @helper
-def load_step(desk: Desk, knots: Records, plan: Dispatch, step: int) -> None:
-    for knot in range(len(desk.knots)):
-        desk.knots[knot] = knots[step, knot]
+def load_step(desk: Desk, plan: Dispatch, step: int) -> None:
     for trader in range(len(desk.at)):
         desk.at[trader] = plan.at[step, trader]
     for link in range(len(desk.sent_kw)):
@@ -340,9 +326,9 @@ def dispatch_afresh(market: Market, scratch: Scratch, plan: Dispatch) -> None:
     All traders start at their least, which is the only balance while the slacks are held. Then the
     slacks are let go one by one.
     """
-    desk = sit_down(market, scratch)
     for step in range(len(plan.at)):
-        load_step(desk, market.knots, plan, step)
+        desk = sit_down(market, scratch, market.knots[step])
+        load_step(desk, plan, step)
         net_kw = 0.0
         for trader in range(len(desk.at)):
             at, kind = desk.at[trader], desk.traders[trader].kind

@@ -1,8 +1,9 @@
 """A store as the kernels see it: one record with its physics, its prices and its goal."""
 
-from typing import Any
+from math import sqrt
+from typing import Any, NamedTuple
 
-from mgsim.physics.battery import Pack
+from mgsim.physics.battery import TREMBLAY_EMPTY, Pack, power_for
 from mgsim.physics.costs import Rates, battery_cost
 from mgsim.scheduling.kernels.compiler import helper
 from mgsim.scheduling.kernels.dispatch import record
@@ -19,6 +20,46 @@ STORE_RECORD = record(
     miss_price=float,  # of ending a whole capacity outside the goal
     holding=float,  # a tie-break for each step with a full store, so that it fills early and empties late
 )
+
+
+class Gauge(NamedTuple):
+    """Near one state of charge, power is `(kw - sag * drop) * drop`, with a pair of constants for each direction.
+
+    That is exact for the energy model. For the Tremblay model it is close enough to compare moves, and far
+    quicker than the law itself, which is applied to the move that wins.
+    """
+
+    out_kw: float
+    out_sag: float
+    in_kw: float
+    in_sag: float
+
+
+@helper
+def fit_side(store: Store, soc: float, drop: float) -> tuple[float, float]:
+    half, whole = 2 * power_for(store, soc, drop / 2) / drop, power_for(store, soc, drop) / drop
+    return 2 * half - whole, 2 * (half - whole) / drop
+
+
+@helper
+def gauge_at(store: Store, soc: float) -> Gauge:
+    if store.capacity_ah == 0:
+        return Gauge(max(power_for(store, soc, 1.0), 1e-30), 0.0, max(-power_for(store, soc, -1.0), 1e-30), 0.0)
+    per_kw = store.step_h / store.capacity_kwh
+    out_kw, out_sag = fit_side(store, soc, max(min(store.discharge_kw * per_kw, (soc - TREMBLAY_EMPTY) / 2), 1e-6))
+    in_kw, in_sag = fit_side(store, soc, -max(min(store.charge_kw * per_kw, 1 - soc), 1e-6))
+    return Gauge(max(out_kw, 1e-30), out_sag, max(in_kw, 1e-30), in_sag)
+
+
+@helper
+def gauged_kw(gauge: Gauge, drop: float) -> float:
+    return (gauge.out_kw - gauge.out_sag * drop if drop > 0 else gauge.in_kw - gauge.in_sag * drop) * drop
+
+
+@helper
+def gauged_drop(gauge: Gauge, kw: float) -> float:
+    linear, sag = (gauge.out_kw, gauge.out_sag) if kw > 0 else (gauge.in_kw, gauge.in_sag)
+    return kw / linear if sag == 0 else 2 * kw / (linear + sqrt(max(linear * linear - 4 * sag * kw, 0.0)))
 
 
 @helper

@@ -37,7 +37,7 @@ class Program:
     def columns(self, low: Any, high: Any, integer: bool = False, **ledgers: Any) -> Ints:
         """New columns in the shape of their bounds."""
         low, high = np.broadcast_arrays(low, high)
-        columns = len(self.low) + np.arange(low.size).reshape(low.shape)
+        columns: Ints = len(self.low) + np.arange(low.size).reshape(low.shape)
         self.low, self.high = np.append(self.low, low), np.append(self.high, high)
         self.integer = np.append(self.integer, np.full(low.size, integer))
         self.charge(columns, **ledgers)
@@ -63,7 +63,7 @@ class Program:
 
     def rows(self, low: Any, high: Any) -> Ints:
         low, high = np.broadcast_arrays(low, high)
-        rows = len(self.row_low) + np.arange(low.size).reshape(low.shape)
+        rows: Ints = len(self.row_low) + np.arange(low.size).reshape(low.shape)
         self.row_low, self.row_high = np.append(self.row_low, low), np.append(self.row_high, high)
         return rows
 

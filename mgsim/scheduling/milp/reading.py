@@ -11,8 +11,8 @@ from mgsim.scheduling.milp.batteries import nearest_energy_model
 from mgsim.scheduling.milp.model import Model
 
 
-def read(model: Model, values: Floats) -> tuple[dict[str, Floats], dict[str, Bools], dict[str, float]]:
-    """The power by name, which generators run, and each battery's charge at the start."""
+def read(model: Model, values: Floats) -> tuple[dict[str, Floats], dict[str, Bools], dict[str, Floats]]:
+    """The power by name, which generators run, and each battery's charge."""
     site = model.site
     values = np.where(model.integer, values.round(), values).clip(model.low, model.high)
     power_kw = {name: model.power_kw(name, values) for name in model.power}
@@ -23,24 +23,26 @@ def read(model: Model, values: Floats) -> tuple[dict[str, Floats], dict[str, Boo
         power_kw[unit.name] = np.minimum(power_kw[unit.name], unit.max_kw) * on[unit.name]
     for load in site.loads:
         power_kw[load.name] = np.minimum(power_kw[load.name], 0)
-    soc_start = dict(model.state.soc)
+    paths = {}
     for store in site.batteries:
+        soc = model.state.soc[store.name]
         if store.cyclic:
-            level = values[model.energy[store.name][0]] / nearest_energy_model(store.pack).capacity_kwh
-            soc_start[store.name] = min(float(level), store.pack.soc_max)
-        power_kw[store.name] = _within_range(store, soc_start[store.name], power_kw[store.name])
+            soc = float(values[model.energy[store.name][0]]) / nearest_energy_model(store.pack).capacity_kwh
+        power_kw[store.name], paths[store.name] = _within_range(
+            store, min(soc, store.pack.soc_max), power_kw[store.name]
+        )
     _close_balance(site, power_kw)
-    return power_kw, on, soc_start
+    return power_kw, on, paths
 
 
-def _within_range(store: Battery, soc: float, power_kw: Floats) -> Floats:
-    held = []
+def _within_range(store: Battery, soc: float, power_kw: Floats) -> tuple[Floats, Floats]:
+    held, path = [], [soc]
     for kw in power_kw.tolist():
-        soc = battery.rested(store.pack, soc)
+        soc = battery.rested(store.pack, path[-1])
         low_kw, high_kw = battery.power_range_kw(store.pack, soc)
         held.append(min(max(kw, low_kw), high_kw))
-        soc = battery.soc_after(store.pack, soc, held[-1])
-    return np.array(held)
+        path.append(battery.soc_after(store.pack, soc, held[-1]))
+    return np.array(held), np.array(path)
 
 
 def _close_balance(site: Site, power_kw: dict[str, Floats]) -> None:
