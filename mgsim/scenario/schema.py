@@ -97,7 +97,7 @@ class MilpOptions(Table):
     time_limit: Positive | Span = key(
         'For one plan, in seconds or such as "5min". Then it gives its best plan and bound so far.', 60.0
     )
-    gap: Share = key("It stops when its plan is within this share of its bound.", 5e-5)
+    gap: Share = key("It stops when its plan is within this share of its bound.", 1e-4)
 
     @property
     def time_limit_s(self) -> float:

@@ -1,6 +1,6 @@
 """Lays a problem out in the tables that the kernels read, and reads their dispatch back."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,17 +36,21 @@ class _Curve(NamedTuple):
 class Exchange:
     """A site over one horizon, as traders on buses."""
 
-    def __init__(self, site: Site, state: State, allowances: Allowances) -> None:
+    def __init__(self, site: Site, state: State, allowances: Allowances, rivals: Sequence[Site] = ()) -> None:
+        """Its pieces are convex under the objectives of the `rivals` too, so that it can be blended with theirs."""
         self.site, self.state, self.steps = site, state, site.axis.steps
         self._allowances = allowances
         self.tie = 1e-6 * site.cost_weight * max(site.dearest_per_kwh, 0.01) * site.axis.step_h
         on_bus: dict[str, list[Component]] = {bus: [] for bus in site.buses}
         for unit in sorted((unit for unit in site.components if unit.kind in _ORDER), key=lambda u: _ORDER[u.kind]):
             on_bus[unit.bus].append(unit)
-        curves = [(bus, curve) for bus, name in enumerate(site.buses) for curve in self._curves(name, on_bus[name])]
+        curves, *others = (
+            [(bus, curve) for bus, name in enumerate(site.buses) for curve in self._curves(judge, name, on_bus[name])]
+            for judge in (site, *rivals)
+        )
         self.trader = {curve.name: index for index, (_, curve) in enumerate(curves) if curve.kind != d.SLACK}
         self.stores = np.array([self._store(store) for store in site.batteries], dtype=STORE_RECORD)
-        self.market = self._market(curves)
+        self.market = self._market(curves, others)
         sources = (curve for _, curve in curves if curve.kind in (d.GENERATOR, d.GRID))
         self.price_at_top = {
             c.name: float(c.cost[-1].sum() / max(c.kw[-1].sum(), 1e-9)) / site.axis.step_h for c in sources
@@ -64,13 +68,13 @@ class Exchange:
             np.zeros(8 * buses, np.int64),
         )
 
-    def blank(self) -> d.Dispatch:
-        at = np.zeros((self.steps, len(self.market.traders)), d.POSITION)
-        return d.Dispatch(at, np.zeros((self.steps, len(self.site.links))), np.zeros(self.steps, d.TALLY))
+    def blank(self, steps: int) -> d.Dispatch:
+        at = np.zeros((steps, len(self.market.traders)), d.POSITION)
+        return d.Dispatch(at, np.zeros((steps, len(self.site.links))), np.zeros(steps, d.TALLY))
 
     def idle(self, running: bool) -> d.Dispatch:
         """The stores at rest, with every generator on where it may be, or else off where it may be."""
-        plan = self.blank()
+        plan = self.blank(self.steps)
         for unit in self.site.generators:
             on = lawful(unit, self.state, np.full(self.steps, running))
             plan.at["mode"][:, self.trader[unit.name]] = np.where(on, self.last_piece(unit.name), d.OFF)
@@ -81,7 +85,7 @@ class Exchange:
 
     def following(self, power_kw: Mapping[str, Floats], on: Mapping[str, Bools]) -> d.Dispatch:
         """The stores at these powers, and every other trader in the mode that its power lies in."""
-        plan, market = self.blank(), self.market
+        plan, market = self.blank(self.steps), self.market
         for name, trader in self.trader.items():
             first, count = market.traders[["first_piece", "pieces"]][trader].item()
             borders_kw = market.knots["kw"][:, market.pieces["first_knot"][first + 1 : first + count]]
@@ -109,9 +113,8 @@ class Exchange:
             power_kw[link.name] = np.where(np.abs(sent_kw) <= tiny_kw, 0.0, sent_kw).clip(-link.rated_kw, link.rated_kw)
         return power_kw, {unit.name: at["mode"][:, self.trader[unit.name]] != d.OFF for unit in self.site.generators}
 
-    def _curves(self, bus: str, units: list[Component]) -> Iterator[_Curve]:
-        site, zero = self.site, np.zeros(self.steps)
-        firm_kw = zero
+    def _curves(self, site: Site, bus: str, units: list[Component]) -> Iterator[_Curve]:
+        firm_kw = zero = np.zeros(self.steps)
         for unit in units:
             match unit:
                 case Load():
@@ -140,13 +143,13 @@ class Exchange:
         yield _Curve(bus, d.DUMP, kw, -_DUMP * self.tie * kw)
         yield _Curve("", d.SLACK, np.array([[-_BOUNDLESS_KW], [0], [_BOUNDLESS_KW]]), np.zeros((3, 1)))
 
-    def _market(self, curves: list[tuple[int, _Curve]]) -> d.Market:
+    def _market(self, curves: list[tuple[int, _Curve]], others: list[list[tuple[int, _Curve]]]) -> d.Market:
         knots = np.zeros((self.steps, sum(len(curve.kw) for _, curve in curves)), d.KNOT)
         kw, cost, slope = knots["kw"].T, knots["cost"].T, knots["slope"].T
         traders: list[tuple[int, ...]] = []
         pieces: list[tuple[int, int]] = []
         first = 0
-        for bus, curve in curves:
+        for (bus, curve), *rivals in zip(curves, *others):
             last = first + len(curve.kw) - 1
             kw[first : last + 1], cost[first : last + 1] = curve.kw, curve.cost
             own = [(0, last - first)]
@@ -154,6 +157,9 @@ class Exchange:
                 slope[first:last] = -_DUMP * self.tie
             elif curve.kind not in (d.STORE, d.SLACK):
                 slope[first:last], own = convex_pieces(curve.kw, curve.cost)
+                if rivals:
+                    costs = [curve.cost, *(rival.cost for _, rival in rivals)]
+                    own = convex_pieces(np.tile(curve.kw, len(costs)), np.hstack(costs))[1]
             traders.append((bus, curve.kind, first, last, len(pieces), len(own), curve.captive))
             pieces += [(first + start, first + end) for start, end in own]
             first = last + 1

@@ -1,17 +1,22 @@
 """What a scheduler is given, and what it returns."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mgsim.arrays import Bools, Floats
+from mgsim.errors import InputError, MgsimError
 from mgsim.scenario.components import Account, Battery, Generator, Grid, Load, Renewable
 from mgsim.scenario.site import Site, State, objective_value
 from mgsim.scheduling.goals import goal_miss_per_kwh
 from mgsim.scheduling.peaks import Billing, billings
+
+if TYPE_CHECKING:
+    from mgsim.scheduling.population.decoders import Decoder
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +38,53 @@ class Schedule:
 
 
 class Problem:
-    """A site over one horizon, from a known state."""
+    """A site over one horizon, from a known state. To an optimiser it is a box, an objective and a decoder."""
 
-    def __init__(self, site: Site, state: State, seed: int) -> None:
-        self.site, self.state, self.seed = site, state, seed
+    def __init__(self, site: Site, state: State, seed: int, encoding: str = "value") -> None:
+        if encoding not in ("value", "power"):
+            raise InputError(f'the encoding is "value" or "power", not {encoding!r}.')
+        self.site, self.state, self.seed, self._encoding = site, state, seed, encoding
+        self._evaluations = 0
+        self._convergence: list[float] = []
+
+    def with_encoding(self, encoding: str) -> "Problem":
+        """The same problem with genes for the "value" of stored energy, or for each step's battery "power"."""
+        return Problem(self.site, self.state, self.seed, encoding)
+
+    @property
+    def lower(self) -> Floats:
+        """The least of each gene."""
+        return -self.upper
+
+    @property
+    def upper(self) -> Floats:
+        """The most of each gene."""
+        return np.ones(self._decoder.encoding.size)
+
+    def objective(self, candidates: ArrayLike) -> Any:
+        """The value of each row of genes, worked out on all cores. One plain row gives one number."""
+        values = self._decoder.values(self._checked(candidates))[:, 0]
+        self._evaluations += len(values)
+        self._convergence.append(float(values.min(initial=self._convergence[-1] if self._convergence else np.inf)))
+        return float(values[0]) if np.ndim(candidates) == 1 else values
+
+    def decode(self, genes: ArrayLike) -> Schedule:
+        """The feasible plan that one row of genes stands for, with the record of the search so far."""
+        plan = self._decoder.schedule(self._checked(np.ravel(genes))[0])
+        return replace(plan, evaluations=self._evaluations, convergence=np.array(self._convergence))
+
+    def _checked(self, candidates: ArrayLike) -> Floats:
+        rows, size = np.atleast_2d(np.asarray(candidates, dtype=float)), self._decoder.encoding.size
+        if rows.shape[1:] != (size,) or np.isnan(rows).any():
+            found = "NaN" if rows.shape[1:] == (size,) else f"the shape {np.shape(candidates)}"
+            raise MgsimError(f"a candidate is a row of {size} numbers, but these have {found}.")
+        return rows.clip(-1, 1)
+
+    @cached_property
+    def _decoder(self) -> "Decoder":
+        from mgsim.scheduling.population.decoders import decoder_for  # imports numba
+
+        return decoder_for(self, self._encoding == "power")
 
     @cached_property
     def billings(self) -> list[Billing]:

@@ -1,28 +1,35 @@
 """Finds a scheduler by its name, and runs it."""
 
-from importlib import import_module
 from time import perf_counter
+from typing import Any
 
 from mgsim.errors import InputError, MgsimError
 from mgsim.plugins import describe, instantiate, load_class
 from mgsim.scenario.loading import Scenario
 from mgsim.scheduling.problem import Problem, Schedule, Scheduler
 
-# By module and class, since each imports a compiler or a solver that the others do not need.
-_BUILT_IN = {
-    "dp": ("dp.solver", "DynamicProgramming"),
-    "milp": ("milp.solver", "Milp"),
-}
+
+def _built_in(name: str, options: Any) -> Any:
+    """Each imports a compiler or a solver that the others do not need."""
+    if name == "dp":
+        from mgsim.scheduling.dp.solver import DynamicProgramming
+
+        return DynamicProgramming(options)
+    if name == "milp":
+        from mgsim.scheduling.milp.solver import Milp
+
+        return Milp(options)
+    from mgsim.scheduling.population.solver import PopulationMethod
+
+    return PopulationMethod(name, options)
 
 
 def make_scheduler(scenario: Scenario, own: object = None) -> Scheduler:
     """The user's `own` object or class, or else the scheduler that the scenario names."""
     name, tables = scenario.spec.ems.scheduler, scenario.spec.scheduler
-    if own is None and name in _BUILT_IN:
-        module, cls = _BUILT_IN[name]
-        built_in = getattr(import_module(f"mgsim.scheduling.{module}"), cls)(getattr(tables, name))
+    if own is None and ":" not in name:
+        own = built_in = _built_in(name, getattr(tables, name))
         built_in.warm_up(Problem(scenario.site.window(0, 1), scenario.site.initial_state(), 0))
-        own = built_in
     own = load_class(name, scenario.folder) if own is None else own
     if isinstance(own, type):
         own = instantiate(own, (tables.model_extra or {}).get(own.__name__, {}), f"scheduler.{own.__name__}", "solve")

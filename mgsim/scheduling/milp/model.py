@@ -11,7 +11,7 @@ from mgsim.scenario.components import Gases
 from mgsim.scenario.site import Site, State
 from mgsim.scheduling.milp.program import NO_COLUMN, Program, Term
 
-_MOST_TANGENTS = 48
+_MOST_TANGENTS = 32
 _ROUNDS_OF_SINGLE_STEPS = 3
 
 

@@ -109,6 +109,7 @@ class Program:
             model.integrality_ = [kinds[flag] for flag in integer.tolist()]
         solver = highspy.Highs()
         solver.silent()
+        solver.setOptionValue("mip_allow_restart", False)  # on these models a restart costs more than it saves
         solver.passModel(model)
         return solver
 

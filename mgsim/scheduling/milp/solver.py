@@ -98,6 +98,8 @@ class Milp:
             stages.hold(weights)
             stages.minimise({"cost": 1.0})
         plan = stages.plan()
+        if stages.timed_out and stages.values is not None:
+            warn("milp reached scheduler.milp.time_limit, so its plan is the best that it found by then.")
         is_proven = np.isfinite(bound) and all(store.pack.capacity_ah == 0 for store in problem.site.batteries)
         # A bound above a real plan by more than rounding would be a fault, so that is left to show.
         bound = plan.objective if 0 < bound - plan.objective < 1e-7 * max(abs(bound), 1.0) else bound

@@ -1,0 +1,24 @@
+"""A population method as a scheduler. It uses `Problem` as a researcher's own algorithm would."""
+
+from dataclasses import dataclass
+
+from mgsim.scenario.schema import SearchOptions
+from mgsim.scheduling.problem import Problem, Schedule
+from mgsim.search.box import Search
+from mgsim.search.registry import OPTIMISERS
+
+
+@dataclass(frozen=True)
+class PopulationMethod:
+    name: str
+    options: SearchOptions
+
+    def warm_up(self, problem: Problem) -> None:
+        """Compiles or loads the kernels, so that no plan's time includes that."""
+        problem.decode(problem.lower)
+
+    def solve(self, problem: Problem) -> Schedule:
+        problem = problem.with_encoding(self.options.encoding)
+        search = Search(problem.objective, problem.lower, problem.upper, problem.seed)
+        OPTIMISERS[self.name](search, self.options.population, self.options.iterations)
+        return problem.decode(search.best)

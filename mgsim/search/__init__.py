@@ -1,0 +1,1 @@
+"""Optimisers over a box. They know nothing of microgrids."""
