@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from mgsim.simulation.runs import schedule as schedule
     from mgsim.simulation.runs import simulate as simulate
     from mgsim.simulation.stepping import Simulation as Simulation
+    from mgsim.studies.compare import compare as compare
 
 _HOMES = {
     "ON": "physics.commitment",
@@ -33,6 +34,7 @@ _HOMES = {
     "Scenario": "scenario.loading",
     "Schedule": "scheduling.problem",
     "Simulation": "simulation.stepping",
+    "compare": "studies.compare",
     "load_scenario": "scenario.loading",
     "read_log": "analysis.run",
     "schedule": "simulation.runs",

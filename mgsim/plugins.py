@@ -44,6 +44,16 @@ def instantiate(cls: type, options: Mapping[str, Any], key: str, method: str) ->
         raise InputError(f"{cls.__name__} could not be created: {describe(error)}") from error
 
 
+def require(module: str, extra: str) -> Any:
+    """Imports a package that comes with one of mgsim's extras."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(
+            f'this needs {module.partition(".")[0]}, which is not installed. In your clone of mgsim, run: pip install ".[{extra}]"'
+        ) from None
+
+
 def describe(error: BaseException) -> str:
     """An exception in one line, with the last place in the user's own code that it passed."""
     ours = (str(Path(__file__).parent), "<frozen", str(Path(importlib.__file__).parent))

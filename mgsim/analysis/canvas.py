@@ -14,6 +14,8 @@ from matplotlib.figure import Figure
 from mgsim.analysis.export import replacing
 from mgsim.errors import InputError, listing
 
+PALETTE = ("#1f6fb2", "#e07b00", "#2e9e5b", "#c8372d", "#8459b3", "#8c5a3c", "#d667a9", "#5f6b76", "#14a5b5")
+
 _STYLE: Any = {
     "text.parse_math": False,  # a name with dollar signs is no formula
     "font.size": 9,

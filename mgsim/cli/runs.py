@@ -65,6 +65,7 @@ def simulate(
 @options.scheduler
 @options.seed
 @options.settings
+@click.option("--bound", is_flag=True, help="Have milp prove a bound, and print the gap to it.")
 @options.as_json
 def schedule(
     source: str,
@@ -78,7 +79,7 @@ def schedule(
 
     \b
     Example:
-      mgsim schedule dc_microgrid --scheduler dp
+      mgsim schedule standalone --scheduler woa --bound
     """
     from mgsim.simulation import runs
 
@@ -87,7 +88,7 @@ def schedule(
 
     def work() -> "Run":
         with working("steps"):
-            return runs.schedule(scenario, output=path)
+            return runs.schedule(scenario, output=path, bound=bound)
 
     _run_and_show(work, path, as_json)
 

@@ -66,7 +66,7 @@ class Scenario:
 
     def with_values(self, overrides: Mapping[str, object]) -> "Scenario":
         """A copy with other values under some dotted keys."""
-        return _checked(self.data, overrides, self.path, self.folder)
+        return checked(self.data, overrides, self.path, self.folder)
 
     def resolved_json(self) -> str:
         """Every key with its value or default, and a checksum for each data file."""
@@ -80,10 +80,10 @@ def load_scenario(source: Source, overrides: Mapping[str, object] | None = None)
     `overrides` maps dotted keys, such as "battery.li_ion.capacity_kwh", to their values.
     """
     if isinstance(source, Mapping):
-        scenario = _checked(source, overrides or {}, None, Path.cwd())
+        scenario = checked(source, overrides or {}, None, Path.cwd())
     else:
         path = find_scenario(source)
-        scenario = _checked(_read(path), overrides or {}, path, path.resolve().parent)
+        scenario = checked(_read(path), overrides or {}, path, path.resolve().parent)
     for message in scenario.warnings:
         warn(message)
     return scenario
@@ -185,7 +185,7 @@ def _label(path: Path | None) -> str:
     return str(path.name if path and path.parent == FOLDER else path or "scenario")
 
 
-def _checked(source: Mapping[str, Any], overrides: Mapping[str, object], path: Path | None, folder: Path) -> Scenario:
+def checked(source: Mapping[str, Any], overrides: Mapping[str, object], path: Path | None, folder: Path) -> Scenario:
     label = _label(path)
     try:
         data = _plain(source)

@@ -1,5 +1,6 @@
 """The two kinds of run: a plant under its EMS, and one plan replayed."""
 
+from dataclasses import replace
 from typing import Any
 
 from mgsim.analysis.run import Run
@@ -48,12 +49,20 @@ def schedule(
     output: Output = None,
     *,
     seed: int | None = None,
+    bound: bool = False,
 ) -> Run:
-    """Make one plan for the whole run with perfect knowledge, and replay it through the plant."""
+    """Make one plan for the whole run with perfect knowledge, and replay it through the plant.
+
+    With `bound`, the MILP proves how low the objective can be, and the summary has the gap to that.
+    """
     chosen = as_scenario(scenario).run_by(None, _text(scheduler), seed)
     problem = Problem(chosen.site, chosen.site.initial_state(), chosen.spec.seed)
     plan, solve_s = solve(make_scheduler(chosen, _object(scheduler)), problem)
     warn_of_missed_goals(chosen.site, plan, set())
+    if bound and any(store.pack.capacity_ah for store in chosen.site.batteries):
+        warn("no bound can be proven with a Tremblay battery. The energy model has one.")
+    elif bound and plan.bound is None:
+        plan = replace(plan, bound=solve(make_scheduler(chosen.run_by(None, "milp", None)), problem)[0].bound)
     return replay(chosen, plan, solve_s, name_of(scheduler or chosen.spec.ems.scheduler), output)
 
 

@@ -50,10 +50,10 @@ class Encoding:
         if self._shaped:
             node = self._node.astype(int)
             course = nodes[:, node] * (1 - self._between) + nodes[:, node + 1] * self._between
-            shares = (1 + shared[:, _LEVEL, None] + course + ((shared[:, _SPREAD, None] + 1) / 2) ** 2 * hourly) / 2
+            shares = (1 + shared[:, _LEVEL, None] + course + (shared[:, _SPREAD, None] + 1) / 2 * hourly) / 2
             for place, first in enumerate(range(0, self._shaped, self.per_store)):
                 levers[:, first] = np.abs(shared[:, _TILT])
                 levers[:, first + 1 : first + self.per_store] = shares + (
-                    offsets[:, place, None] / 5 if offsets.size else 0
+                    offsets[:, place, None] / 10 if offsets.size else 0
                 )
         return levers

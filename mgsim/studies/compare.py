@@ -1,0 +1,114 @@
+"""Schedulers and strategies side by side, against the proven bound."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mgsim.analysis.summary import gap
+from mgsim.errors import InputError, suggest
+from mgsim.plugins import load_class
+from mgsim.scenario.loading import Scenario, Source, as_scenario
+from mgsim.scenario.schema import SCHEDULERS, STRATEGIES
+from mgsim.simulation.recorder import Progress
+from mgsim.simulation.runs import name_of, schedule, simulate
+from mgsim.studies.crew import Crew
+
+_WITHOUT_CHANCE = ("dp", "milp", "battery_first", "load_following", "cycle_charging")
+
+
+def compare(
+    scenario: Scenario | Source,
+    contenders: Sequence[object] | Mapping[str, object] = ("dp", "jaya", "woa", "load_following"),
+    seeds: int = 10,
+    *,
+    bound: bool = True,
+    workers: int | None = None,
+    cluster: str | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """One row for each scheduler or strategy, given by name, class or object.
+
+    Those that use chance run with `seeds` seeds from the scenario's on. Figures are medians unless they say
+    otherwise. `short_kwh` is how far the batteries end below `soc_final`.
+    """
+    scenario = as_scenario(scenario)
+    if seeds < 1:
+        raise InputError(f"seeds is {seeds}, but it is a whole number from 1.")
+    named = _named(contenders.split(",") if isinstance(contenders, str) else contenders)
+    has_bound = bound and all(store.pack.capacity_ah == 0 for store in scenario.site.batteries)
+    entrants = {**({"milp": "milp"} if has_bound else {}), **named}
+    jobs = [
+        (label, choice, _plans(scenario, choice), scenario.spec.seed + seed)
+        for label, choice in entrants.items()
+        for seed in range(seeds if _uses_chance(scenario, choice) else 1)
+    ]
+    with Crew(scenario, workers, cluster, progress, list(named.values())) as crew:
+        runs = pd.DataFrame(crew.map(_run, jobs))
+    proven = runs["bound"].dropna()
+    least = float(proven.max()) if len(proven) else None
+    table = pd.DataFrame([_row(runs[runs["label"] == label], least) for label in named], index=list(named))
+    return table.rename_axis("name")
+
+
+def _named(contenders: Sequence[object] | Mapping[str, object]) -> dict[str, object]:
+    if isinstance(contenders, Mapping):
+        return dict(contenders)
+    named: dict[str, object] = {}
+    for choice in (choice.strip() if isinstance(choice, str) else choice for choice in contenders):
+        label = name_of(choice)
+        named[label if named.get(label, choice) == choice else f"{label} {len(named) + 1}"] = choice
+    if not named:
+        raise InputError("there is nothing to compare. Name schedulers or strategies, such as dp,jaya.")
+    return named
+
+
+def _plans(scenario: Scenario, choice: object) -> bool:
+    """Whether it is a scheduler."""
+    if not isinstance(choice, str):
+        return hasattr(choice, "solve")
+    if ":" in choice:
+        return hasattr(load_class(choice, scenario.folder), "solve")
+    if choice not in (*SCHEDULERS, *STRATEGIES):
+        raise InputError(f"{choice} is no scheduler or strategy. {suggest(choice, (*SCHEDULERS, *STRATEGIES))}")
+    return choice in SCHEDULERS
+
+
+def _uses_chance(scenario: Scenario, choice: object) -> bool:
+    return (scenario.spec.ems.scheduler if choice == "day_ahead" else choice) not in _WITHOUT_CHANCE
+
+
+def _run(scenario: Scenario, job: tuple[str, object, bool, int]) -> dict[str, Any]:
+    label, choice, plans, seed = job
+    choice = copy.deepcopy(choice)  # an object starts each run as it was given
+    run = schedule(scenario, choice, seed=seed) if plans else simulate(scenario, choice, seed=seed)
+    summary, stores = run.summary, [store for store in scenario.site.batteries if not store.cyclic]
+    return {
+        "label": label,
+        **{key: summary.get(key) for key in ("objective", "operating_cost", "emissions_kg", "unserved_kwh", "bound")},
+        "short_kwh": sum(store.goal_miss_kwh(0, summary["components"][store.name]["soc_final"]) for store in stores),
+        "seconds": summary["solve_seconds" if plans else "seconds"],
+        "evaluations": summary.get("evaluations", 0),
+        "convergence": run.plans()["convergence"].iloc[0] if plans else np.zeros(0),
+    }
+
+
+def _row(runs: pd.DataFrame, bound: float | None) -> dict[str, Any]:
+    objective, curves = runs["objective"], list(runs["convergence"])
+    length = max(map(len, curves))
+    padded = [np.pad(curve, (0, length - len(curve)), "edge") for curve in curves if len(curve)]
+    distance = gap(float(objective.median()), bound)
+    return {
+        "runs": len(runs),
+        "best": objective.min(),
+        "median": objective.median(),
+        "worst": objective.max(),
+        "bound": np.nan if bound is None else bound,
+        "gap": np.nan if distance is None else distance,
+        **{key: float(runs[key].median()) for key in ("operating_cost", "emissions_kg", "unserved_kwh", "short_kwh")},
+        "seconds": runs["seconds"].median(),
+        "evaluations": int(runs["evaluations"].median()),
+        "convergence": np.array(padded).reshape(len(padded), length),
+    }
