@@ -23,6 +23,9 @@ if TYPE_CHECKING:
     from mgsim.simulation.runs import simulate as simulate
     from mgsim.simulation.stepping import Simulation as Simulation
     from mgsim.studies.compare import compare as compare
+    from mgsim.studies.pareto import pareto as pareto
+    from mgsim.studies.reproduce import reproduce as reproduce
+    from mgsim.studies.uncertainty import uncertainty as uncertainty
 
 _HOMES = {
     "ON": "physics.commitment",
@@ -36,6 +39,9 @@ _HOMES = {
     "Simulation": "simulation.stepping",
     "compare": "studies.compare",
     "load_scenario": "scenario.loading",
+    "pareto": "studies.pareto",
+    "reproduce": "studies.reproduce",
+    "uncertainty": "studies.uncertainty",
     "read_log": "analysis.run",
     "schedule": "simulation.runs",
     "simulate": "simulation.runs",

@@ -49,9 +49,8 @@ def require(module: str, extra: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise InputError(
-            f'this needs {module.partition(".")[0]}, which is not installed. In your clone of mgsim, run: pip install ".[{extra}]"'
-        ) from None
+        remedy = f'In your clone of mgsim, run: pip install ".[{extra}]"'
+        raise InputError(f"this needs {module.partition('.')[0]}, which is not installed. {remedy}") from None
 
 
 def describe(error: BaseException) -> str:

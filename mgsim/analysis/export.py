@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from mgsim.analysis.summary import summarise
+from mgsim.analysis.summary import flatten, summarise
 from mgsim.analysis.tables import frame_of
 from mgsim.errors import InputError
 from mgsim.log.record import Log
@@ -33,14 +33,6 @@ def replacing(path: Path) -> Iterator[Path]:
 def as_text(cell: Any) -> Any:
     """A spreadsheet runs a CSV cell that begins like a formula, unless an apostrophe comes first."""
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
-
-
-def flatten(nested: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    """With dotted keys."""
-    flat: dict[str, Any] = {}
-    for key, value in nested.items():
-        flat.update(flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {f"{prefix}{key}": value})
-    return flat
 
 
 def export_log(log: Log, path: Path) -> None:

@@ -58,6 +58,12 @@ class Run:
 
         export_log(self._log, Path(path))
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the run as a log, such as one that was kept in memory."""
+        from mgsim.log.writer import write_whole
+
+        write_whole(self._log, Path(path))
+
     def __repr__(self) -> str:
         state = "" if self._log.complete else ", incomplete"
         return f"<Run of {self.scenario['name']!r} by {self._log.header.label}: {self._log.steps} steps{state}>"

@@ -61,6 +61,26 @@ def gap(objective: float, bound: float | None) -> float | None:
     return (objective - bound) / abs(bound) if abs(bound) >= 1e-9 else 0.0
 
 
+def flatten(summary: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """With dotted keys."""
+    flat: dict[str, Any] = {}
+    for key, value in summary.items():
+        flat.update(flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {f"{prefix}{key}": value})
+    return flat
+
+
+def nested(flat: Mapping[Any, Any]) -> dict[str, Any]:
+    """The inverse of `flatten`. The name of a gas may hold a dot, unlike that of a component."""
+    summary: dict[str, Any] = {"emissions_kg_by_gas": {}}
+    for key, value in flat.items():
+        *parents, last = key.split(".", 1 if key.startswith("emissions_kg_by_gas.") else -1)
+        table = summary
+        for parent in parents:
+            table = table.setdefault(parent, {})
+        table[last] = value
+    return summary
+
+
 def _component(attrs: Mapping[str, Any], totals: Mapping[str, float]) -> dict[str, float]:
     figures = {key: totals[key] for key in ("energy_out_kwh", "energy_in_kwh", "cost", "emissions_kg")}
     if attrs["kind"] == "generator":

@@ -1,11 +1,11 @@
-"""The command that sets schedulers and strategies side by side."""
+"""Commands that set results side by side: of schedulers and strategies, or ours and a paper's."""
 
 from pathlib import Path
 
 import click
 
 from mgsim.cli import options
-from mgsim.cli.console import show, show_json, working
+from mgsim.cli.console import say, show, show_json, working
 from mgsim.cli.tables import show_table
 
 
@@ -73,3 +73,35 @@ def compare(
             ),
         )
     files.write(rows, draw_convergence(table, scenario.name))
+
+
+@click.command()
+@click.argument("study", required=False)
+@options.output("The folder for tables and figures. The default is outputs/reproduce.")
+@options.crew
+@options.as_json
+def reproduce(study: str | None, output: Path | None, workers: int | None, cluster: str | None, as_json: bool) -> None:
+    """Rerun a paper's experiments, or those of all five.
+
+    STUDY is dc_microgrid, standalone, grey_wolf, battery_wear or four_microgrids.
+
+    \b
+    Example:
+      mgsim reproduce grey_wolf
+    """
+    from mgsim.studies.reproduce import STUDIES, reproduce
+
+    document = {}
+    for name in [study] if study else STUDIES:
+        folder = (output or Path("outputs", "reproduce")) / name
+        with working("jobs") as progress:
+            tables = reproduce(name, folder, workers=workers, cluster=cluster, progress=progress)
+        document[name] = {title: table.reset_index().to_dict("records") for title, table in tables.items()}
+        if not as_json:
+            for title, table in ((title, table) for title, table in tables.items() if "paper" in table):
+                show(f"\n{name}: {title} (inputs: {table['inputs'].iloc[0]})")
+                show_table(["", *table.columns[:-1]], table.iloc[:, :-1].itertuples())
+            show("\n" + "\n".join(tables["findings"]["finding"]))
+        say(f"\nWrote the tables and figures in {folder}")
+    if as_json:
+        show_json(document)

@@ -73,6 +73,7 @@ def schedule(
     scheduler: str | None,
     seed: int | None,
     settings: tuple[str, ...],
+    bound: bool,
     as_json: bool,
 ) -> None:
     """Make one plan for the whole run with perfect knowledge, and replay it.

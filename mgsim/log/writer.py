@@ -132,3 +132,16 @@ class FileWriter:
                 f"{self.claim.partial} cannot be written: {os.strerror(number) if number else error}. "
                 "Free some disk space, or name another place."
             ) from error
+
+
+def write_whole(log: Log, path: Path) -> None:
+    if not log.complete:
+        raise InputError(f"{path} is not written, since the run is incomplete. Give a run an output file as it starts.")
+    claim = Claim(path)
+    try:
+        writer = FileWriter(claim, log.header)
+        for first, stop in log.blocks():
+            writer.write(first, log.read(first, stop), None)
+        writer.close()
+    finally:
+        claim.release()

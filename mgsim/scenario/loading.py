@@ -6,7 +6,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +14,13 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
+from mgsim.arrays import Floats
 from mgsim.errors import InputError, listing, suggest, warn
 from mgsim.scenario.build import Input, build_site
 from mgsim.scenario.bundled import FOLDER, bundled
 from mgsim.scenario.limits import MAX_COMPONENTS, MAX_NESTING, MAX_SCENARIO_BYTES
 from mgsim.scenario.messages import explain
-from mgsim.scenario.resolve import Resolver
+from mgsim.scenario.resolve import Memo, Resolver
 from mgsim.scenario.schema import KINDS, Spec
 from mgsim.scenario.site import Site
 from mgsim.scenario.suspicions import suspicions
@@ -42,7 +43,10 @@ class Scenario:
     site: Site
     inputs: dict[str, Input]
     checksums: dict[str, str]
-    data: dict[str, Any] = field(default_factory=dict)
+    data: dict[str, Any]
+    named: dict[str, Floats]
+    """The values of those in `[series]` that are used."""
+    memo: Memo
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}: {len(self.site.components)} components, {self.site.axis.steps} steps>"
@@ -66,7 +70,13 @@ class Scenario:
 
     def with_values(self, overrides: Mapping[str, object]) -> "Scenario":
         """A copy with other values under some dotted keys."""
-        return checked(self.data, overrides, self.path, self.folder)
+        return checked(self.data, overrides, self.path, self.folder, self.memo)
+
+    def with_factors(self, factors: Mapping[str, Floats]) -> tuple["Scenario", bool]:
+        """A copy with some named series multiplied, and whether one had to be clipped to what is possible."""
+        resolver = Resolver(self.spec.series, self.site.axis, self.folder, self.memo, factors)
+        site, inputs = build_site(self.spec, resolver)
+        return replace(self, site=site, inputs=inputs), resolver.clipped
 
     def resolved_json(self) -> str:
         """Every key with its value or default, and a checksum for each data file."""
@@ -122,7 +132,7 @@ def _read(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not text. A scenario is a TOML file; `mgsim init` writes one.") from None
     # Backslashes in a Windows path are meant as typed, though TOML reads "data\new.csv" as a line break.
     text = re.sub(
-        r'(?m)(\b(?:file|weather|strategy|scheduler)\s*=\s*")([^"\n]*\\[^"\n]*)"',
+        r'(?m)(\b(?:file|weather|strategy|scheduler)\s*=\s*")([^"\n]*\\[^"\n]*)(?<!\\)"',
         lambda found: found[1] + re.sub(r"\\u[0-9a-fA-F]{4}|(\\\\?)", _separator, found[2]) + '"',
         text,
     )
@@ -185,7 +195,13 @@ def _label(path: Path | None) -> str:
     return str(path.name if path and path.parent == FOLDER else path or "scenario")
 
 
-def checked(source: Mapping[str, Any], overrides: Mapping[str, object], path: Path | None, folder: Path) -> Scenario:
+def checked(
+    source: Mapping[str, Any],
+    overrides: Mapping[str, object],
+    path: Path | None,
+    folder: Path,
+    memo: Memo | None = None,
+) -> Scenario:
     label = _label(path)
     try:
         data = _plain(source)
@@ -194,7 +210,7 @@ def checked(source: Mapping[str, Any], overrides: Mapping[str, object], path: Pa
         data = _plain(data)
         spec, faults = _validated(data)
         try:
-            resolver = Resolver(spec.series, spec.time.axis(), folder)
+            resolver = Resolver(spec.series, spec.time.axis(), folder, memo)
             site, inputs = build_site(spec, resolver)
         except InputError as error:
             faults += error.faults
@@ -202,10 +218,12 @@ def checked(source: Mapping[str, Any], overrides: Mapping[str, object], path: Pa
             raise InputError(*faults)
     except InputError as error:
         raise InputError(*(f"{label}: {fault}" for fault in error.faults)) from None
-    remarks = dict.fromkeys([*resolver.remarks, *suspicions(spec, site, inputs, resolver.used)])
+    remarks = dict.fromkeys([*resolver.remarks, *suspicions(spec, site, inputs, set(resolver.used))])
     name = spec.name or (path.stem if path else "Microgrid")
     warnings = tuple(f"{label}: {remark}" for remark in remarks)
-    return Scenario(name, warnings, path, folder, spec, site, inputs, resolver.checksums, data)
+    return Scenario(
+        name, warnings, path, folder, spec, site, inputs, resolver.checksums, data, resolver.used, resolver.memo
+    )
 
 
 def _validated(data: dict[str, Any]) -> tuple[Spec, list[str]]:

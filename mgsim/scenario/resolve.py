@@ -1,8 +1,9 @@
 """Turns each form of a series into one value per step."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,30 +27,56 @@ _WEATHER = {
 }
 
 
+class Read(NamedTuple):
+    """What a file gave for one key."""
+
+    values: Floats
+    sha256: str
+    remarks: list[str]
+
+
+Memo = dict[tuple[object, ...], Read]
+
+
 class Resolver:
     """Reads each file once, and keeps its checksum and what was remarked on the way."""
 
-    def __init__(self, named: dict[str, Any], axis: clock.TimeAxis, folder: Path) -> None:
+    def __init__(
+        self,
+        named: dict[str, Any],
+        axis: clock.TimeAxis,
+        folder: Path,
+        earlier: Memo | None = None,
+        factors: Mapping[str, Floats] | None = None,
+    ) -> None:
+        """`earlier` spares a variant of a scenario the reading. `factors` multiply named series, step by step."""
         self.named, self.axis, self.folder = named, axis, folder
+        self.earlier, self.factors = earlier or {}, factors or {}
+        self.memo: Memo = {}
         self.checksums: dict[str, str] = {}
         self.remarks: list[str] = []
-        self.used: set[str] = set()
+        self.used: dict[str, Floats] = {}
+        self.clipped = False
+        """Whether the factors took a series beyond what is possible."""
         self._sources: dict[tuple[object, ...], Source] = {}
-        self._resolved: dict[tuple[object, ...], Floats] = {}
+        self._resolved: dict[tuple[str, Quantity], Floats] = {}
 
     def resolve(self, form: Any, quantity: Quantity) -> Floats:
         values = self._values(form, quantity, ())
         low, high = max(quantity.low, -MAX_MAGNITUDE), min(quantity.high, MAX_MAGNITUDE)
+        if values.min() >= low and values.max() <= high:
+            return values
         slack = 1e-9 * max(abs(bound) for bound in (low, high, 0) if abs(bound) < MAX_MAGNITUDE)
-        if values.min() < low - slack or values.max() > high + slack:
-            step = int(np.argmax((values < low - slack) | (values > high + slack)))
+        if (beyond := (values < low - slack) | (values > high + slack)).any() and not self.factors:
+            step = int(beyond.argmax())
             bound = f"at least {low:g}" if values[step] < low else f"at most {high:g}"
             source = f"{form.file} gives" if isinstance(form, FileSeries) else "it is"
             raise InputError(
                 f"{source} {values[step]:g} at {self.axis.spell(step)}, but it must be {bound} {quantity.unit}".rstrip()
                 + ". Check the values and their unit, or set scale."
             )
-        return values if values.min() >= low and values.max() <= high else np.clip(values, low, high)
+        self.clipped |= bool(beyond.any())
+        return np.clip(values, low, high)
 
     def _values(self, form: Any, quantity: Quantity, trail: tuple[str, ...]) -> Floats:
         match form:
@@ -77,9 +104,13 @@ class Resolver:
                 profile = resample.evenly(np.array(form.values), 0, step_s * len(form.values))
                 readings = Readings("", profile, "undated", None, None, step_s)
                 return _scaled(place(readings, profile, self.axis, None, form.repeat), form)
-        if (form, quantity) not in self._resolved:
-            self._resolved[form, quantity] = self._from_file(form, quantity)
-        return self._resolved[form, quantity]
+        return self._remembered(form.file, (form, quantity), lambda: self._from_file(form, quantity))
+
+    def _remembered(self, file: str, key: tuple[object, ...], read: Callable[[], Floats]) -> Floats:
+        key, count = (*key, self.axis), len(self.remarks)
+        found = self.memo.get(key) or self.earlier.get(key) or Read(read(), self.checksums[file], self.remarks[count:])
+        self.memo[key], self.checksums[file], self.remarks[count:] = found, found.sha256, found.remarks
+        return found.values
 
     def _named(self, name: str, quantity: Quantity, trail: tuple[str, ...]) -> Floats:
         if name not in self.named:
@@ -94,9 +125,13 @@ class Resolver:
                 f"series {' > '.join([*trail, name])} refer to one another in a circle, "
                 f"or beyond the nesting limit of {MAX_NESTING}. Give one of them values."
             )
-        self.used.add(name)
         if (name, quantity) not in self._resolved:
-            self._resolved[name, quantity] = self._values(self.named[name], quantity, (*trail, name))
+            values = self.used[name] = self._values(self.named[name], quantity, (*trail, name))
+            if name in self.factors:  # only a price can change its sign
+                factors = self.factors[name] if quantity == units.PRICE else np.maximum(self.factors[name], 0)
+                self.clipped |= bool((factors != self.factors[name]).any())
+                values = values * factors
+            self._resolved[name, quantity] = values
         return self._resolved[name, quantity]
 
     def _source(self, form: FileOptions, column: str | int | None) -> Source:
@@ -127,7 +162,15 @@ class Resolver:
         return means
 
     def pvwatts(self, array: PvTable) -> Floats:
-        """Output per rated kW. It is worked out row by row, where the sun's place is known, and then laid."""
+        """Output per rated kW."""
+        assert array.weather is not None
+        shape = array.values_of(
+            "weather tilt_deg azimuth_deg losses temperature_coefficient latitude_deg longitude_deg"
+        )
+        return self._remembered(array.weather.file, tuple(shape.values()), lambda: self._pvwatts(array))
+
+    def _pvwatts(self, array: PvTable) -> Floats:
+        """It is worked out row by row, where the sun's place is known, and then laid."""
         form = array.weather
         assert form is not None and array.tilt_deg is not None
         table = self._source(form, "ghi").table

@@ -127,12 +127,17 @@ class SchedulerTables(Table):
     ga: SearchOptions = key("A genetic algorithm.", SearchOptions())
     ica: SearchOptions = key("The imperialist competitive algorithm.", SearchOptions())
     random: SearchOptions = key("Random search, as the control.", SearchOptions())
+    mojaya: SearchOptions = key("JAYA for a front.", SearchOptions())
+    emojaya: SearchOptions = key("Its enhanced form.", SearchOptions())
+    mogwo: SearchOptions = key("The grey wolf optimiser for a front.", SearchOptions())
+    mmogwo: SearchOptions = key("Its modified form.", SearchOptions())
+    mopso: SearchOptions = key("Particle swarm optimisation for a front.", SearchOptions())
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         self.refuse(
             *(
-                f"{name} is no table of a built-in scheduler or of a class. {suggest(name, SCHEDULERS)}"
+                f"{name} is no table of a built-in scheduler or of a class. {suggest(name, type(self).model_fields)}"
                 for name, options in self.__pydantic_extra__.items()
                 if not (name[:1].isupper() and isinstance(options, dict))
             )
@@ -140,7 +145,7 @@ class SchedulerTables(Table):
         return self
 
 
-SCHEDULERS = tuple(SchedulerTables.model_fields)
+SCHEDULERS = ("dp", "milp", "jaya", "woa", "gwo", "pso", "ga", "ica", "random")
 
 
 def _built_in_or_class(names: tuple[str, ...]) -> AfterValidator:

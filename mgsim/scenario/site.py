@@ -127,6 +127,11 @@ class Site:
     def links(self) -> list[Link]:
         return self._all(Link)
 
+    @property
+    def gases(self) -> set[str]:
+        by_fuel = (gas for unit in self.generators for gas in unit.table.emissions_kg_per_l)
+        return {*by_fuel, *(gas for unit in self.components for gas in unit.kg_per_mwh)}
+
     @cached_property
     def neighbours(self) -> dict[str, list[str]]:
         found: dict[str, list[str]] = {bus: [] for bus in self.buses}

@@ -62,8 +62,7 @@ def _prices(spec: Spec, site: Site) -> Iterator[str]:
             yield f"grid.{grid.name} at times pays more for exports than it charges for imports."
         if not grid.export_kw.any() and grid.export_price_per_kwh.any() and grid.import_kw.any():
             yield f"grid.{grid.name} has an export price, but its export_kw is 0."
-    gases = {gas for unit in site.components for gas in unit.kg_per_mwh}
-    gases.update(gas for table in spec.generator.values() for gas in table.emissions_kg_per_l)
+    gases = site.gases
     for gas in sorted(set(spec.objective.emission_price_per_kg) - gases):
         yield f"objective.emission_price_per_kg.{gas} prices a gas that nothing emits. {suggest(gas, gases, 'gases')}"
     if spec.objective.minimize == "emissions" and not gases:

@@ -13,6 +13,7 @@ from mgsim.scenario.site import Site, State
 from mgsim.scheduling.curves import convex_pieces
 from mgsim.scheduling.goals import goal_miss_per_kwh, lawful
 from mgsim.scheduling.kernels import dispatch as d
+from mgsim.scheduling.kernels.afresh import dispatch_afresh
 from mgsim.scheduling.kernels.stores import STORE_RECORD
 from mgsim.scheduling.peaks import Allowances, excess_price
 
@@ -80,7 +81,7 @@ class Exchange:
             plan.at["mode"][:, self.trader[unit.name]] = np.where(on, self.last_piece(unit.name), d.OFF)
         for grid in self.site.grids:
             plan.at["mode"][:, self.trader[grid.name]] = self.last_piece(grid.name)
-        d.dispatch_afresh(self.market, self.scratch(), plan)
+        dispatch_afresh(self.market, self.scratch(), plan)
         return plan
 
     def following(self, power_kw: Mapping[str, Floats], on: Mapping[str, Bools]) -> d.Dispatch:
@@ -94,7 +95,7 @@ class Exchange:
                 np.where(on.get(name, True), mode, d.OFF),
                 power_kw[name],
             )
-        d.dispatch_afresh(market, self.scratch(), plan)
+        dispatch_afresh(market, self.scratch(), plan)
         return plan
 
     def last_piece(self, name: str) -> int:

@@ -8,6 +8,8 @@ from mgsim.plugins import describe, instantiate, load_class
 from mgsim.scenario.loading import Scenario
 from mgsim.scheduling.problem import Problem, Schedule, Scheduler
 
+_WARM: set[tuple[str, int]] = set()
+
 
 def _built_in(name: str, options: Any) -> Any:
     """Each imports a compiler or a solver that the others do not need."""
@@ -29,7 +31,9 @@ def make_scheduler(scenario: Scenario, own: object = None) -> Scheduler:
     name, tables = scenario.spec.ems.scheduler, scenario.spec.scheduler
     if own is None and ":" not in name:
         own = built_in = _built_in(name, getattr(tables, name))
-        built_in.warm_up(Problem(scenario.site.window(0, 1), scenario.site.initial_state(), 0))
+        if (kind := (name, min(len(scenario.site.batteries), 2))) not in _WARM:
+            built_in.warm_up(Problem(scenario.site.window(0, 1), scenario.site.initial_state(), 0))
+            _WARM.add(kind)
     own = load_class(name, scenario.folder) if own is None else own
     if isinstance(own, type):
         own = instantiate(own, (tables.model_extra or {}).get(own.__name__, {}), f"scheduler.{own.__name__}", "solve")

@@ -1,6 +1,6 @@
 """The optimisers by name."""
 
-from mgsim.search import baselines, swarms
+from mgsim.search import baselines, multi, swarms
 
 OPTIMISERS = {
     "jaya": swarms.jaya,
@@ -10,4 +10,11 @@ OPTIMISERS = {
     "ga": baselines.ga,
     "ica": baselines.ica,
     "random": baselines.random,
+}
+FRONT_OPTIMISERS = {
+    "mojaya": multi.mojaya,
+    "emojaya": multi.emojaya,
+    "mogwo": multi.mogwo,
+    "mmogwo": multi.mmogwo,
+    "mopso": multi.mopso,
 }

@@ -12,8 +12,9 @@ from mgsim.scheduling.dp.grouping import Group, block_of, curves_of, is_stoppabl
 from mgsim.scheduling.dp.passes import Passes
 from mgsim.scheduling.dp.statuses import joint_statuses
 from mgsim.scheduling.goals import lawful
+from mgsim.scheduling.kernels.afresh import dispatch_afresh
 from mgsim.scheduling.kernels.blocks import adopt
-from mgsim.scheduling.kernels.dispatch import OFF, Dispatch, dispatch_afresh
+from mgsim.scheduling.kernels.dispatch import OFF, Dispatch
 from mgsim.scheduling.kernels.lattice import NEVER
 from mgsim.scheduling.market import NO_STORE, Exchange
 from mgsim.scheduling.problem import Problem, Schedule

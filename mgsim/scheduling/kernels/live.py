@@ -5,6 +5,7 @@ from typing import NamedTuple
 from mgsim.arrays import Floats, Ints
 from mgsim.physics.battery import soc_after
 from mgsim.physics.metering import Meter, metered
+from mgsim.scheduling.kernels.afresh import balance_surely
 from mgsim.scheduling.kernels.compiler import helper, kernel
 from mgsim.scheduling.kernels.dispatch import (
     OFF,
@@ -14,7 +15,6 @@ from mgsim.scheduling.kernels.dispatch import (
     Market,
     Records,
     Scratch,
-    balance_afresh,
     cost_of,
     is_available,
     record,
@@ -28,6 +28,8 @@ from mgsim.scheduling.kernels.switching import improve_modes
 BILL = record(trader=int, first_step=int, price_per_kw=float, peak_kw=float, mean_kw=float)
 ALLOWANCE = record(lever=int, base_kw=float, span_kw=float)
 """A step's import that is free of the demand charge is `base_kw + lever * span_kw`."""
+
+_DRIFT = 0.2
 
 
 class Stage(NamedTuple):
@@ -60,8 +62,7 @@ class Notes(NamedTuple):
 
 
 @helper
-def begin(policy: Policy, stage: Stage, notes: Notes, levers: Floats) -> float:
-    """Returns the weight of the second objective."""
+def begin(policy: Policy, stage: Stage, notes: Notes, levers: Floats) -> None:
     share = levers[-1] if len(stage.knots) > 1 else 0.0
     blend = on_ladder(stage.blends, share)
     for place in range(len(notes.stores)):
@@ -88,11 +89,14 @@ def begin(policy: Policy, stage: Stage, notes: Notes, levers: Floats) -> float:
         notes.bills[place] = stage.bills[place]
     for trader in range(len(notes.scratch.at)):
         notes.scratch.at[trader].mode = stage.market.traders[trader].pieces - 1
-    return blend
 
 
 @helper
-def post_prices(stage: Stage, notes: Notes, step: int, levers: Floats, blend: float) -> None:
+def post_prices(stage: Stage, notes: Notes, step: int, levers: Floats) -> None:
+    """The weight of the second objective drifts through the plan, so that steps with equal prices change in turn."""
+    blend = 0.0
+    if len(stage.knots) > 1:
+        blend = on_ladder(stage.blends, levers[-1] + _DRIFT * (levers[-2] - 0.5) * (step / stage.knots.shape[1] - 0.5))
     for knot in range(len(notes.knots)):
         own, first, second = notes.knots[knot], stage.knots[0, step, knot], stage.knots[-1, step, knot]
         own.kw, own.cost = first.kw, first.cost + blend * (second.cost - first.cost)
@@ -157,9 +161,9 @@ def decode_live(policy: Policy, stage: Stage, notes: Notes, candidates: Floats, 
     desk = sit_down(stage.market, notes.scratch, notes.knots)
     for row in range(len(candidates)):
         levers = candidates[row]
-        blend = begin(policy, stage, notes, levers)
+        begin(policy, stage, notes, levers)
         for step in range(stage.knots.shape[1]):
-            post_prices(stage, notes, step, levers, blend)
+            post_prices(stage, notes, step, levers)
             for place in range(len(notes.stores)):
                 store = notes.stores[place]
                 offer = offer_of(policy, store, place, step, levers, notes.ladders[place], notes.soc[place])
@@ -170,7 +174,7 @@ def decode_live(policy: Policy, stage: Stage, notes: Notes, candidates: Floats, 
                 face_choice(unit, is_available(desk, unit.trader), levers)
                 runs, at = unit.may_run and (unit.on or not unit.may_stop), desk.at[unit.trader]
                 at.mode = OFF if not runs else at.mode if at.mode != OFF else desk.traders[unit.trader].pieces - 1
-            balance_afresh(desk)
+            balance_surely(desk)
             improve_modes(desk, notes.units, stage.unit_of, stage.switches, stage.market.slack_price)
             settle(policy, stage, notes, desk, step, values[row])
             if step < len(notes.plan.at):

@@ -23,7 +23,7 @@ class Switch(NamedTuple):
 
 
 class Model(Program):
-    """Its ledgers are cost, kg, emission_cost, unserved_cost, miss (of soc_final) and tie."""
+    """Its ledgers are cost, kg, emission_cost, unserved_cost, unserved_kwh, miss (of soc_final) and tie."""
 
     def __init__(self, site: Site, state: State) -> None:
         super().__init__()

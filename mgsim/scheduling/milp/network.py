@@ -44,6 +44,7 @@ def _add_load(model: Model, load: Load) -> None:
     pay = np.array([*(price for _, price in load.offers), 0.0])
     lost = np.append(np.zeros(len(ends)), load.unserved_cost_per_kwh)
     cuts = model.columns(0, widths, cost=model.step_h * pay[:, None], unserved_cost=model.step_h * lost[:, None])
+    model.charge(cuts[-1], unserved_kwh=model.step_h)
     cheaper = np.diff(pay * np.where(lost > 0, 0, max(model.site.cost_weight, 1.0)) + lost) < 0
     model.fill_in_order(cuts, widths, (np.flatnonzero(cheaper) + 1).tolist())
     model.power[load.name] = [(model.fixed(load.demand_kw), -1.0), (cuts, 1.0)]
@@ -53,7 +54,9 @@ def _add_renewable(model: Model, source: Renewable) -> None:
     output_kw, draw_kw, step_h = np.maximum(source.available_kw, 0), np.maximum(-source.available_kw, 0), model.step_h
     ledgers = {"cost": source.cost_per_kwh * step_h, **model.emitting(source.kg_per_mwh, step_h / 1000)}
     used = model.columns(0 if source.curtailable else output_kw, output_kw, tie=-2 * step_h, **ledgers)
-    shed = model.columns(0, draw_kw, unserved_cost=source.unserved_cost_per_kwh * step_h, tie=2 * step_h)
+    shed = model.columns(
+        0, draw_kw, unserved_cost=source.unserved_cost_per_kwh * step_h, unserved_kwh=step_h, tie=2 * step_h
+    )
     model.power[source.name] = [(used, 1.0), (model.fixed(draw_kw), -1.0), (shed, 1.0)]
 
 

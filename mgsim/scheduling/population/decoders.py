@@ -85,7 +85,7 @@ def decoder_for(problem: Problem, by_power: bool) -> Decoder:
 
 
 def trade_off_decoder(problem: Problem, rival: Site, by_power: bool) -> Decoder:
-    """For the problem's objective and the rival's, with one more gene that weighs them in each step."""
+    """For the problem's objective and the rival's, with two more genes that weigh them in each step."""
     return Live(
         problem, [_exchange(problem, problem.site, [rival]), _exchange(problem, rival, [problem.site])], by_power
     )
@@ -148,7 +148,7 @@ class Live(Decoder):
         switches = np.array([exchange.trader[unit.name] for unit in switches_of(exchange)], dtype=np.int64)
         knots = np.array([other.market.knots for other in exchanges])
         self.stage = live.Stage(exchange.market, knots, blends, switches, unit_of, *self._bills())
-        self.encoding.take(len(exchanges) - 1)
+        self.encoding.take(2 * (len(exchanges) - 1))
 
     def _bills(self) -> tuple[d.Records, Meter, d.Records]:
         billings, steps = self.problem.billings, self.exchange.steps

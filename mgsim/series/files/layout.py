@@ -72,7 +72,7 @@ def find_layout(head: Sequence[Row], sample: Sequence[Row]) -> Layout:
     """`head` is the first rows of the file, and `sample` is rows from all over it."""
     kinds = _column_kinds(sample)
     head_kinds = [[*map(kind_of, row), *["empty"] * len(kinds)] for row in head]
-    roles = [_role(row, kinds) for row in head_kinds]
+    roles = ["header" if _only_units(row, own) else _role(own, kinds) for row, own in zip(head, head_kinds)]
     first = _first_data_row(roles)
     above = [[str(cell).strip() for cell in row] for row in head[:first]]
     above = [row for row in above if any(re.search(r"[^\s=_|+-]", cell) for cell in row)]
@@ -108,6 +108,10 @@ def _column_kinds(sample: Sequence[Row]) -> list[str]:
             seen["stamp"] += seen.pop("date", 0)  # spreadsheets write midnight as a bare date
         kinds.append(max(seen, key=lambda kind: (seen[kind], kind != "text")) if seen else "empty")
     return kinds
+
+
+def _only_units(row: Row, kinds: list[str]) -> bool:
+    return set(kinds) == {"text", "empty"} and any(parse_unit(str(cell)) for cell in row)
 
 
 def _role(row: list[str], kinds: list[str]) -> str:

@@ -2,6 +2,7 @@
 
 import codecs
 import importlib.util
+import re
 from pathlib import Path
 
 from mgsim.errors import InputError, suggest
@@ -12,7 +13,7 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-_WESTERN = set("€°²³µ£¥§±´·–—‘’“”„…\xa0ßæÆøØåÅäÄöÖüÜéÉèÈêëàÀáâãçÇíîïìñÑóòôõúùû")
+_WESTERN = set("€°²³µ£¥§±´·–—‘’“”„…\xa0ßæÆøØåÅäÄöÖüÜéÉèÈêëàÀáâãçÇíîïìñÑóòôõúùûÂÃÊËÍÎÏÓÔÕÚÙÛœŒ")
 
 
 def locate(name: str, folder: Path) -> Path:
@@ -75,7 +76,8 @@ def _encoding(raw: bytes) -> str:
 def _code_page(raw: bytes) -> str:
     # A table has too few words for statistics to tell code pages apart, so the usual one gets the first try.
     sample = b"\n".join(line for line in (raw[:50_000] + raw[-5_000:]).split(b"\n") if not line.isascii())
-    if {letter for letter in sample.decode("cp1252", errors="replace") if not letter.isascii()} <= _WESTERN:
+    foreign = {letter for letter in sample.decode("cp1252", errors="replace") if not letter.isascii()}
+    if foreign <= _WESTERN and not re.search(rb"[\xc0-\xff]{4}", sample):
         return "cp1252"
     import charset_normalizer
 

@@ -1,0 +1,115 @@
+"""Javidsharifi et al. 2022 (Electricity): EMOJAYA on three test functions, and a microgrid with battery wear."""
+
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mgsim.analysis.study_plots import draw_curves, draw_fronts
+from mgsim.arrays import Floats
+from mgsim.search.fronts import FrontSearch, compromise, hypervolume
+from mgsim.search.known_fronts import KNOWN_FRONTS
+from mgsim.search.registry import FRONT_OPTIMISERS
+from mgsim.studies.papers.bench import COST_AND_KG, PRINTED, Bench, Results, Row, case, front, planned
+from mgsim.studies.pareto import OBJECTIVES, pareto
+from mgsim.studies.uncertainty import uncertainty
+
+_INPUTS = "stand-ins: profiles, battery size and price"
+_METHODS = ["emojaya", "mojaya", "mopso"]
+_RUNS = 40
+_EFFICIENCIES = {93: 9200.0, 95: None, 97: 8900.0}
+_CHARGES = (100, 80, 60, 40, 20)
+_NO_WEAR = {"battery.li_ion.wear.investment_per_kwh": 0}
+_SMALL = {"scheduler.emojaya": {"population": 20, "iterations": 15}}
+
+
+def rerun(bench: Bench) -> Results:
+    jobs: dict[tuple[object, ...], Any] = {
+        (name, method): partial(_test, name, method) for name, method in product(KNOWN_FRONTS, _METHODS)
+    }
+    for percent, charge in product(_EFFICIENCIES, (*_CHARGES, "cyclic")):
+        jobs[percent, charge] = front("battery_wear", "emojaya", _battery(percent, charge))
+        if charge in (100, "cyclic"):
+            jobs[percent, charge, "proven"] = planned("battery_wear", "milp", _battery(percent, charge))
+    jobs["no wear",] = front("battery_wear", "emojaya", _NO_WEAR)
+    jobs["no wear", "proven"] = planned("battery_wear", "milp", _NO_WEAR)
+    runs, results = bench.run(jobs), Results()
+    _test_functions(runs, results)
+    _scenarios(runs, results)
+    crew: dict[str, Any] = vars(bench)
+    expected = pareto(case("battery_wear", _SMALL), "emojaya", uncertainty="rut", **crew)[OBJECTIVES].to_numpy()
+    by_dp = uncertainty(case("battery_wear"), "rut", **crew)["mean"]["operating_cost"]
+    rows: list[Row] = [
+        ("least cost, RUT-EMOJAYA", None, expected[0, 0], None),
+        ("least cost, RUT and dp", None, by_dp, None),
+    ]
+    results.add("expected under uncertainty", _INPUTS, rows)
+    fronts = {"certain": runs[95, 100][0], "expected": expected}
+    results.figures["uncertainty"] = draw_fronts(fronts, "The front under uncertainty", COST_AND_KG)
+    results.findings.append("Scenarios I to III use the mean inputs. RUT-EMOJAYA runs 20 × 15 at each sigma point.")
+    return results
+
+
+def _battery(percent: int, charge: object) -> dict[str, object]:
+    keys: dict[str, object] = dict.fromkeys(["charge_efficiency", "discharge_efficiency"], percent / 100)
+    keys.update({"soc_initial": charge / 100} if isinstance(charge, int) else {"soc_final": charge})
+    return {f"battery.li_ion.{key}": value for key, value in keys.items()}
+
+
+def _test(name: str, method: str) -> tuple[float, Floats]:
+    """The median share of the known front's hypervolume, and the first run's front."""
+    known = KNOWN_FRONTS[name]
+    searches, exact = (
+        [FrontSearch(known.objective, known.lower, known.upper, seed) for seed in range(_RUNS)],
+        known.front(),
+    )
+    for search in searches:
+        FRONT_OPTIMISERS[method](search, 100, 100)
+    volumes = [hypervolume(search.values, exact) for search in searches]
+    return float(np.median(volumes)) / hypervolume(exact, exact), searches[0].values
+
+
+def _test_functions(runs: dict[tuple[object, ...], Any], results: Results) -> None:
+    rows: list[Row] = [
+        (f"{n}, {m} hypervolume, %", None, 100 * runs[n, m][0], 100.0) for n, m in product(KNOWN_FRONTS, _METHODS)
+    ]
+    results.add(f"test functions, median of {_RUNS} runs", PRINTED, rows)
+    for name, known in KNOWN_FRONTS.items():
+        results.rank(f"On {name}", _METHODS, {method: -runs[name, method][0] for method in _METHODS}, "{:.1%}", 0.002)
+        fronts = {**{method: runs[name, method][1] for method in _METHODS}, "exact": known.front()}
+        results.figures[name] = draw_fronts(fronts, f"Test {name}", ("f1", "f2"))
+
+
+def _scenarios(runs: dict[tuple[object, ...], Any], results: Results) -> None:
+    def least(*key: object) -> tuple[float, float]:
+        return runs[key][0][0, 0], runs[(*key, "proven")]["operating_cost"]
+
+    results.add(
+        "scenario I", _INPUTS, [(f"least cost at {p} %", paper, *least(p, 100)) for p, paper in _EFFICIENCIES.items()]
+    )
+    best = {(p, c): (points := runs[p, c][0])[compromise(points)] for p, c in product(_EFFICIENCIES, _CHARGES)}
+    table = pd.DataFrame(best, index=OBJECTIVES).T.rename_axis(["efficiency, %", "charge at both ends, %"])
+    results.tables["scenario I compromises"] = table.assign(inputs=_INPUTS)
+    for key, label in zip(OBJECTIVES, COST_AND_KG):
+        curves = {f"{percent} % efficient": table[key].xs(percent) for percent in _EFFICIENCIES}
+        results.figures[f"scenario I {key}"] = draw_curves(
+            curves, "The best compromise", ("charge at both ends, %", label)
+        )
+    fronts = {f"{percent} % efficient": runs[percent, 100][0] for percent in _EFFICIENCIES}
+    results.figures["scenario I fronts"] = draw_fronts(fronts, "Scenario I: full at both ends", COST_AND_KG)
+    results.add(
+        "scenario II",
+        _INPUTS,
+        [(f"least cost at {p} %, charge chosen", None, *least(p, "cyclic")) for p in _EFFICIENCIES],
+    )
+    for percent in _EFFICIENCIES:
+        fronts = {"chosen" if c == "cyclic" else f"{c} %": runs[percent, c][0] for c in ("cyclic", 100, 60, 20)}
+        title = f"Scenario II: charge at both ends, {percent} % efficient"
+        results.figures[f"scenario II {percent}"] = draw_fronts(fronts, title, COST_AND_KG)
+    worn, unworn = least(95, 100), least("no wear")
+    saving: Row = ("saving without wear", 270.0, worn[0] - unworn[0], worn[1] - unworn[1])
+    results.add("scenario III", _INPUTS, [("least cost without wear", None, *unworn), saving])
+    fronts = {"with wear": runs[95, 100][0], "without wear": runs["no wear",][0]}
+    results.figures["scenario III"] = draw_fronts(fronts, "Scenario III", COST_AND_KG)

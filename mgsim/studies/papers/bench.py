@@ -1,0 +1,101 @@
+"""What the five studies share: a way to run their jobs, and the form of their results."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from mgsim.arrays import Floats
+from mgsim.scenario.bundled import bundled
+from mgsim.scenario.loading import Scenario, load_scenario
+from mgsim.simulation.recorder import Progress
+from mgsim.simulation.runs import schedule
+from mgsim.studies.crew import Crew
+from mgsim.studies.pareto import OBJECTIVES, pareto
+
+Key = TypeVar("Key")
+Row = tuple[str, float | None, float | None, float | None]
+"""A figure's name, and its value in the paper, in our rerun and at the proven optimum."""
+
+PRINTED = "all printed"
+COST_AND_KG = ("operating cost", "emissions, kg")
+
+
+@dataclass
+class Results:
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    figures: dict[str, Figure] = field(default_factory=dict)
+    findings: list[str] = field(default_factory=list)
+
+    def add(self, title: str, inputs: str, rows: Iterable[Row]) -> None:
+        table = pd.DataFrame(rows, columns=["figure", "paper", "ours", "proven optimum"]).set_index("figure")
+        self.tables[title] = table.astype(float).assign(inputs=inputs)
+
+    def rank(self, where: str, claimed: list[str], scores: Mapping[str, float], spell: str, tie: float) -> None:
+        """Says whether the paper's order holds, for scores of which less is better. `spell` formats one."""
+        order = sorted(scores, key=scores.__getitem__)
+        margins = [scores[other] - scores[claimed[0]] for other in claimed[1:]]
+        verdict = (
+            "holds"
+            if min(margins) > tie
+            else "does not hold"
+            if min(margins) < -tie
+            else "is a tie, so it does not hold"
+        )
+        found = ", ".join(f"{name} {spell.format(abs(scores[name]))}" for name in order)
+        self.findings.append(f"{where}, the paper ranks {claimed[0]} first. That {verdict}: {found}.")
+
+
+@dataclass(frozen=True)
+class Bench:
+    workers: int | None
+    cluster: str | None
+    progress: Progress | None
+
+    def run(self, jobs: Mapping[Key, Callable[[], Any]]) -> dict[Key, Any]:
+        with Crew(case("standalone"), self.workers, self.cluster, self.progress) as crew:
+            return dict(zip(jobs, crew.map(_call, list(jobs.values()))))
+
+
+def case(name: str, overrides: Mapping[str, object] | None = None) -> Scenario:
+    """A bundled scenario, even where a file has its name."""
+    return load_scenario(bundled()[name], overrides)
+
+
+def planned(
+    name: str, scheduler: str, overrides: Mapping[str, object] | None = None, seed: int = 0
+) -> Callable[[], Any]:
+    """A job that gives a run's summary, with its `frame` and its `convergence`."""
+    return partial(_plan, name, scheduler, overrides, seed)
+
+
+def front(
+    name: str, method: str, overrides: Mapping[str, object] | None = None, points: int | None = None
+) -> Callable[[], Any]:
+    """A job that gives a front's points, and the frame of its compromise."""
+    return partial(_front, name, method, overrides, points)
+
+
+def cost_at(exact: Floats, kg: float) -> float:
+    """On the straight lines between the exact front's points."""
+    return float(np.interp(kg, exact[::-1, 1], exact[::-1, 0]))
+
+
+def _call(_: Scenario, job: Callable[[], Any]) -> Any:
+    return job()
+
+
+def _plan(name: str, scheduler: str, overrides: Mapping[str, object] | None, seed: int) -> dict[str, Any]:
+    run = schedule(case(name, overrides), scheduler, seed=seed)
+    return {**run.summary, "frame": run.frame(), "convergence": run.plans()["convergence"].iloc[0]}
+
+
+def _front(
+    name: str, method: str, overrides: Mapping[str, object] | None, points: int | None
+) -> tuple[Floats, pd.DataFrame]:
+    table = pareto(case(name, overrides), method, points, reference=False, workers=1)
+    return table[OBJECTIVES].to_numpy(), table["run"][table["compromise"]].iloc[0].frame()

@@ -1,0 +1,54 @@
+"""Javidsharifi et al. 2022 (Electronics): four linked microgrids, with certain and with uncertain inputs."""
+
+from itertools import product
+from typing import Any
+
+from mgsim.analysis.study_plots import draw_fronts
+from mgsim.analysis.summary import flatten
+from mgsim.studies.papers.bench import COST_AND_KG, Bench, Results, Row, case, front, planned
+from mgsim.studies.pareto import OBJECTIVES, pareto, scores
+from mgsim.studies.uncertainty import uncertainty
+
+_NAME, _INPUTS = "four_microgrids", "stand-ins: all profiles"
+_SMALL = {"population": 12, "iterations": 10}
+_PAPER = {  # MG1 to MG4, and the total
+    ("cost", "certain"): (-2422, 947, 3625, 6382, 8559),
+    ("cost", "uncertain"): (-3631, 1985, 2232, 7425, 8011),
+    ("emissions", "certain"): (26555, 10515, 18244, 4725, 60039),
+    ("emissions", "uncertain"): (21822, 13939, 17708, 7816, 61285),
+}
+
+
+def rerun(bench: Bench) -> Results:
+    crew: dict[str, Any] = vars(bench)
+    pairs = list(product(("cost", "emissions"), ("jaya", "milp")))
+    jobs: dict[object, Any] = {pair: planned(_NAME, pair[1], {"objective.minimize": pair[0]}) for pair in pairs}
+    runs = bench.run({**jobs, "mojaya": front(_NAME, "mojaya"), "exact": front(_NAME, "exact")})
+    found: dict[tuple[str, str, str], Any] = {(goal, "certain", by): flatten(runs[goal, by]) for goal, by in pairs}
+    for goal, by in pairs:
+        scenario = case(_NAME, {"objective.minimize": goal, "ems.scheduler": by, "scheduler.jaya": _SMALL})
+        found[goal, "uncertain", by] = uncertainty(scenario, "ut", **crew)["mean"]
+    results = Results()
+    for (goal, knowledge), printed in _PAPER.items():
+        ours, proven = (_by_microgrid(found[goal, knowledge, by], goal) for by in ("jaya", "milp"))
+        title = f"{'profit at least cost' if goal == 'cost' else 'least emission in kg'}, {knowledge}"
+        results.add(title, _INPUTS, zip(("MG1", "MG2", "MG3", "MG4", "total"), printed, ours, proven))
+    expected = pareto(case(_NAME, {"scheduler.mojaya": _SMALL}), "mojaya", 7, uncertainty="ut", **crew)
+    ours, exact = runs["mojaya"][0], runs["exact"][0]
+    share: Row = ("MJAYA hypervolume, %", None, 100 * scores(ours, exact)["hypervolume_share"], 100.0)
+    results.add("front", _INPUTS, [share])
+    fronts = {"MJAYA": ours, "UT-MJAYA": expected[OBJECTIVES].to_numpy(), "exact": exact}
+    results.figures["fronts"] = draw_fronts(fronts, "Four microgrids", COST_AND_KG)
+    change = found["cost", "uncertain", "milp"]["objective"] / found["cost", "certain", "milp"]["objective"] - 1
+    results.findings += [
+        f"Uncertainty changes the proven profit by {change:+.2%}, and the paper's by -6.4%.",
+        "Links are free, so only the totals are unique, and not their split between linked microgrids.",
+        "JAYA and MJAYA run 100 × 100 with certain inputs, and 12 × 10 at each sigma point.",
+    ]
+    return results
+
+
+def _by_microgrid(figures: Any, goal: str) -> Any:
+    key, sign, site = *(("cost", -1) if goal == "cost" else ("emissions_kg", 1)), case(_NAME).site
+    parts = [sum(figures[f"components.{c.name}.{key}"] for c in site.components if c.bus == bus) for bus in site.buses]
+    return [sign * part for part in (*parts, sum(parts))]

@@ -1,0 +1,81 @@
+"""Javidsharifi et al. 2019: cost against emissions on the low-voltage benchmark, by grey wolves."""
+
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mgsim.analysis.study_plots import draw_curves, draw_fronts
+from mgsim.search.fronts import compromise
+from mgsim.simulation.stepping import Simulation
+from mgsim.studies.papers.bench import COST_AND_KG, PRINTED, Bench, Results, Row, case, cost_at, front, planned
+from mgsim.studies.pareto import scores
+
+_METHODS = ["mmogwo", "mogwo", "mopso"]
+_UNITS = ["microturbine", "fuel_cell", "storage", "utility"]
+_CASES = {  # the least cost, the least emission, and the compromise's cost and emission
+    "first case": ("lv_full_battery", (281.3, 455.9, 373.4, 566.0)),
+    "second case": ("lv_empty_battery", (484.0, 950.9, 643.7, 1026.0)),
+}
+_SCHEDULES = {"table_3_first": ("first case", 373.4, 566.0), "table_3_second": ("second case", 643.7, 1026.0)}
+_SCHEDULES["table_4"] = ("first case", 269.85, float("nan"))
+
+
+def rerun(bench: Bench) -> Results:
+    jobs: dict[tuple[str, str], Any] = {
+        (title, method): front(_CASES[title][0], method, points=60 if method == "exact" else None)
+        for title, method in product(_CASES, [*_METHODS, "exact"])
+    }
+    for goal, scheduler in product(("cost", "emissions"), ("gwo", "milp")):
+        jobs[goal, scheduler] = planned("lv_always_on", scheduler, {"objective.minimize": goal})
+    runs, results = bench.run(jobs), Results()
+    for title, (_, printed) in _CASES.items():
+        fronts = {method: runs[title, method][0] for method in [*_METHODS, "exact"]}
+        ours, exact = fronts["mmogwo"], fronts["exact"]
+        shares = {method: scores(fronts[method], exact)["hypervolume_share"] for method in _METHODS}
+        rows: list[Row] = [
+            ("least cost", printed[0], ours[0, 0], exact[0, 0]),
+            ("least emission, kg", printed[1], ours[-1, 1], exact[-1, 1]),
+            ("compromise, cost", printed[2], ours[compromise(ours), 0], exact[compromise(exact), 0]),
+            ("compromise, kg", printed[3], ours[compromise(ours), 1], exact[compromise(exact), 1]),
+            (
+                f"cost at the paper's {printed[3]:g} kg",
+                printed[2],
+                cost_at(ours, printed[3]),
+                cost_at(exact, printed[3]),
+            ),
+            *((f"{method} hypervolume, %", None, 100 * share, 100.0) for method, share in shares.items()),
+        ]
+        results.add(title, PRINTED, rows)
+        results.rank(f"In the {title}", _METHODS, {name: -share for name, share in shares.items()}, "{:.1%}", 0.002)
+        results.figures[f"{title} fronts"] = draw_fronts(fronts, f"Fronts in the {title}", COST_AND_KG, "mmogwo")
+        powers = runs[title, "mmogwo"][1].xs("power_kw", axis=1, level=1)[_UNITS].reset_index(drop=True)
+        results.tables[f"{title} compromise schedule"] = powers.rename_axis("hour")
+        curves = {name: powers[name] for name in _UNITS}
+        results.figures[f"{title} compromise"] = draw_curves(curves, f"Compromise in the {title}", ("hour", "kW"))
+    always_on = (
+        ("least cost", 278.25, "cost", "operating_cost"),
+        ("least emission, kg", 455.9, "emissions", "emissions_kg"),
+    )
+    rows = [(label, value, runs[goal, "gwo"][key], runs[goal, "milp"][key]) for label, value, goal, key in always_on]
+    results.add("units always on", PRINTED, rows)
+    results.add("the paper's schedules through our plant", PRINTED, _repriced({t: runs[t, "exact"][0] for t in _CASES}))
+    results.findings.append("The second case's figures fit no single way of paying for the battery.")
+    return results
+
+
+def _repriced(exact: dict[str, Any]) -> list[Row]:
+    """The proven cost is the least at the emissions that the schedule has."""
+    printed, rows = pd.read_csv(Path(__file__).with_name("grey_wolf_schedules.csv"), comment="#"), []
+    for name, (title, cost, kg) in _SCHEDULES.items():
+        simulation = Simulation(case(_CASES[title][0]))
+        for powers in printed[[f"{name}.{unit}" for unit in _UNITS]].to_numpy().tolist():
+            simulation.step(dict(zip(_UNITS, powers)))
+        summary, label = simulation.finish().summary, name.replace("_", " ").capitalize()
+        least = cost_at(exact[title], summary["emissions_kg"])
+        rows += [
+            (f"{label}, cost", cost, summary["operating_cost"], least),
+            (f"{label}, kg", kg, summary["emissions_kg"], None),
+        ]
+    return rows

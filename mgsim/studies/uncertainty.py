@@ -1,0 +1,53 @@
+"""How uncertain inputs spread into the results."""
+
+from typing import Any
+
+import pandas as pd
+
+from mgsim.analysis.summary import flatten
+from mgsim.arrays import Floats
+from mgsim.scenario.loading import Scenario, Source, as_scenario
+from mgsim.simulation.recorder import Progress
+from mgsim.simulation.runs import schedule
+from mgsim.studies.crew import Crew
+from mgsim.studies.sampling import Inputs, at_point, warn_of_clipping
+
+CAVEAT = "Each point is planned with perfect knowledge of that point, so these figures are optimistic."
+_NO_FIGURES = ("steps", "complete", "seconds", "solve_seconds", "evaluations", "bound", "gap", "plan_objective")
+
+
+def uncertainty(
+    scenario: Scenario | Source,
+    method: str = "monte_carlo",
+    samples: int = 1024,
+    *,
+    workers: int | None = None,
+    cluster: str | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """A row for each summary figure, with its `mean`, its `sd` and its `values` at the points.
+
+    The method is "ut", "rut" or "monte_carlo". Only the last takes `samples`, and adds `standard_error` and
+    the quantiles `q05` to `q95`. Each point is planned by the scenario's scheduler, with perfect knowledge.
+    """
+    scenario = as_scenario(scenario)
+    points = Inputs(scenario).points(method, samples, scenario.spec.seed)
+    with Crew(scenario, workers, cluster, progress) as crew:
+        found = crew.map(_plan_at, points)
+    warn_of_clipping(sum(clipped for _, clipped in found), len(points))
+    draws = pd.DataFrame([figures for figures, _ in found], dtype=float)
+    table = pd.DataFrame({"mean": draws.mean(), "sd": draws.std(ddof=int(method == "monte_carlo"))})
+    if method == "monte_carlo":
+        table["standard_error"] = table["sd"] / len(draws) ** 0.5
+        table = table.assign(**{f"q{percent:02}": draws.quantile(percent / 100) for percent in (5, 25, 50, 75, 95)})
+    return table.assign(values=pd.Series({key: draws[key].to_numpy() for key in draws})).rename_axis("figure")
+
+
+def figures_of(summary: dict[str, Any]) -> dict[str, Any]:
+    """Those that can be averaged, under dotted keys."""
+    return flatten({key: value for key, value in summary.items() if key not in _NO_FIGURES})
+
+
+def _plan_at(scenario: Scenario, factors: dict[str, Floats]) -> tuple[dict[str, Any], bool]:
+    there, clipped = at_point(scenario, factors)
+    return figures_of(schedule(there).summary), clipped

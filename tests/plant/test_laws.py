@@ -1,0 +1,40 @@
+"""No strategy can break a limit or the balance."""
+
+import pytest
+
+import mgsim
+from mgsim.scenario.schema import STRATEGIES
+from tests.laws import assert_lawful
+from tests.sites import Reckless, wild_site
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_a_reckless_strategy_breaks_nothing(seed):
+    scenario = mgsim.load_scenario(wild_site(seed))
+    assert_lawful(scenario, mgsim.simulate(scenario, Reckless(seed)))
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES)
+@pytest.mark.parametrize("seed", range(100, 125))
+def test_every_strategy_keeps_the_laws_whatever_the_order_of_tables(seed, strategy):
+    data = wild_site(seed)
+    backwards = {key: dict(reversed(table.items())) for key, table in reversed(data.items())}
+    scenario = mgsim.load_scenario(data)
+    run = mgsim.simulate(scenario, strategy)
+    assert_lawful(scenario, run)
+    assert run.frame().equals(mgsim.simulate(backwards, strategy).frame())
+
+
+@pytest.mark.parametrize("seed", range(200, 230))
+def test_without_setpoints_no_load_is_shed_beside_a_source_with_power_to_spare(seed):
+    scenario = mgsim.load_scenario(wild_site(seed))
+    with mgsim.Simulation(scenario) as simulation:
+        offers = []
+        while not simulation.done:
+            offers.append({name: simulation.now[name] for name in simulation.now})
+            simulation.step()
+    frame, site = simulation.finish().frame(), scenario.site
+    for load in site.loads:
+        for step in (frame[load.name, "unserved_kw"] > 1e-6).to_numpy().nonzero()[0]:
+            for unit in (u for u in (*site.grids, *site.batteries, *site.generators) if u.bus == load.bus):
+                assert frame[unit.name, "power_kw"].iloc[step] == pytest.approx(offers[step][unit.name].max_kw)

@@ -1,0 +1,68 @@
+"""What every scheduler promises. A new one is tested by being registered."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+import mgsim
+from mgsim.scenario.schema import SCHEDULERS
+from tests.laws import assert_lawful
+from tests.sites import wild_site
+
+SEEDS = range(30)
+
+
+@cache
+def scenario_of(seed):
+    return mgsim.load_scenario(wild_site(seed))
+
+
+@cache
+def proven(seed):
+    return mgsim.schedule(scenario_of(seed), "milp")
+
+
+def shortfall(scenario, run):
+    ends = run.summary["components"]
+    return sum(store.goal_miss_kwh(0, ends[store.name]["soc_final"]) for store in scenario.site.batteries)
+
+
+@pytest.mark.parametrize("name", SCHEDULERS)
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_plan_is_feasible_costs_what_it_said_and_respects_the_bound(seed, name):
+    scenario = scenario_of(seed)
+    run = mgsim.schedule(scenario, name)
+    assert_lawful(scenario, run)
+    assert run.summary["objective"] == pytest.approx(run.summary["plan_objective"], rel=1e-6, abs=1e-6)
+    frame = run.frame()
+    for unit in (*scenario.site.batteries, *scenario.site.generators, *scenario.site.grids):
+        assert np.allclose(frame[unit.name, "power_kw"], frame[unit.name, "setpoint_kw"], atol=1e-6)
+    bound = proven(seed).summary["bound"]
+    if bound is not None and shortfall(scenario, run) < 1e-9:
+        assert run.summary["objective"] >= bound - 1e-6 * abs(bound) - 1e-6
+
+
+@pytest.mark.parametrize("name", SCHEDULERS)
+def test_the_same_seed_gives_the_same_plan_on_any_number_of_threads(name, monkeypatch):
+    first = mgsim.schedule(scenario_of(3), name, seed=5).frame()
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "1")
+    assert first.equals(mgsim.schedule(scenario_of(3), name, seed=5).frame())
+
+
+@pytest.mark.parametrize("name", SCHEDULERS)
+def test_it_also_plans_in_closed_loop(name):
+    scenario = scenario_of(5).with_values({"ems.horizon": "1h", "ems.replan": "30min"})
+    run = mgsim.simulate(scenario, scheduler=name)
+    assert_lawful(scenario, run)
+    assert len(run.plans()) > 1
+
+
+@pytest.mark.parametrize("encoding", ["value", "power"])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_batch_objective_is_what_the_decoded_plan_costs(seed, encoding):
+    site = scenario_of(seed).site
+    problem = mgsim.Problem(site, site.initial_state(), 0).with_encoding(encoding)
+    candidates = np.random.default_rng(seed).uniform(problem.lower, problem.upper, (4, len(problem.lower)))
+    decoded = [problem.weighed(problem.decode(genes)).sum() for genes in candidates]
+    assert problem.objective(candidates) == pytest.approx(decoded, rel=1e-4, abs=1e-2)

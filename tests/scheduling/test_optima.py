@@ -1,0 +1,100 @@
+"""Against optima that a separate MILP proved, and against our own on plausible sites."""
+
+from statistics import median
+
+import numpy as np
+import pytest
+
+import mgsim
+from benchmarks.sites import random_site
+from tests.sites import site
+
+OPTIMA = {
+    "dc_cost_first": 127.6893,
+    "dc_emissions_first": 3.1143,
+    "lv_always_on": 269.76,
+    "lv_commitment": 267.024,
+    "lv_full_battery": 268.9245,
+    "lv_empty_battery": 391.5709,
+    "standalone": 218.3093,
+    "standalone_response": 206.0081,
+    "battery_wear": 10911.48,
+    "four_microgrids": -11984.3562,
+}
+
+
+def gap(run, optimum):
+    return (run.summary["objective"] - optimum) / abs(optimum)
+
+
+@pytest.mark.parametrize("name", OPTIMA)
+@pytest.mark.parametrize(
+    ("scheduler", "most"), [("dp", 5e-4), ("milp", 5e-4), ("jaya", 0.01), ("woa", 0.01), ("gwo", 0.01)]
+)
+def test_the_papers_cases(name, scheduler, most):
+    scenario, seeds = mgsim.load_scenario(name), range(1 if scheduler in ("dp", "milp") else 3)
+    assert -1e-4 < median(gap(mgsim.schedule(scenario, scheduler, seed=seed), OPTIMA[name]) for seed in seeds) < most
+
+
+@pytest.mark.parametrize("scheduler", ["dp", "milp"])
+def test_least_emission_with_cost_to_break_ties(scheduler):
+    summary = mgsim.schedule(
+        mgsim.load_scenario("lv_always_on", {"objective.minimize": "emissions"}), scheduler
+    ).summary
+    assert (summary["emissions_kg"], summary["operating_cost"]) == pytest.approx((455.891, 857.21), abs=0.01)
+
+
+def test_a_cyclic_battery_ends_where_it_chose_to_begin():
+    scenario = mgsim.load_scenario("battery_wear", {"battery.li_ion.soc_final": "cyclic"})
+    assert abs(gap(mgsim.schedule(scenario), 10845.54)) < 5e-4
+    with pytest.raises(mgsim.MgsimError, match="cyclic"):
+        mgsim.simulate(scenario)
+
+
+def test_dp_is_near_the_bound_on_plausible_sites():
+    gaps = [mgsim.schedule(random_site(seed), bound=True).summary["gap"] for seed in range(12)]
+    assert min(gaps) > -1e-9 and median(gaps) < 0.001 and max(gaps) < 0.01
+
+
+@pytest.mark.parametrize(("day", "optimum"), [("2016-01-15", 434.33), ("2016-06-10", 572.7883)])
+def test_dp_on_ouessant_where_the_charge_is_just_enough(data, day, optimum):
+    from benchmarks.islands import ouessant
+
+    assert (
+        -1e-4
+        < gap(mgsim.schedule(ouessant(data).with_values({"time.start": day, "time.duration": "1d"})), optimum)
+        < 3e-3
+    )
+
+
+def test_twenty_batteries_and_twenty_generators_are_planned_near_the_bound():
+    data = random_site(1, generators=20)
+    store = data["battery"]["battery0"]
+    small = {key: store[key] / 20 for key in ("capacity_kwh", "charge_kw", "discharge_kw")}
+    data["battery"] = {f"b{n}": {**store, **small} for n in range(20)}
+    least = mgsim.schedule(random_site(1, generators=20)).summary["objective"]
+    assert abs(gap(mgsim.schedule(data), least)) < 0.01
+
+
+@pytest.mark.parametrize("scheduler", ["dp", "milp", "jaya"])
+def test_a_battery_shaves_the_billed_peak(scheduler):
+    text = """
+    time = { duration = "4h", step = "1h" }
+    load.site.demand_kw = { values = [10, 10, 50, 10] }
+    battery.store = { capacity_kwh = 100, soc_initial = 0, soc_final = "free" }
+    grid.utility = { import_kw = 100, import_price_per_kwh = 0.1, demand_charge = { price_per_kw = 10, window = "1h" } }
+    """
+    assert mgsim.schedule(site(text), scheduler).summary["objective"] == pytest.approx(8 + 700 / 3, rel=5e-3)
+
+
+def test_milp_gives_a_plan_even_without_time_to_find_one():
+    with pytest.warns(mgsim.MgsimWarning, match="time_limit"):
+        run = mgsim.schedule(mgsim.load_scenario("dc_cost_first", {"scheduler.milp.time_limit": 0.001}), "milp")
+    assert run.summary["objective"] == pytest.approx(run.summary["plan_objective"])
+
+
+def test_a_search_keeps_its_convergence_curve_and_counts_its_evaluations():
+    run = mgsim.schedule(mgsim.load_scenario("standalone", {"scheduler.ga": {"population": 10, "iterations": 7}}), "ga")
+    curve = run.plans()["convergence"].iloc[0]
+    assert (len(curve), run.summary["evaluations"]) == (8, 80) and (np.diff(curve) <= 0).all()
+    assert curve[-1] == pytest.approx(run.summary["objective"], rel=1e-4)

@@ -1,0 +1,123 @@
+"""Sites for tests: small ones from TOML text, and wild ones that use every feature, by seed."""
+
+import tomllib
+
+import numpy as np
+
+import mgsim
+
+
+def site(text, **overrides):
+    return mgsim.load_scenario(tomllib.loads(text), {key.replace("__", "."): value for key, value in overrides.items()})
+
+
+def wild_site(seed, tremblay=True):
+    rng = np.random.default_rng(seed)
+    steps, step_min = int(rng.integers(4, 13)), int(rng.choice([10, 20, 60]))
+    buses = [f"bus{n}" for n in range(rng.choice([1, 1, 2, 3, 4]))]
+
+    def maybe(chance=0.4):
+        return bool(rng.random() < chance)
+
+    def series(low, high):
+        return {"values": rng.uniform(low, high, steps).round(2).tolist()}
+
+    def outages():
+        return {"values": rng.choice([1, 1, 1, 1, 0.6, 0], steps).tolist()} if maybe() else 1
+
+    def load():
+        ends = np.cumsum(rng.uniform(2, 15, 2))
+        offers = [{"up_to_kw": kw, "price_per_kwh": rng.uniform(0.05, 0.6)} for kw in ends] if maybe() else []
+        price = rng.uniform(0.5, 20) if maybe() else 10_000
+        return {
+            "demand_kw": series(0, 80),
+            "unserved_cost_per_kwh": price,
+            "response": {"max_share": 0.4, "offers": offers},
+        }
+
+    def renewable():
+        return {"available_kw": series(-3 * maybe(), 60), "curtailable": maybe(0.7), "cost_per_kwh": 0.1 * maybe()}
+
+    def battery():
+        size = {"capacity_kwh": rng.uniform(5, 150) * maybe(0.95)}
+        if tremblay and maybe(0.25):
+            size = {"model": "tremblay", "capacity_ah": rng.uniform(50, 500), "nominal_v": 250}
+        return {
+            **size,
+            **{key: rng.uniform(5, 70) for key in ("charge_kw", "discharge_kw")},
+            **{key: rng.uniform(0.7, 1) if maybe(0.8) else 1 for key in ("charge_efficiency", "discharge_efficiency")},
+            "soc_min": rng.uniform(0.05, 0.3),
+            "soc_max": rng.uniform(0.8, 1),
+            "soc_initial": rng.uniform(0.05, 0.8),
+            "soc_final": ["initial", "free", "free", 0.6][rng.integers(4)],
+            "self_discharge_per_h": 0.02 * maybe(0.25),
+            "discharge_cost_per_kwh": 0.05 * maybe(),
+            "cost_per_kw2h": 0.002 * maybe(0.25),
+            "emissions_kg_per_mwh": 10,
+            "wear": {"investment_per_kwh": 300, "a": 1331, "b": -1.825} if maybe(0.15) else None,
+        }
+
+    def generator():
+        kw = rng.uniform(20, 90) * np.array([0.3 * maybe(0.7), 0.6, 1])
+        litres = 1 + np.cumsum(np.diff(kw, prepend=0) * rng.uniform(0.15, 0.35, 3))
+        return {
+            "rated_kw": kw[-1],
+            "min_kw": kw[0],
+            "fuel_curve": np.column_stack([kw, litres]),
+            "fuel_price_per_l": series(0.8, 1.5) if maybe() else 1.1,
+            "emissions_kg_per_l": {"co2": 2.7, "nox": 0.01},
+            "available": outages(),
+            "cost_per_kw2h": 0.001 * maybe(0.2),
+            **{key: rng.uniform(0, 3) * maybe() for key in ("start_cost", "stop_cost", "cost_per_hour")},
+            **{key: f"{step_min * rng.integers(0, 4)}min" for key in ("min_up", "min_down")},
+            **{"initially_on": maybe(), "must_run": maybe(0.1), "may_export": maybe(0.7)},
+        }
+
+    def grid():
+        return {
+            "import_kw": rng.uniform(10, 120),
+            "export_kw": rng.uniform(0, 60) * maybe(0.7),
+            "import_price_per_kwh": series(-0.1 if maybe(0.2) else 0.05, 0.5),
+            "export_price_per_kwh": series(0, 0.15),
+            "available": outages(),
+            "emissions_kg_per_mwh": {"co2": series(100, 900)},
+            "demand_charge": {"price_per_kw": rng.uniform(0.1, 2), "window": "30min"} if maybe(0.2) else None,
+        }
+
+    makers = {"load": load, "pv": renewable, "battery": battery, "generator": generator, "grid": grid}
+    tables = {
+        kind: {
+            f"{kind}_{bus}_{n}": {"bus": bus, **make()}
+            for bus in buses
+            for n in range(rng.choice([1, 1, 2] if kind == "load" else [0, 0, 1, 1, 1, 2]))
+        }
+        for kind, make in makers.items()
+    }
+    pairs = [(buses[rng.integers(n)], buses[n]) for n in range(1, len(buses))]
+    pairs += [(buses[-1], buses[0])] * (len(buses) > 2 and maybe())
+    links = {
+        f"link{n}": {"from": one, "to": other, "rated_kw": rng.uniform(5, 60), "efficiency": rng.choice([1, 0.9, 0.97])}
+        for n, (one, other) in enumerate(pairs)
+    }
+    objective = (
+        {"minimize": "emissions"} if maybe(0.12) else {"cost_weight": 0.8, "emission_price_per_kg": {"co2": 0.03}}
+    )
+    time = {"start": "2025-01-31T22:00:00", "step": f"{step_min}min", "duration": f"{steps * step_min}min"}
+    quick = {"population": 12, "iterations": 6, "encoding": "power" if maybe(0.3) else "value"}
+    schedulers = dict.fromkeys(["jaya", "woa", "gwo", "pso", "ga", "ica", "random"], quick)
+    return {"time": time, "objective": objective, "scheduler": schedulers, "link": links, **tables}
+
+
+class Reckless:
+    """Asks anything of anyone."""
+
+    def __init__(self, seed=0):
+        self.rng = np.random.default_rng(seed)
+
+    def decide(self, now):
+        asks = [0.0, mgsim.ON, 1e9, -1e9, np.inf, -np.inf]
+        return {
+            name: float(self.rng.choice(asks) if self.rng.random() < 0.4 else self.rng.uniform(-100, 100))
+            for name in sorted(now)
+            if self.rng.random() < 0.6
+        }
