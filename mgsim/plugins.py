@@ -29,9 +29,9 @@ def load_class(reference: str, folder: Path) -> type:
     return found
 
 
-def instantiate(cls: type, options: Mapping[str, Any], key: str, method: str) -> Any:
+def instantiate(cls: type, options: Mapping[str, Any], key: str, *methods: str) -> Any:
     """Call `cls(**options)`, where `key` names the scenario table that the options came from."""
-    if not callable(getattr(cls, method, None)):
+    for method in (method for method in methods if not callable(getattr(cls, method, None))):
         raise InputError(f"{cls.__name__} has no method {method}(). Add one.")
     try:
         inspect.signature(cls).bind(**options)
@@ -40,6 +40,8 @@ def instantiate(cls: type, options: Mapping[str, Any], key: str, method: str) ->
         raise InputError(f"{key} does not fit {cls.__name__}: {error}. It takes {takes}.") from None
     try:
         return cls(**options)
+    except InputError as error:
+        raise InputError(f"{key.removesuffix('.options')}: {error}") from None
     except Exception as error:
         raise InputError(f"{cls.__name__} could not be created: {describe(error)}") from error
 

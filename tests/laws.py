@@ -70,6 +70,7 @@ _LIMITS = {
     "load": _load,
     "pv": _renewable,
     "wind": _renewable,
+    "external": _renewable,
     "battery": _battery,
     "generator": _generator,
     "grid": _grid,

@@ -14,6 +14,7 @@ Rows = Mapping[str, Mapping[str, Floats]]
 COLOURS = {
     "pv": "#f2b705",
     "wind": "#4fb0c6",
+    "external": "#e07b39",
     "generator": "#8c5a3c",
     "grid": "#7d8597",
     "link": "#9b72cf",

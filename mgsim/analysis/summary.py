@@ -7,18 +7,23 @@ from typing import Any
 
 import numpy as np
 
+from mgsim.analysis.economics import life_cycle
+from mgsim.analysis.monthly import add_by_month, bill
 from mgsim.arrays import Floats
 from mgsim.log.record import Log
 from mgsim.scenario.components import Account
 from mgsim.scenario.schema import ObjectiveTable
 from mgsim.scenario.site import emission_cost, objective_value
 
+Totals = dict[str, dict[str, float]]
+
+_NOTICED_KW = 1e-6
 _GAS = "emissions_kg_"
 _PLAN_KEYS = ("plan_objective", "solve_seconds", "evaluations", "bound")
 
 
 def summarise(log: Log) -> dict[str, Any]:
-    header, totals = log.header, _totals(log)
+    header, (totals, lost, bills) = log.header, _totals(log)
     scenario = json.loads(header.scenario_json)
     objective = ObjectiveTable.model_construct(**scenario["objective"])
 
@@ -30,7 +35,7 @@ def summarise(log: Log) -> dict[str, Any]:
     prices = {name: header.components[name].get("unserved_cost_per_kwh", 0.0) for name in header.components}
     unserved_cost = sum((price * totals[name]["unserved_kwh"] for name, price in prices.items()), 0.0)
     account = Account(np.array(total("cost")), {gas: np.array(kg) for gas, kg in gases_kg.items()}, unserved_cost)
-    used_kwh = total("energy_in_kwh", "load", "grid")
+    used_kwh = total("energy_in_kwh", "load", "grid", "external")
     summary = {
         "objective": float(objective_value(objective, account)),
         "operating_cost": total("cost"),
@@ -44,14 +49,36 @@ def summarise(log: Log) -> dict[str, Any]:
         "export_kwh": total("energy_in_kwh", "grid"),
         "fuel_l": total("fuel_l"),
         "renewable_share": max(1 - total("energy_out_kwh", "generator", "grid") / used_kwh, 0.0) if used_kwh else 0.0,
+        "unserved_hours": lost["steps"] * header.axis.step_h,
+        "unserved_events": lost["events"],
+        "bill_by_month": bills,
         "steps": log.steps,
         "complete": log.complete,
         "seconds": header.run["seconds"],
         "components": {name: _component(attrs, totals[name]) for name, attrs in header.components.items()},
     }
+    if "economics" in scenario and log.steps:
+        summary.update(life_cycle(scenario, header.components, summary, log.steps * header.axis.step_h))
     if "plan_objective" in header.run:
         summary.update({key: header.run[key] for key in _PLAN_KEYS}, gap=gap(summary["objective"], header.run["bound"]))
     return summary
+
+
+def step_objective(
+    objective: ObjectiveTable, components: Mapping[str, Mapping[str, Any]], row: Mapping[str, float], step_h: float
+) -> float:
+    """Of one step, from its values under keys such as "diesel.cost"."""
+    cost = unserved_cost = 0.0
+    gases_kg: dict[str, Any] = defaultdict(float)
+    for path, value in row.items():
+        name, key = path.split(".", 1)
+        if key == "cost":
+            cost += value
+        elif key == "unserved_kw":
+            unserved_cost += value * step_h * components[name]["unserved_cost_per_kwh"]
+        elif key.startswith(_GAS):
+            gases_kg[key.removeprefix(_GAS)] += value
+    return float(objective_value(objective, Account(np.array(cost), gases_kg, unserved_cost)))
 
 
 def gap(objective: float, bound: float | None) -> float | None:
@@ -71,7 +98,7 @@ def flatten(summary: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 def nested(flat: Mapping[Any, Any]) -> dict[str, Any]:
     """The inverse of `flatten`. The name of a gas may hold a dot, unlike that of a component."""
-    summary: dict[str, Any] = {"emissions_kg_by_gas": {}}
+    summary: dict[str, Any] = {"emissions_kg_by_gas": {}, "bill_by_month": {}}
     for key, value in flat.items():
         *parents, last = key.split(".", 1 if key.startswith("emissions_kg_by_gas.") else -1)
         table = summary
@@ -90,21 +117,34 @@ def _component(attrs: Mapping[str, Any], totals: Mapping[str, float]) -> dict[st
         figures["soc_final"] = totals.get("soc", attrs["soc_initial"])
         figures["cycles"] = moved_kwh / (2 * attrs["capacity_kwh"]) if attrs["capacity_kwh"] else 0.0
         figures["health_final"] = totals.get("health", 1.0)
+        figures["wear_cost"] = totals["wear_cost"]
     return figures
 
 
-def _totals(log: Log) -> dict[str, dict[str, float]]:
-    """Sums by component or bus, with the last value of each state. A long log is read block by block."""
-    totals: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
-    for name, attrs in log.header.components.items():
+def _totals(log: Log) -> tuple[Totals, dict[str, int], Totals]:
+    """Sums by component or bus with the last value of each state, counts of lost load, and the bills.
+
+    A long log is read block by block.
+    """
+    totals: Totals = defaultdict(lambda: defaultdict(float))
+    bills: Totals = {}
+    header, lost, was_short = log.header, {"steps": 0, "events": 0}, False
+    for name, attrs in header.components.items():
         totals[name]["on"] = attrs.get("initially_on", False)
     for first, stop in log.blocks():
-        for name, rows in log.by_name(first, stop).items():
+        block, is_short = log.by_name(first, stop), np.zeros(stop - first, dtype=bool)
+        for name, rows in block.items():
             own = totals[name]
-            for key, value in _sums(rows, log.header.axis.step_h, own["on"]):
+            for key, value in _sums(rows, header.axis.step_h, own["on"]):
                 own[key] += float(value)
             own.update({key: float(rows[key][-1]) for key in ("on", "soc", "health") if key in rows})
-    return totals
+            is_short |= rows.get("unserved_kw", 0.0) > _NOTICED_KW
+        lost["steps"] += int(is_short.sum())
+        lost["events"] += int((is_short & ~np.append(was_short, is_short[:-1])).sum())
+        was_short = bool(is_short[-1])
+        if header.named("grid"):
+            add_by_month(bills, header, first, bill(header, block))
+    return totals, lost, bills
 
 
 def _sums(rows: Mapping[str, Floats], step_h: float, was_on: float) -> Iterator[tuple[str, float]]:
@@ -114,7 +154,7 @@ def _sums(rows: Mapping[str, Floats], step_h: float, was_on: float) -> Iterator[
             yield "energy_in_kwh", np.maximum(-values, 0).sum() * step_h
         elif key in ("demand_kw", "unserved_kw", "reduced_kw", "dumped_kw"):
             yield f"{key}h", values.sum() * step_h
-        elif key in ("cost", "fuel_l") or key.startswith("emissions_kg"):
+        elif key in ("cost", "fuel_l", "wear_cost") or key.startswith("emissions_kg"):
             yield key, values.sum()
         elif key == "available_kw":
             yield "curtailed_kwh", (np.maximum(values, 0) - np.maximum(rows["power_kw"], 0)).sum() * step_h

@@ -16,6 +16,8 @@ _HEADLINE = (
     ("emissions_kg", "Emissions", "kg", False),
     ("demand_kwh", "Demand", "kWh", True),
     ("unserved_kwh", "Unserved", "kWh", True),
+    ("unserved_hours", "Time with lost load", "h", False),
+    ("unserved_events", "Events of lost load", "", False),
     ("reduced_kwh", "Reduced for pay", "kWh", False),
     ("curtailed_kwh", "Curtailed", "kWh", False),
     ("dumped_kwh", "Dumped", "kWh", False),
@@ -23,6 +25,8 @@ _HEADLINE = (
     ("export_kwh", "Exported", "kWh", False),
     ("fuel_l", "Fuel", "L", False),
     ("renewable_share", "Renewable share", "%", True),
+    ("net_present_cost", "Net present cost", "money", True),
+    ("cost_of_energy", "Cost of energy", "money per kWh", True),
     ("bound", "Proven bound", "", True),
     ("gap", "Gap to the bound", "%", True),
 )
@@ -36,6 +40,10 @@ def figure(value: Any) -> str:
         return f"{value:,}"
     size = abs(value)
     return "0" if size < 5e-7 else f"{value:.3g}" if size < 1 else f"{value:,.{2 if size < 1e5 else 0}f}"
+
+
+def spelt(key: str) -> str:
+    return key.replace("_", " ").replace("kwh", "kWh")
 
 
 def percent(share: float | None) -> str:

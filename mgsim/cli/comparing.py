@@ -72,6 +72,8 @@ def compare(
                 for row in rows.to_dict("records")
             ),
         )
+        if "forecast_cost" in table:
+            show(f"\nThe errors of the forecasts cost {figure(table['forecast_cost']['day_ahead'])}.")
     files.write(rows, draw_convergence(table, scenario.name))
 
 

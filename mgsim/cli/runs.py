@@ -24,6 +24,7 @@ _log_path = options.output("The log. The default is outputs/STEM-LABEL.h5.")
 @options.seed
 @options.settings
 @click.option("--resume", is_flag=True, help="Finish the partial log of a run that was stopped.")
+@click.option("--realtime", type=float, metavar="FACTOR", help="Keep to so many times the wall clock.")
 @options.as_json
 def simulate(
     source: str,
@@ -33,6 +34,7 @@ def simulate(
     seed: int | None,
     settings: tuple[str, ...],
     resume: bool,
+    realtime: float | None,
     as_json: bool,
 ) -> None:
     """Run the plant under its EMS, write the log and print the summary.
@@ -53,7 +55,14 @@ def simulate(
     def work() -> "Run":
         with working("steps") as progress:
             return runs.simulate(
-                scenario, strategy, path, scheduler=scheduler, seed=seed, resume=resume, progress=progress
+                scenario,
+                strategy,
+                path,
+                scheduler=scheduler,
+                seed=seed,
+                resume=resume,
+                realtime=realtime,
+                progress=progress,
             )
 
     _run_and_show(work, path, as_json)

@@ -36,7 +36,7 @@ def show_table(heads: Sequence[str], rows: Iterable[Sequence[object]], left: int
 
 def show_summary(run: "Run") -> None:
     from mgsim.analysis.run import log_of
-    from mgsim.analysis.wording import component_note, headline, run_line
+    from mgsim.analysis.wording import component_note, headline, run_line, spelt
 
     log, summary = log_of(run), run.summary
     show(run.scenario["name"])
@@ -54,3 +54,8 @@ def show_summary(run: "Run") -> None:
     show_table(["component", "kind", "gave kWh", "took kWh", "cost", "emitted kg", ""], rows[:_MOST_COMPONENTS], 2)
     if len(rows) > _MOST_COMPONENTS:
         show(f"and {len(rows) - _MOST_COMPONENTS:,} more, which --json lists")
+    tables = {"net present cost": summary.get("net_present_cost_by_component"), "bill": summary["bill_by_month"]}
+    for title, table in tables.items():
+        shown = {name: parts for name, parts in (table or {}).items() if any(parts.values())}
+        if shown and len(shown) <= _MOST_COMPONENTS:
+            show_table([title, *map(spelt, next(iter(shown.values())))], ([n, *p.values()] for n, p in shown.items()))

@@ -1,4 +1,4 @@
-"""Saves and restores what a strategy remembers, so that a run can be resumed."""
+"""Saves and restores what a strategy or an external model remembers, so that a run can be resumed."""
 
 import json
 from typing import Any

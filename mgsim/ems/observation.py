@@ -1,10 +1,11 @@
 """What a strategy sees of the plant."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
 from typing import Any, Protocol, runtime_checkable
 
 from mgsim.arrays import Floats
+from mgsim.ems.outlook import Outlook
 from mgsim.errors import MgsimError, suggest
 from mgsim.plant.plant import Plant
 from mgsim.scenario.site import State
@@ -21,10 +22,10 @@ class UnknownName(MgsimError, KeyError):
 class Observation(Mapping[str, Any]):
     """A read-only view of one step. `now["li_ion"]` gives a component's range and state by name."""
 
-    __slots__ = ("_plant", "_step")
+    __slots__ = ("_outlook", "_plant", "_step")
 
-    def __init__(self, plant: Plant) -> None:
-        self._plant, self._step = plant, plant.step
+    def __init__(self, plant: Plant, outlook: Callable[[], Outlook]) -> None:
+        self._plant, self._outlook, self._step = plant, outlook, plant.step
 
     @property
     def step(self) -> int:
@@ -61,8 +62,8 @@ class Observation(Mapping[str, Any]):
         For a load it is the demand, for PV or wind the output, and for a grid or a generator the price.
         """
         site, step = self._plant.site, self._step
-        stop = site.axis.step_after(step, parse_duration(ahead)) if isinstance(ahead, str) else step + max(ahead, 0)
-        window = site.window(step, min(stop, site.axis.steps))
+        stop = site.axis.step_after(step, parse_duration(ahead)) if isinstance(ahead, str) else step + max(ahead, 1)
+        window = self._outlook().ahead(step, min(stop, site.axis.steps))[0]
         if name == "net_load_kw":
             return window.net_load_kw()
         known = {

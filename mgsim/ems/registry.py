@@ -6,6 +6,7 @@ from typing import Any
 
 from mgsim.ems.day_ahead import DayAhead
 from mgsim.ems.observation import Strategy
+from mgsim.ems.outlook import Outlook
 from mgsim.ems.rules import BatteryFirst, CycleCharging, LoadFollowing
 from mgsim.errors import InputError, suggest, warn
 from mgsim.plugins import instantiate, load_class
@@ -21,7 +22,7 @@ _OPTIONS = {"cycle_charging": ("soc_stop",)}
 
 
 def make_strategy(
-    scenario: Scenario, own: object = None, own_scheduler: object = None, swapped: bool = False
+    scenario: Scenario, own: object, own_scheduler: object, outlook: Callable[[], Outlook], swapped: bool
 ) -> Strategy:
     """The user's `own` object or class, or else the strategy that the scenario names.
 
@@ -32,7 +33,7 @@ def make_strategy(
         options = _options(scenario, name, _OPTIONS.get(name, ()), swapped)
         if name in _RULES:
             return _RULES[name](scenario.site, **options)
-        return DayAhead(scenario, make_scheduler(scenario, own_scheduler))
+        return DayAhead(scenario, make_scheduler(scenario, own_scheduler), outlook())
     own = load_class(name, scenario.folder) if own is None else own
     if isinstance(own, type):
         takes = inspect.signature(own).parameters

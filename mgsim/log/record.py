@@ -36,6 +36,8 @@ class Header:
     run: dict[str, Any]
     version: str
     plans: list[PlanRecord] = field(default_factory=list)
+    own_units: dict[str, str] = field(default_factory=dict)
+    """By path, where the name does not tell."""
 
     @property
     def label(self) -> str:
@@ -52,11 +54,13 @@ class Header:
 
     def units(self, path: str) -> str:
         name, money = path.rpartition("/")[2], self.currency or "currency"
+        if path in self.own_units:
+            return self.own_units[path]
         if name.startswith("emissions_kg"):
             return "kg"
         if name.endswith("_per_kwh"):
             return f"{money}/kWh"
-        return money if name in ("cost", "demand_charge") else _UNITS.get(name.rpartition("_")[2], "1")
+        return money if name in ("cost", "demand_charge", "wear_cost") else _UNITS.get(name.rpartition("_")[2], "1")
 
 
 @dataclass

@@ -9,6 +9,7 @@ import simpy
 from mgsim.arrays import Floats
 from mgsim.errors import MgsimError, suggest
 from mgsim.plant.bus import LINKED_STAGES, Bus
+from mgsim.plant.external import ExternalUnit
 from mgsim.plant.link import LinkUnit
 from mgsim.plant.phases import Phase, Process
 from mgsim.plant.units import BatteryUnit, GeneratorUnit, GridUnit, LoadUnit, RenewableUnit, Unit, take
@@ -22,14 +23,17 @@ class SetpointError(MgsimError):
 class Plant:
     """`step` is the step that is about to be decided. All components have made their offers for it."""
 
-    def __init__(self, site: Site, state: State, step: int = 0) -> None:
+    def __init__(self, site: Site, state: State, step: int, models: Mapping[str, Any], fading: bool) -> None:
+        """`models` stand for the external components. Without `fading`, ageing is counted but takes no capacity."""
         self.site, self.step, self.logged = site, step, step
         self.env = simpy.Environment(step * site.axis.step_s)
-        self.batteries = [BatteryUnit(store, state) for store in site.batteries]
+        self.batteries = [BatteryUnit(store, state, fading) for store in site.batteries]
         self.generators = [GeneratorUnit(generator, state) for generator in site.generators]
         self.grids = [GridUnit(grid, state) for grid in site.grids]
+        self.externals = [ExternalUnit(unit, models[unit.name], site.axis) for unit in site.externals]
+        sources = [RenewableUnit(source) for source in site.renewables if source.kind != "external"]
         links = [LinkUnit(link) for link in site.links]
-        made: list[Unit] = [*map(LoadUnit, site.loads), *map(RenewableUnit, site.renewables), *self.batteries]
+        made: list[Unit] = [*map(LoadUnit, site.loads), *sources, *self.externals, *self.batteries]
         made += [*self.generators, *self.grids, *links]
         self.units = {unit.name: unit for unit in made}
         on_bus: dict[str, list[Unit]] = {bus: [] for bus in site.buses}
@@ -47,6 +51,7 @@ class Plant:
         for bus in self.buses:
             self.env.process(bus.run(self._balancing))
         self.env.run()  # up to the first offers
+        self._check_externals()
         self._decide: Callable[[], None] = lambda: None
         self._committed: Callable[[], None] = lambda: None
         self.env.process(self._ems())
@@ -82,6 +87,7 @@ class Plant:
             {unit.name: unit.was_on for unit in self.generators},
             {unit.name: unit.held_steps for unit in self.generators},
             {unit.name: unit.reading for unit in self.grids},
+            {u.name: (u.health, u.rainflow.damage, list(u.rainflow.turns)) for u in self.batteries if u.rainflow},
         )
 
     def drain(self) -> tuple[int, dict[str, Floats]]:
@@ -103,9 +109,16 @@ class Plant:
             else:
                 self._balancing.begin(Bus.balance_alone)
             yield self._balanced.begin()
+            if self.externals:
+                self._check_externals()
             self.step += 1
             self._committed()
             yield env.timeout(step_s)
+
+    def _check_externals(self) -> None:
+        for unit in self.externals:
+            if unit.failure:
+                raise unit.failure
 
     def _balance_together(self) -> Process:
         yield self._balancing.begin(Bus.measure)

@@ -8,6 +8,7 @@ import numpy as np
 
 from mgsim.arrays import Floats
 from mgsim.physics import battery
+from mgsim.physics.ageing import Rainflow, faded
 from mgsim.physics.commitment import ON, choices
 from mgsim.physics.metering import metered
 from mgsim.plant import status
@@ -120,14 +121,21 @@ class RenewableUnit(Unit):
 
 
 class BatteryUnit(Unit):
-    def __init__(self, store: Battery, state: State) -> None:
+    def __init__(self, store: Battery, state: State, fades: bool) -> None:
         super().__init__(store.name)
         self.store = store
         self.soc = self.logged_soc = state.soc[store.name]
         self.socs: list[float] = []
+        self.health, damage, turns = state.fatigue.get(store.name, (1.0, 0.0, []))
+        self.rainflow = store.life and Rainflow(store.life, damage, turns)
+        self.fades, self.logged_health = fades, self.health
+        self.healths: list[float] = []
+
+    def pack_at(self, health: float) -> battery.Pack:
+        return faded(self.store.pack, health if self.fades else 1.0)
 
     def run(self, balanced: Phase, first: int) -> Process:
-        pack = self.store.pack
+        pack, rainflow = self.pack_at(self.health), self.rainflow
         while True:
             soc = battery.rested(pack, self.soc)
             self.low_kw, self.high_kw = battery.power_range_kw(pack, soc)
@@ -135,25 +143,31 @@ class BatteryUnit(Unit):
             yield balanced.event
             self.soc = battery.soc_after(pack, soc, self.power_kw)
             self.socs.append(self.soc)
+            if rainflow:
+                self.health = rainflow.add(self.soc)
+                self.healths.append(self.health)
+                pack = self.pack_at(self.health)
             self.commit()
 
     def price(self) -> float:
         return self.store.rates.discharge_per_kwh + self.store.rates.per_kw2h * self.store.pack.discharge_kw
 
     def status(self) -> status.BatteryStatus:
-        return status.BatteryStatus(self.low_kw, self.high_kw, self.soc, self.store.pack.capacity_kwh)
+        return status.BatteryStatus(self.low_kw, self.high_kw, self.soc, self.store.pack.capacity_kwh * self.health)
 
     def account(self, first: int, power_kw: Floats) -> Account:
-        pack, soc = self.store.pack, take(self.socs, len(power_kw))
+        soc = take(self.socs, len(power_kw))
+        health = take(self.healths, len(soc)) if self.rainflow else np.ones(len(soc))
         account = self.store.account(power_kw, self.logged_soc, soc)
-        path = [self.logged_soc, *soc.tolist()]
-        self.logged_soc = path[-1]
-        if pack.capacity_ah == 0:
-            return account
-        starts = [battery.rested(pack, before) for before in path[:-1]]
-        terminals = [battery.current_and_voltage(pack, start, start - end) for start, end in zip(starts, path[1:])]
-        current_a, voltage_v = np.array(terminals).reshape(-1, 2).T
-        return account._replace(details={**account.details, "current_a": current_a, "voltage_v": voltage_v})
+        details = {**account.details, "health": health}
+        path, healths = np.append(self.logged_soc, soc), np.append(self.logged_health, health)
+        self.logged_soc, self.logged_health = path.item(-1), healths.item(-1)
+        if self.store.pack.capacity_ah > 0:
+            starts = (battery.rested(self.store.pack, before) for before in path.tolist())
+            steps = zip(map(self.pack_at, healths.tolist()), starts, soc.tolist())
+            terminals = [battery.current_and_voltage(pack, start, start - end) for pack, start, end in steps]
+            details["current_a"], details["voltage_v"] = np.array(terminals).reshape(-1, 2).T
+        return account._replace(details=details)
 
 
 class GeneratorUnit(Unit):

@@ -7,11 +7,12 @@ import numpy as np
 from mgsim.arrays import Floats
 from mgsim.errors import InputError, suggest
 from mgsim.physics import tremblay
+from mgsim.physics.ageing import Life
 from mgsim.physics.battery import Pack
 from mgsim.physics.commitment import Duty
 from mgsim.physics.costs import Rates
 from mgsim.physics.metering import Meter
-from mgsim.scenario.components import Battery, Component, Generator, Grid, Link, Load, Renewable
+from mgsim.scenario.components import Battery, Component, External, Generator, Grid, Link, Load, Renewable
 from mgsim.scenario.equipment import (
     MUST_SERVE_PER_KWH,
     BatteryTable,
@@ -21,6 +22,7 @@ from mgsim.scenario.equipment import (
     LinkTable,
     LoadTable,
 )
+from mgsim.scenario.external import ExternalTable
 from mgsim.scenario.fields import Table, quantity_of
 from mgsim.scenario.limits import MAX_COMPONENT_STEPS
 from mgsim.scenario.renewables import PvTable, RenewableTable
@@ -48,7 +50,7 @@ def build_site(spec: Spec, resolver: Resolver) -> tuple[Site, dict[str, Input]]:
             "Shorten time.duration or lengthen time.step."
         )
     buses = sorted({bus for _, _, table in tables for bus in _buses_of(table)})
-    faults = _name_faults(spec, tables, buses)
+    faults = _name_faults(spec, tables, buses) + [fault for table in tables for fault in _capital_faults(*table)]
     inputs: dict[str, Input] = {}
     components = []
     for kind, name, table in tables:
@@ -91,6 +93,39 @@ def _name_faults(spec: Spec, tables: list[tuple[str, str, Table]], buses: list[s
     return faults
 
 
+def _capital_faults(kind: str, name: str, table: Any) -> list[str]:
+    if (capital := getattr(table, "capital", None)) is None:
+        return []
+    owners = dict.fromkeys(["cost_per_kwh", "upkeep_per_kwh_year", "life_cycles"], "battery") | {
+        "life_hours": "generator"
+    }
+    faults = [
+        f"{kind}.{name}.capital.{key} applies only to a {owner}. Remove it."
+        for key, owner in owners.items()
+        if kind != owner and capital.is_set(key)
+    ]
+    if getattr(table, "rated_kw", 0) is None:
+        faults.append(f"{kind}.{name}.rated_kw is missing, and capital needs it. Add its size.")
+    return faults
+
+
+def foretold_keys(spec: Spec) -> dict[str, set[str]]:
+    """By component, the keys whose series bring a forecast of their own."""
+
+    def has_forecast(form: Any) -> bool:
+        if isinstance(form, dict):
+            return any(map(has_forecast, form.values()))
+        name = form if isinstance(form, str) else getattr(form, "series", None) if isinstance(form, Table) else None
+        is_told = isinstance(form, Table) and getattr(form, "forecast", None) is not None
+        return is_told or (name is not None and has_forecast(spec.series[name]))
+
+    tables = (item for kind in KINDS for item in getattr(spec, kind).items())
+    found = {
+        name: {k for k, form in table if quantity_of(type(table), k) and has_forecast(form)} for name, table in tables
+    }
+    return {name: keys for name, keys in found.items() if keys}
+
+
 def _resolve_keys(path: str, table: Table, resolver: Resolver, inputs: dict[str, Input]) -> dict[str, Floats]:
     """The table's series by key, where a key by gas is spelt `key.gas`."""
     own, faults = {}, []
@@ -105,6 +140,11 @@ def _resolve_keys(path: str, table: Table, resolver: Resolver, inputs: dict[str,
                     inputs[f"{path}.{key}"] = Input(own[key], quantity)
             except InputError as error:
                 faults.append(f"{path}.{key}: {error}")
+    if isinstance(table, ExternalTable) and table.fmu:
+        try:
+            resolver.note(table.fmu)
+        except InputError as error:
+            faults.append(f"{path}.fmu: {error}")
     if isinstance(table, PvTable) and table.weather:
         try:
             own["capacity_factor"] = resolver.pvwatts(table)
@@ -144,8 +184,17 @@ def _component(spec: Spec, table: Any, own: dict[str, Floats], axis: TimeAxis, c
         case LinkTable():
             return Link(to=table.to, rated_kw=table.rated_kw, efficiency=table.efficiency, **common)
     common = {**common, "kg_per_mwh": dict(sorted(table.emissions_kg_per_mwh.items()))}
+    prices = (load.unserved_cost_per_kwh for load in spec.load.values())
+    if isinstance(table, ExternalTable):
+        return External(
+            available_kw=own.get("forecast_kw", np.broadcast_to(0.0, axis.steps)),
+            cost_per_kwh=0.0,
+            curtailable=False,
+            unserved_cost_per_kwh=max(prices, default=MUST_SERVE_PER_KWH),
+            inputs={name: own[f"inputs.{name}"] for name in table.inputs},
+            **common,
+        )
     if isinstance(table, RenewableTable):
-        prices = [load.unserved_cost_per_kwh for load in spec.load.values()]
         return Renewable(
             available_kw=np.broadcast_to(0.0, axis.steps) if table.rated_kw == 0 else table.output_kw(own),
             cost_per_kwh=table.cost_per_kwh,
@@ -153,7 +202,9 @@ def _component(spec: Spec, table: Any, own: dict[str, Floats], axis: TimeAxis, c
             unserved_cost_per_kwh=max(prices, default=MUST_SERVE_PER_KWH),
             **common,
         )
-    return _generator(table, own, axis, common) if isinstance(table, GeneratorTable) else _battery(table, common)
+    return (
+        build_generator(table, own, axis, common) if isinstance(table, GeneratorTable) else build_battery(table, common)
+    )
 
 
 def _meter(charge: DemandCharge | None, axis: TimeAxis) -> Meter | None:
@@ -162,7 +213,7 @@ def _meter(charge: DemandCharge | None, axis: TimeAxis) -> Meter | None:
     return meter_for(axis, charge.price_per_kw, parse_duration(charge.window).nominal_s, charge.period == "month")
 
 
-def _generator(table: GeneratorTable, own: dict[str, Floats], axis: TimeAxis, common: dict[str, Any]) -> Generator:
+def build_generator(table: GeneratorTable, own: dict[str, Floats], axis: TimeAxis, common: dict[str, Any]) -> Generator:
     def steps(span: str | None) -> int:
         return max(1, -(-parse_duration(span or "0s").nominal_s // axis.step_s))
 
@@ -176,7 +227,7 @@ def _generator(table: GeneratorTable, own: dict[str, Floats], axis: TimeAxis, co
     )
 
 
-def _battery(table: BatteryTable, common: dict[str, Any]) -> Battery:
+def build_battery(table: BatteryTable, common: dict[str, Any]) -> Battery:
     capacity_kwh, constants = table.capacity_kwh or 0.0, {}
     if table.capacity_ah and table.nominal_v:
         cell = table.cell.cell() if table.cell else tremblay.LI_ION
@@ -205,10 +256,16 @@ def _battery(table: BatteryTable, common: dict[str, Any]) -> Battery:
         wear_scale=wear.investment_per_kwh * capacity_kwh / wear.a if wear else 0.0,
         wear_exponent=float(wear.model == "depth") - wear.b if wear else 1.0,
     )
+    ageing, life = table.ageing, None
+    if ageing and capacity_kwh > 0:
+        life = Life(
+            ageing.a, ageing.b, common["step_h"] / (8760 * ageing.calendar_years) if ageing.calendar_years else 0.0
+        )
     final = table.soc_initial if table.soc_final == "initial" else table.soc_final
     return Battery(
         pack=pack,
         rates=rates,
+        life=life,
         soc_initial=table.soc_initial,
         soc_final=None if isinstance(final, str) or capacity_kwh == 0 else final,
         cyclic=final == "cyclic" and capacity_kwh > 0,

@@ -13,6 +13,7 @@ import numpy as np
 
 from mgsim.arrays import Bools, Floats
 from mgsim.physics import battery, costs
+from mgsim.physics.ageing import Life
 from mgsim.physics.battery import Pack
 from mgsim.physics.commitment import Duty
 from mgsim.physics.metering import Meter, meter_window, metered
@@ -96,6 +97,13 @@ class Renewable(Component):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class External(Renewable):
+    """Someone else's model. Its `available_kw` is what plans expect of it."""
+
+    inputs: Mapping[str, Floats]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Battery(Component):
     pack: Pack
     rates: costs.Rates
@@ -103,6 +111,7 @@ class Battery(Component):
     soc_final: float | None
     """The least charge at the end of a plan, if any."""
     cyclic: bool
+    life: Life | None
 
     def trajectory(self, soc: float, power_kw: Floats) -> Floats:
         """The state of charge at the start and after each step."""
@@ -121,7 +130,10 @@ class Battery(Component):
         pack = self.pack
         rested = np.append(soc_before, soc[:-1]) * pack.retention
         cost = costs.battery_cost(self.rates, power_kw, rested, soc, self.step_h)
-        return Account(cost, self.emitted_kg(power_kw), details={"soc": soc})
+        details = {"soc": soc}
+        if self.rates.wear_scale > 0:
+            details["wear_cost"] = cost - costs.throughput_cost_per_h(self.rates, power_kw) * self.step_h
+        return Account(cost, self.emitted_kg(power_kw), details=details)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -178,7 +190,7 @@ class Generator(Component):
         return Account(
             running.cost * on + self.switching_cost(was_on, on),
             {gas: kg * on for gas, kg in running.gases_kg.items()},
-            details={"on": on.astype(float), "fuel_l": running.details["fuel_l"] * on},
+            details={"on": on.astype(float), "max_kw": self.max_kw, "fuel_l": running.details["fuel_l"] * on},
         )
 
 

@@ -151,6 +151,14 @@ class Wear(Table):
     b: Number = key("The exponent, which is negative.", lt=0)
 
 
+class Ageing(Table):
+    """Capacity fades by a fifth over a life of `a · depth^b` cycles, counted by rainflow."""
+
+    a: Positive = key("Cycles at full depth.")
+    b: Number = key("The exponent, which is negative.", lt=0)
+    calendar_years: Positive | None = key("Its life at rest.", None)
+
+
 class BatteryTable(Modelled):
     """A store of energy."""
 
@@ -177,6 +185,7 @@ class BatteryTable(Modelled):
     discharge_cost_per_kwh: Number = key("On power into the bus.", 0.0)
     cost_per_kw2h: NonNegative = key("On the square of the power.", 0.0)
     wear: Wear | None = key("The cost of cycle life.", None)
+    ageing: Ageing | None = key("The loss of capacity.", None)
 
     @property
     def lowest_soc(self) -> float:

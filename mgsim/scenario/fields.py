@@ -108,6 +108,7 @@ CO2_ALONE = BeforeValidator(_by_gas)
 class Scaled(Table):
     scale: Number = key("Multiplies the values, after any change of unit.", 1.0)
     offset: Number = key("Is added after `scale`.", 0.0)
+    forecast: "Series | None" = key("A series that plans take for this one, whatever `[forecast]` says.", None)
 
 
 class NamedSeries(Scaled):

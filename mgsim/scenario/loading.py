@@ -16,7 +16,7 @@ from pydantic import ValidationError
 
 from mgsim.arrays import Floats
 from mgsim.errors import InputError, listing, suggest, warn
-from mgsim.scenario.build import Input, build_site
+from mgsim.scenario.build import Input, build_site, foretold_keys
 from mgsim.scenario.bundled import FOLDER, bundled
 from mgsim.scenario.limits import MAX_COMPONENTS, MAX_NESTING, MAX_SCENARIO_BYTES
 from mgsim.scenario.messages import explain
@@ -47,6 +47,9 @@ class Scenario:
     named: dict[str, Floats]
     """The values of those in `[series]` that are used."""
     memo: Memo
+    told: Site | None
+    """The site as its series' own forecasts have it, if any brings one."""
+    foretold: dict[str, set[str]]
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}: {len(self.site.components)} components, {self.site.axis.steps} steps>"
@@ -132,7 +135,7 @@ def _read(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not text. A scenario is a TOML file; `mgsim init` writes one.") from None
     # Backslashes in a Windows path are meant as typed, though TOML reads "data\new.csv" as a line break.
     text = re.sub(
-        r'(?m)(\b(?:file|weather|strategy|scheduler)\s*=\s*")([^"\n]*\\[^"\n]*)(?<!\\)"',
+        r'(?m)(\b(?:file|weather|strategy|scheduler|fmu|model|method)\s*=\s*")([^"\n]*\\[^"\n]*)(?<!\\)"',
         lambda found: found[1] + re.sub(r"\\u[0-9a-fA-F]{4}|(\\\\?)", _separator, found[2]) + '"',
         text,
     )
@@ -212,17 +215,30 @@ def checked(
         try:
             resolver = Resolver(spec.series, spec.time.axis(), folder, memo)
             site, inputs = build_site(spec, resolver)
+            teller = Resolver(spec.series, site.axis, folder, {**(memo or {}), **resolver.memo}, as_forecast=True)
+            told = build_site(spec, teller)[0] if (foretold := foretold_keys(spec)) else None
         except InputError as error:
             faults += error.faults
         if faults:
             raise InputError(*faults)
     except InputError as error:
         raise InputError(*(f"{label}: {fault}" for fault in error.faults)) from None
-    remarks = dict.fromkeys([*resolver.remarks, *suspicions(spec, site, inputs, set(resolver.used))])
-    name = spec.name or (path.stem if path else "Microgrid")
-    warnings = tuple(f"{label}: {remark}" for remark in remarks)
+    used = {*resolver.used, *teller.used}
+    remarks = dict.fromkeys([*resolver.remarks, *teller.remarks, *suspicions(spec, site, inputs, used)])
     return Scenario(
-        name, warnings, path, folder, spec, site, inputs, resolver.checksums, data, resolver.used, resolver.memo
+        name=spec.name or (path.stem if path else "Microgrid"),
+        warnings=tuple(f"{label}: {remark}" for remark in remarks),
+        path=path,
+        folder=folder,
+        spec=spec,
+        site=site,
+        inputs=inputs,
+        checksums=resolver.checksums | teller.checksums,
+        data=data,
+        named=resolver.used,
+        memo=resolver.memo | teller.memo,
+        told=told,
+        foretold=foretold,
     )
 
 

@@ -1,5 +1,6 @@
 """Turns each form of a series into one value per step."""
 
+import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -17,7 +18,8 @@ from mgsim.scenario.renewables import PvTable
 from mgsim.series import calendar, clock, resample, units
 from mgsim.series.files.readings import Options, Readings, read_column
 from mgsim.series.files.source import Source, open_source
-from mgsim.series.files.text import locate
+from mgsim.series.files.table import MAX_FILE_BYTES
+from mgsim.series.files.text import locate, read_bytes
 from mgsim.series.placing import from_pandas, in_key_unit, place
 from mgsim.series.units import Quantity
 
@@ -48,10 +50,14 @@ class Resolver:
         folder: Path,
         earlier: Memo | None = None,
         factors: Mapping[str, Floats] | None = None,
+        as_forecast: bool = False,
     ) -> None:
-        """`earlier` spares a variant of a scenario the reading. `factors` multiply named series, step by step."""
+        """`earlier` spares a variant of a scenario the reading. `factors` multiply named series, step by step.
+
+        With `as_forecast`, a series that brings its own forecast gives that instead.
+        """
         self.named, self.axis, self.folder = named, axis, folder
-        self.earlier, self.factors = earlier or {}, factors or {}
+        self.earlier, self.factors, self.as_forecast = earlier or {}, factors or {}, as_forecast
         self.memo: Memo = {}
         self.checksums: dict[str, str] = {}
         self.remarks: list[str] = []
@@ -79,6 +85,8 @@ class Resolver:
         return np.clip(values, low, high)
 
     def _values(self, form: Any, quantity: Quantity, trail: tuple[str, ...]) -> Floats:
+        if self.as_forecast and isinstance(form, Scaled) and form.forecast is not None:
+            return self._values(form.forecast, quantity, trail)
         match form:
             case float():
                 return np.broadcast_to(form, self.axis.steps)
@@ -104,7 +112,9 @@ class Resolver:
                 profile = resample.evenly(np.array(form.values), 0, step_s * len(form.values))
                 readings = Readings("", profile, "undated", None, None, step_s)
                 return _scaled(place(readings, profile, self.axis, None, form.repeat), form)
-        return self._remembered(form.file, (form, quantity), lambda: self._from_file(form, quantity))
+        return self._remembered(
+            form.file, (form.model_copy(update={"forecast": None}), quantity), lambda: self._from_file(form, quantity)
+        )
 
     def _remembered(self, file: str, key: tuple[object, ...], read: Callable[[], Floats]) -> Floats:
         key, count = (*key, self.axis), len(self.remarks)
@@ -133,6 +143,10 @@ class Resolver:
                 values = values * factors
             self._resolved[name, quantity] = values
         return self._resolved[name, quantity]
+
+    def note(self, file: str) -> None:
+        """Keeps the checksum of a file that holds no series."""
+        self.checksums[file] = hashlib.sha256(read_bytes(locate(file, self.folder), MAX_FILE_BYTES)).hexdigest()
 
     def _source(self, form: FileOptions, column: str | int | None) -> Source:
         path = locate(form.file, self.folder)

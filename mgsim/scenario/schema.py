@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_v
 
 from mgsim.errors import suggest
 from mgsim.scenario.equipment import BatteryTable, GeneratorTable, GridTable, LinkTable, LoadTable
+from mgsim.scenario.external import ExternalTable
 from mgsim.scenario.fields import (
     Count,
     Gas,
@@ -28,7 +29,8 @@ from mgsim.scenario.renewables import PvTable, WindTable
 from mgsim.series import clock
 
 STRATEGIES = ("day_ahead", "battery_first", "load_following", "cycle_charging")
-KINDS = ("load", "pv", "wind", "battery", "generator", "grid", "link")
+FORECASTS = ("perfect", "persistence", "adaptive", "noisy")
+KINDS = ("load", "pv", "wind", "external", "battery", "generator", "grid", "link")
 
 
 def _moment(value: object) -> datetime:
@@ -171,6 +173,17 @@ class EmsTable(Table):
     options: dict[Text, Any] = key("Arguments for the strategy, such as `soc_stop` of `cycle_charging`.", {})
 
 
+class ForecastTable(Table):
+    """What plans and strategies know of the demand and the renewable output to come."""
+
+    method: Annotated[Text, _built_in_or_class(FORECASTS)] = key(
+        f"One of {', '.join(FORECASTS)}, or `file.py:Class` or `package.module:Class`.", "perfect"
+    )
+    relative_sd: Share = key("For `noisy`: the errors' deviation, as a share of the value.", 0.1)
+    autocorrelation: Share = key("For `noisy`: how much of an error is left an hour later.", 0.9)
+    options: dict[Text, Any] = key("Arguments for a class.", {})
+
+
 Correlation = tuple[Text, Text, Annotated[Number, Field(ge=-1, le=1)]]
 
 
@@ -201,6 +214,7 @@ class Spec(Table):
     load: dict[Name, LoadTable] = key("By name.", {})
     pv: dict[Name, PvTable] = key("By name.", {})
     wind: dict[Name, WindTable] = key("By name.", {})
+    external: dict[Name, ExternalTable] = key("By name.", {})
     battery: dict[Name, BatteryTable] = key("By name.", {})
     generator: dict[Name, GeneratorTable] = key("By name.", {})
     grid: dict[Name, GridTable] = key("By name.", {})
@@ -208,5 +222,6 @@ class Spec(Table):
     objective: ObjectiveTable = key("What schedulers minimise.", ObjectiveTable())
     ems: EmsTable = key("The energy management system.", EmsTable())
     scheduler: SchedulerTables = key("Options by scheduler.", SchedulerTables())
+    forecast: ForecastTable = key("What is known ahead.", ForecastTable())
     uncertainty: UncertaintyTable | None = key("Which series are uncertain.", None)
     economics: EconomicsTable | None = key("The project's life.", None)

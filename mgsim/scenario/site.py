@@ -1,14 +1,26 @@
 """A site: everything that the plant and the schedulers need to know, on one time axis."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Collection, Container, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from mgsim.arrays import Floats
-from mgsim.scenario.components import Account, Battery, Component, Generator, Grid, Link, Load, Reading, Renewable
+from mgsim.physics.ageing import faded
+from mgsim.scenario.components import (
+    Account,
+    Battery,
+    Component,
+    External,
+    Generator,
+    Grid,
+    Link,
+    Load,
+    Reading,
+    Renewable,
+)
 from mgsim.scenario.schema import ObjectiveTable
 from mgsim.series.clock import TimeAxis
 
@@ -37,6 +49,8 @@ class State(NamedTuple):
     held_steps: dict[str, int]
     """How long each generator has been on, or off."""
     readings: dict[str, Reading]
+    fatigue: dict[str, tuple[float, float, list[float]]]
+    """Of each battery that ages: its health, its damage from closed cycles and time, and its open reversals."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +69,33 @@ class Site:
         components = tuple(component.window(first, stop) for component in self.components)
         return replace(self, axis=self.axis.window(first, stop), components=components)
 
+    def changed(self, changes: Mapping[str, Mapping[str, Any]]) -> "Site":
+        """With other values in some fields of some components, by name."""
+        components = (
+            replace(unit, **changes[unit.name]) if changes.get(unit.name) else unit for unit in self.components
+        )
+        return replace(self, components=tuple(components)) if changes else self
+
+    def aged(self, state: State) -> "Site":
+        return self.changed(
+            {s.name: {"pack": faded(s.pack, state.fatigue[s.name][0])} for s in self.batteries if s.life}
+        )
+
+    @cached_property
+    def networks(self) -> list["Site"]:
+        """Its parts that no link joins."""
+        groups: list[Collection[str]] = []
+        for bus in self.buses:
+            if not any(bus in group for group in groups):
+                groups.append(self.reach(bus))
+        if len(groups) == 1:
+            return [self]
+        within = (
+            [unit for unit in self.components if {unit.bus, getattr(unit, "to", unit.bus)} <= {*group}]
+            for group in groups
+        )
+        return [replace(self, components=tuple(units), buses=tuple(group)) for units, group in zip(within, groups)]
+
     def net_load_kw(self, buses: Container[str] | None = None) -> Floats:
         """Demand less PV and wind, on some buses or on all."""
         on = self.neighbours if buses is None else buses
@@ -68,6 +109,7 @@ class Site:
             {unit.name: unit.table.initially_on and unit.table.rated_kw > 0 for unit in self.generators},
             {unit.name: max(unit.duty.min_up_steps, unit.duty.min_down_steps) for unit in self.generators},
             {grid.name: (0.0, 0.0) for grid in self.grids},
+            {store.name: (1.0, 0.0, [store.soc_initial]) for store in self.batteries if store.life},
         )
 
     @cached_property
@@ -110,6 +152,11 @@ class Site:
     @cached_property
     def renewables(self) -> list[Renewable]:
         return self._all(Renewable)
+
+    @cached_property
+    def externals(self) -> list[External]:
+        """They are among the renewables too."""
+        return self._all(External)
 
     @cached_property
     def batteries(self) -> list[Battery]:

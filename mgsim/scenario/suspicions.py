@@ -26,12 +26,8 @@ def _most_kw(unit: Component) -> float:
 
 
 def _buses(site: Site) -> Iterator[str]:
-    seen: set[str] = set()
-    for first in site.buses:
-        if first in seen:
-            continue
-        group = site.reach(first)
-        seen.update(group)
+    for network in (network for network in site.networks if not network.externals):
+        group, first = network.buses, network.buses[0]
         peak_kw = float(np.max(sum(load.demand_kw for load in site.loads if load.bus in group)))
         supply_kw = sum(_most_kw(unit) for unit in site.components if unit.bus in group)
         stored_kw = sum(store.pack.discharge_kw for store in site.batteries if store.bus in group)
@@ -70,6 +66,9 @@ def _prices(spec: Spec, site: Site) -> Iterator[str]:
 
 
 def _settings(spec: Spec) -> Iterator[str]:
+    for name in ("relative_sd", "autocorrelation"):
+        if spec.forecast.is_set(name) and spec.forecast.method != "noisy":
+            yield f'forecast.{name} is not used, since forecast.method is not "noisy".'
     for name, store in spec.battery.items():
         if store.soc_initial < store.lowest_soc:
             yield f"battery.{name} starts below its soc_min, so it gives nothing until it is charged."

@@ -18,7 +18,7 @@ from mgsim.scheduling.kernels.stores import STORE_RECORD
 from mgsim.scheduling.peaks import Allowances, excess_price
 
 _BOUNDLESS_KW = 1e15
-_ORDER = {"load": 0, "pv": 0, "wind": 0, "generator": 1, "grid": 2, "battery": 3}
+_ORDER = {"load": 0, "pv": 0, "wind": 0, "external": 0, "generator": 1, "grid": 2, "battery": 3}
 STORE_KNOTS = 13
 
 # Among plans of equal cost these prices, in ties, prefer storing to curtailing, curtailing to dumping,

@@ -21,7 +21,7 @@ def front_of(values: Floats) -> Ints:
     """The rows that no other dominates or repeats, by the rising first objective."""
     order: Ints = np.lexsort((values[:, 1], values[:, 0]))
     second = values[order, 1]
-    return order[second < np.append(np.inf, np.minimum.accumulate(second)[:-1])]
+    return np.asarray(order[second < np.append(np.inf, np.minimum.accumulate(second)[:-1])])
 
 
 def scaled(values: Floats, ends: Floats | None = None) -> Floats:
@@ -65,7 +65,7 @@ def thin_by_distance(points: Floats, capacity: int) -> Ints:
     distance = np.hypot(*(points[order] - points[order[0]]).T)
     rings = np.ceil(np.geomspace(1, 8, 40)[:, None] * (capacity - 1) * distance / distance[-1])
     is_last = np.diff(rings, append=np.inf) > 0
-    return order[is_last[np.flatnonzero(is_last.sum(axis=1) <= capacity)[-1]]]
+    return np.asarray(order[is_last[np.flatnonzero(is_last.sum(axis=1) <= capacity)[-1]]])
 
 
 class FrontSearch(Box):

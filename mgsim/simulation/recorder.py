@@ -6,6 +6,7 @@ from typing import Any
 
 from mgsim._version import __version__
 from mgsim.arrays import Floats
+from mgsim.ems.tape import Tape
 from mgsim.log.record import Header, Log, MemoryWriter
 from mgsim.log.writer import Claim, FileWriter
 from mgsim.plant.plant import Plant
@@ -30,20 +31,22 @@ class Recorder:
         resumed: dict[str, Any] | None,
     ) -> None:
         self.plant, site = plant, scenario.site
+        self.tape = Tape(site, plans="scheduler" in run)
         start = plant.state() if resumed is None else site.initial_state()
         self.header = Header(
             axis=site.axis,
             scenario_json=scenario.resolved_json(),
             seed=scenario.spec.seed,
             currency=scenario.spec.currency,
-            components={unit.name: _attributes(unit, start) for unit in site.components},
-            paths=list(plant.drain()[1]),
+            components={unit.name: _attributes(scenario, unit, start) for unit in site.components},
+            paths=[*plant.drain()[1], *self.tape.take(0, 0)],
+            own_units={f"components/{u.name}/{k}": v for u in plant.externals for k, v in u.units_by_variable.items()},
             run={"seconds": 0.0, **run},
             version=__version__,
         )
         self.writer = FileWriter(claim, self.header, resumed) if claim else MemoryWriter(self.header)
         self.memory: Callable[[], dict[str, Any]] = dict
-        """Gives the strategy's part of a checkpoint."""
+        """Gives the strategy's and the models' part of a checkpoint."""
         self.progress: Progress | None = None
         self.rows: dict[str, Floats] = {}
         """The steps that were written last."""
@@ -59,10 +62,11 @@ class Recorder:
         """After a failure the strategy's state is not `consistent`, so a resumed run goes back a little."""
         plant, checkpoint = self.plant, None
         if consistent and self._keeps_checkpoints:
-            checkpoint = {"step": plant.step, "state": plant.state()._asdict(), "strategy": self.memory()}
+            checkpoint = {"step": plant.step, "state": plant.state()._asdict(), **self.memory()}
             checkpoint["plans"] = len(self.header.plans)
         self._is_sound = False
         first, self.rows = plant.drain()
+        self.rows.update(self.tape.take(first, plant.step))
         now = perf_counter()
         self.header.run["seconds"] += now - self._clock
         self._clock = now
@@ -80,7 +84,7 @@ class Recorder:
         return log
 
 
-def _attributes(unit: Component, start: State) -> dict[str, Any]:
+def _attributes(scenario: Scenario, unit: Component, start: State) -> dict[str, Any]:
     own: dict[str, Any] = {}
     match unit:
         case Load() | Renewable():
@@ -91,4 +95,10 @@ def _attributes(unit: Component, start: State) -> dict[str, Any]:
             own = {"initially_on": start.on[unit.name]}
         case Link():
             own = {"to": unit.to}
-    return {"kind": unit.kind, "bus": unit.bus, **own}
+    table = getattr(scenario.spec, unit.kind)[unit.name]
+    rated_kw = (
+        unit.pack.discharge_kw
+        if isinstance(unit, Battery)
+        else getattr(table, "rated_kw", getattr(table, "import_kw", None))
+    )
+    return {"kind": unit.kind, "bus": unit.bus, **own, **({} if rated_kw is None else {"rated_kw": rated_kw})}

@@ -18,7 +18,7 @@ def left_off(claim: Claim, scenario: Scenario, run: dict[str, Any]) -> tuple[dic
         raise InputError(f"{done}there is no {claim.partial} to resume. Leave out --resume to start a run.")
     header = open_log(claim.partial).header
     changed = list(_differences(json.loads(header.scenario_json), json.loads(scenario.resolved_json()), ""))
-    changed += [f"the {key}" for key in ("strategy", "scheduler") if header.run.get(key) != run.get(key)]
+    changed += [f"the {key}" for key in ("strategy", "scheduler", "forecaster") if header.run.get(key) != run.get(key)]
     if changed:
         raise InputError(
             f"{claim.partial} cannot be resumed, since the scenario or its data changed: {listing(changed, 6)}. "

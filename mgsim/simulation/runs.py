@@ -7,13 +7,14 @@ from mgsim.analysis.run import Run
 from mgsim.ems.day_ahead import DayAhead, warn_of_missed_goals
 from mgsim.ems.following import Replay
 from mgsim.ems.registry import make_strategy
-from mgsim.errors import warn
+from mgsim.errors import InputError, warn
 from mgsim.log.record import PlanRecord
 from mgsim.scenario.loading import Scenario, Source, as_scenario
 from mgsim.scheduling.problem import Problem, Schedule
 from mgsim.scheduling.registry import make_scheduler, solve
+from mgsim.simulation.engine import Engine, Output, lazy_outlook, refuse_cyclic
+from mgsim.simulation.externals import foreseen
 from mgsim.simulation.recorder import Progress
-from mgsim.simulation.stepping import Engine, Output, refuse_cyclic
 
 
 def simulate(
@@ -22,25 +23,33 @@ def simulate(
     output: Output = None,
     *,
     scheduler: object = None,
+    forecaster: object = None,
     seed: int | None = None,
     resume: bool = False,
+    realtime: float | None = None,
     progress: Progress | None = None,
 ) -> Run:
     """Run the plant under its EMS. Without an `output` file, the log is kept in memory.
 
-    `strategy` and `scheduler` replace the scenario's, by a name, a class or an object. `resume` finishes
-    the partial log of `output`. `progress(steps_done, steps)` is called about twice a second.
+    `strategy`, `scheduler` and `forecaster` replace the scenario's, by a name, a class or an object. `resume`
+    finishes the partial log of `output`. `realtime` paces the run at so many times the wall clock.
+    `progress(steps_done, steps)` is called about twice a second.
     """
     given = as_scenario(scenario)
     chosen = given.run_by(_text(strategy), _text(scheduler), seed)
     refuse_cyclic(chosen)
-    ems = make_strategy(chosen, _object(strategy), _object(scheduler), strategy not in (None, given.spec.ems.strategy))
+    if realtime is not None and not realtime > 0:
+        raise InputError(f"realtime is {realtime}, but it is a factor above 0. At 60, an hour takes a minute.")
+    chosen = chosen.with_values({"forecast.method": forecaster}) if isinstance(forecaster, str) else chosen
+    outlook, swapped = lazy_outlook(chosen, _object(forecaster)), strategy not in (None, given.spec.ems.strategy)
+    ems = make_strategy(chosen, _object(strategy), _object(scheduler), outlook, swapped)
     run = {"strategy": name_of(strategy or chosen.spec.ems.strategy)}
+    run["forecaster"] = name_of(forecaster or chosen.spec.forecast.method)
     if isinstance(ems, DayAhead):
         run["scheduler"] = name_of(scheduler or chosen.spec.ems.scheduler)
     elif scheduler is not None:
         warn(f"strategy {run['strategy']} makes no plans, so the scheduler is not used. day_ahead would use it.")
-    return Engine(chosen, output, run, resume).follow(ems, progress)
+    return Engine(chosen, output, run, outlook, resume).follow(ems, progress, realtime)
 
 
 def schedule(
@@ -55,7 +64,9 @@ def schedule(
 
     With `bound`, the MILP proves how low the objective can be, and the summary has the gap to that.
     """
-    chosen = as_scenario(scenario).run_by(None, _text(scheduler), seed)
+    chosen = foreseen(as_scenario(scenario).run_by(None, _text(scheduler), seed))
+    if any(store.life for store in chosen.site.batteries):
+        warn("within one plan a battery keeps its capacity, so its health is only counted. `simulate` lets it fade.")
     problem = Problem(chosen.site, chosen.site.initial_state(), chosen.spec.seed)
     plan, solve_s = solve(make_scheduler(chosen, _object(scheduler)), problem)
     warn_of_missed_goals(chosen.site, plan, set())
@@ -71,7 +82,10 @@ def replay(scenario: Scenario, plan: Schedule, solve_s: float, scheduler: str, o
     run: dict[str, Any] = {"strategy": "schedule", "scheduler": scheduler, "seconds": solve_s}
     run.update(plan_objective=plan.objective, solve_seconds=solve_s, evaluations=plan.evaluations, bound=plan.bound)
     start = site.initial_state()._replace(soc={name: float(path[0]) for name, path in plan.soc.items()})
-    engine = Engine(scenario, output, run, start=start)
+    start = start._replace(fatigue={name: (1.0, 0.0, [start.soc[name]]) for name in start.fatigue})
+    engine = Engine(scenario, output, run, lazy_outlook(scenario), start=start)
+    known = {load.name: load.demand_kw for load in site.loads} | {s.name: s.available_kw for s in site.renewables}
+    engine.recorder.tape.note(0, site.axis.steps, known, plan)
     engine.recorder.header.plans.append(PlanRecord(site.axis.start, plan.objective, solve_s, plan.convergence))
     return engine.follow(Replay(site, plan))
 

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from mgsim.simulation.recorder import Progress
 from mgsim.simulation.runs import name_of, schedule, simulate
 from mgsim.studies.crew import Crew
 
+_FORESEEING = "day_ahead, perfect forecast"
 _WITHOUT_CHANCE = ("dp", "milp", "battery_first", "load_following", "cycle_charging")
 
 
@@ -32,13 +34,16 @@ def compare(
     """One row for each scheduler or strategy, given by name, class or object.
 
     Those that use chance run with `seeds` seeds from the scenario's on. Figures are medians unless they say
-    otherwise. `short_kwh` is how far the batteries end below `soc_final`.
+    otherwise. `short_kwh` is how far the batteries end below `soc_final`. Where `day_ahead` runs on
+    forecasts, it also runs with perfect knowledge, and `forecast_cost` is the difference.
     """
     scenario = as_scenario(scenario)
     if seeds < 1:
         raise InputError(f"seeds is {seeds}, but it is a whole number from 1.")
     named = _named(contenders.split(",") if isinstance(contenders, str) else contenders)
     has_bound = bound and all(store.pack.capacity_ah == 0 for store in scenario.site.batteries)
+    if named.get("day_ahead") == "day_ahead" and (scenario.told or scenario.spec.forecast.method != "perfect"):
+        named[_FORESEEING] = "day_ahead"
     entrants = {**({"milp": "milp"} if has_bound else {}), **named}
     jobs = [
         (label, choice, _plans(scenario, choice), scenario.spec.seed + seed)
@@ -50,6 +55,8 @@ def compare(
     proven = runs["bound"].dropna()
     least = float(proven.max()) if len(proven) else None
     table = pd.DataFrame([_row(runs[runs["label"] == label], least) for label in named], index=list(named))
+    if _FORESEEING in named:
+        table["forecast_cost"] = (table["median"] - table["median"][_FORESEEING]).where(table.index == "day_ahead")
     return table.rename_axis("name")
 
 
@@ -77,11 +84,15 @@ def _plans(scenario: Scenario, choice: object) -> bool:
 
 
 def _uses_chance(scenario: Scenario, choice: object) -> bool:
+    if choice == "day_ahead" and scenario.spec.forecast.method == "noisy":
+        return True
     return (scenario.spec.ems.scheduler if choice == "day_ahead" else choice) not in _WITHOUT_CHANCE
 
 
 def _run(scenario: Scenario, job: tuple[str, object, bool, int]) -> dict[str, Any]:
     label, choice, plans, seed = job
+    if label == _FORESEEING:
+        scenario = replace(scenario.with_values({"forecast": {}}), told=None, foretold={})
     choice = copy.deepcopy(choice)  # an object starts each run as it was given
     run = schedule(scenario, choice, seed=seed) if plans else simulate(scenario, choice, seed=seed)
     summary, stores = run.summary, [store for store in scenario.site.batteries if not store.cyclic]

@@ -17,6 +17,7 @@ from mgsim.scheduling.problem import Problem, Schedule
 from mgsim.scheduling.trade_offs import Limits, exact_plan, front_among, points_of, searched_plans, unserved_kwh
 from mgsim.search import fronts
 from mgsim.search.registry import FRONT_OPTIMISERS
+from mgsim.simulation.externals import foreseen
 from mgsim.simulation.recorder import Progress
 from mgsim.simulation.runs import replay
 from mgsim.studies.crew import Crew
@@ -101,7 +102,7 @@ def _front(scenario: Scenario, run_all: Mapper, method: str, count: int) -> tupl
 
 
 def _problem(scenario: Scenario) -> Problem:
-    return Problem(scenario.site, scenario.site.initial_state(), scenario.spec.seed)
+    return Problem(foreseen(scenario).site, scenario.site.initial_state(), scenario.spec.seed)
 
 
 def _solve(scenario: Scenario, limits: Limits | None) -> Schedule:

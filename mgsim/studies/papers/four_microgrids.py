@@ -10,7 +10,7 @@ from mgsim.studies.pareto import OBJECTIVES, pareto, scores
 from mgsim.studies.uncertainty import uncertainty
 
 _NAME, _INPUTS = "four_microgrids", "stand-ins: all profiles"
-_SMALL = {"population": 12, "iterations": 10}
+_SMALL = {"population": 20, "iterations": 15}
 _PAPER = {  # MG1 to MG4, and the total
     ("cost", "certain"): (-2422, 947, 3625, 6382, 8559),
     ("cost", "uncertain"): (-3631, 1985, 2232, 7425, 8011),
@@ -43,7 +43,7 @@ def rerun(bench: Bench) -> Results:
     results.findings += [
         f"Uncertainty changes the proven profit by {change:+.2%}, and the paper's by -6.4%.",
         "Links are free, so only the totals are unique, and not their split between linked microgrids.",
-        "JAYA and MJAYA run 100 × 100 with certain inputs, and 12 × 10 at each sigma point.",
+        "JAYA and MJAYA run 100 × 100 with certain inputs, and 20 × 15 at each sigma point, which falls further short.",
     ]
     return results
 

@@ -67,7 +67,8 @@ def rerun(bench: Bench) -> Results:
 
 def _repriced(exact: dict[str, Any]) -> list[Row]:
     """The proven cost is the least at the emissions that the schedule has."""
-    printed, rows = pd.read_csv(Path(__file__).with_name("grey_wolf_schedules.csv"), comment="#"), []
+    printed = pd.read_csv(Path(__file__).with_name("grey_wolf_schedules.csv"), comment="#")
+    rows: list[Row] = []
     for name, (title, cost, kg) in _SCHEDULES.items():
         simulation = Simulation(case(_CASES[title][0]))
         for powers in printed[[f"{name}.{unit}" for unit in _UNITS]].to_numpy().tolist():

@@ -1,6 +1,7 @@
 """Tahmasebi et al. 2021: WOA against PSO, ICA and GA on an island, with and without paid load reduction."""
 
 from itertools import product
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -33,14 +34,16 @@ def rerun(bench: Bench) -> Results:
     for encoding in ("power", "value"):
         found = {name: [runs[encoding, name, seed]["objective"] for seed in _RUNS] for name in _TABLE_5}
         rows = [
-            (f"{name} {label}", printed, float(statistic(found[name])), optimum)
-            for name, figures in _TABLE_5.items()
-            for label, printed, statistic in zip(("best", "worst", "mean"), figures, (np.min, np.max, np.mean))
+            (f"{name} {label}", printed, value, optimum)
+            for name, runs_of in found.items()
+            for label, printed, value in zip(
+                ("best", "worst", "mean"), _TABLE_5[name], (min(runs_of), max(runs_of), fmean(runs_of))
+            )
         ]
         results.add(f"ten runs with {encoding} genes", _INPUTS, rows)
-        means = {name: float(np.mean(values)) for name, values in found.items()}
+        means = {name: fmean(values) for name, values in found.items()}
         results.rank(f"By the mean with {encoding} genes", list(_TABLE_5), means, "{:.2f}", 1e-4 * optimum)
-        curves = {
+        curves: dict[str, Any] = {
             name: pd.Series(np.mean([runs[encoding, name, seed]["convergence"] for seed in _RUNS], axis=0))
             for name in _TABLE_5
         }
@@ -55,7 +58,7 @@ def rerun(bench: Bench) -> Results:
     results.figures["load"] = draw_curves(loads, "Load before and after paid reduction", ("hour", "kW"))
     results.findings += [
         "The paper's mean for WOA, 218.84, lies below its best run, 219.16.",
-        "Its objective with load reduction lies below the proven optimum, so it pays less for cuts than its offers ask.",
+        "The load that it cuts would cost more than its 29.24, even at its cheapest offer.",
     ]
     return results
 
