@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from mgsim._version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from mgsim.analysis.report.page import report as report
     from mgsim.analysis.run import Run as Run
     from mgsim.analysis.run import read_log as read_log
     from mgsim.ems.observation import Observation as Observation
@@ -23,8 +24,11 @@ if TYPE_CHECKING:
     from mgsim.simulation.runs import simulate as simulate
     from mgsim.simulation.stepping import Simulation as Simulation
     from mgsim.studies.compare import compare as compare
+    from mgsim.studies.outages.survival import outages as outages
     from mgsim.studies.pareto import pareto as pareto
     from mgsim.studies.reproduce import reproduce as reproduce
+    from mgsim.studies.sizing import size as size
+    from mgsim.studies.sweep import sweep as sweep
     from mgsim.studies.uncertainty import uncertainty as uncertainty
 
 _HOMES = {
@@ -42,6 +46,10 @@ _HOMES = {
     "pareto": "studies.pareto",
     "reproduce": "studies.reproduce",
     "uncertainty": "studies.uncertainty",
+    "outages": "studies.outages.survival",
+    "report": "analysis.report.page",
+    "size": "studies.sizing",
+    "sweep": "studies.sweep",
     "read_log": "analysis.run",
     "schedule": "simulation.runs",
     "simulate": "simulation.runs",

@@ -99,3 +99,64 @@ def draw_curves(curves: Mapping[str, "pd.Series[float]"], title: str, labels: tu
         axes.set(title=title, xlabel=labels[0], ylabel=labels[1])
         legend_beside(axes, list(zip(lines, curves)))
     return figure
+
+
+def draw_sweep(table: pd.DataFrame, keys: Sequence[str], shown: str, title: str) -> Figure:
+    """The key with more values runs along the axis. The other gives lines, or rows of a map if it has many too."""
+    labels = {key: table[key] if table[key].dtype.kind in "if" else table[key].astype(str) for key in keys}
+    along, *across = sorted(keys, key=lambda key: -labels[key].nunique())
+    tidy = pd.DataFrame({"x": labels[along], "line": labels[across[0]] if across else shown, "y": table[shown]})
+    grid = tidy.pivot_table("y", "x", "line", sort=False, dropna=False)
+    if len(grid.columns) <= len(PALETTE):
+        curves: dict[str, Any] = {f"{line}": grid[line] for line in grid}
+        figure = draw_curves(curves, title, (along, shown))
+        for legend in filter(None, [figure.axes[0].get_legend()]):
+            legend.set_title(across[0].rpartition(".")[2]) if across else legend.remove()
+        return figure
+    with canvas(8, 5.5) as figure:
+        axes = figure.subplots()
+        figure.colorbar(axes.pcolormesh(grid.index, grid.columns, grid.T, shading="nearest"), label=shown)
+        axes.set(title=title, xlabel=along, ylabel=across[0])
+    return figure
+
+
+def draw_designs(table: pd.DataFrame, keys: Sequence[str], title: str) -> Figure:
+    """The net present cost of each design that was tried, against each key."""
+    with canvas(4 * len(keys) + 2, 4) as figure:
+        for axes, key in zip(figure.subplots(1, len(keys), squeeze=False, sharey=True)[0], keys):
+            kinds = {
+                "serves enough": (table[table["feasible"]], "o", PALETTE[0]),
+                "does not": (table[~table["feasible"]], "x", "#999999"),
+            }
+            kinds["best"] = (table.head(1), "*", PALETTE[3])
+            entries = [
+                (
+                    axes.plot(rows[key], rows["net_present_cost"], mark, color=colour, ms=13 if mark == "*" else 4)[0],
+                    name,
+                )
+                for name, (rows, mark, colour) in kinds.items()
+                if len(rows)
+            ]
+            axes.set(xlabel=key, ylabel="net present cost" * (key == keys[0]), title=title * (key == keys[0]))
+        legend_beside(axes, entries)
+    return figure
+
+
+def draw_survival(survival: pd.DataFrame, title: str) -> Figure:
+    times, hours = pd.DatetimeIndex(survival.index), survival["hours"].to_numpy()
+    with canvas(11, 4.2) as figure:
+        left, right = figure.subplots(1, 2, width_ratios=[1, 1.3])
+        lengths, counts = np.unique(hours, return_counts=True)
+        shares = 100 * counts[::-1].cumsum()[::-1] / len(hours)
+        left.step([0, *lengths], [100, *shares], where="pre", color=PALETTE[0])
+        left.set(
+            title=title, xlabel="length of the outage, hours", ylabel="% of starts that last", ylim=(0, 103), xlim=0
+        )
+        means = survival["hours"].groupby([times.year * 12 + times.month - 1, times.hour]).mean().unstack()
+        months = [f"{number // 12}-{number % 12 + 1:02}" for number in means.index]
+        mesh = right.pcolormesh(np.arange(25), np.arange(len(months) + 1), means.reindex(columns=range(24)), vmin=0)
+        right.set_yticks(np.arange(len(months))[:: 1 + len(months) // 25] + 0.5, months[:: 1 + len(months) // 25])
+        right.set(title="Mean survival by when the grid fails", xlabel="hour of the day", xticks=range(0, 25, 3))
+        right.invert_yaxis()
+        figure.colorbar(mesh, label="hours" + f", counted up to {hours.max():g}" * bool(survival["at_least"].any()))
+    return figure

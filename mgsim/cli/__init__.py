@@ -3,7 +3,7 @@
 import click
 
 from mgsim._version import __version__
-from mgsim.cli import comparing, logs, runs, scenarios, trade_offs
+from mgsim.cli import comparing, designing, logs, runs, scenarios, trade_offs
 from mgsim.cli.console import Commands
 
 
@@ -18,7 +18,7 @@ def main() -> None:
     """
 
 
-for _module in (runs, scenarios, logs, comparing, trade_offs):
+for _module in (runs, scenarios, logs, comparing, trade_offs, designing):
     for _command in vars(_module).values():
         if isinstance(_command, click.Command):
             main.add_command(_command)

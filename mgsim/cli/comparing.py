@@ -48,7 +48,7 @@ def compare(
     from mgsim.studies.compare import compare
 
     scenario = options.load(source, settings).run_by(None, None, seed)
-    files = options.StudyFiles(output, scenario, "compare")
+    files = options.StudyFiles(output, options.default_output(scenario, "compare", ".csv"))
     with working("runs") as progress:
         table = compare(scenario, contenders, seeds, bound=bound, workers=workers, cluster=cluster, progress=progress)
     rows, least = table.drop(columns="convergence").reset_index(), float(table["bound"].iloc[0])

@@ -1,13 +1,13 @@
 """Commands that work on logs."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from mgsim.cli import options
-from mgsim.cli.console import say, show_json
-from mgsim.cli.tables import show_summary
+from mgsim.cli.console import say, show, show_json
+from mgsim.cli.tables import show_summary, show_table
 from mgsim.errors import InputError, warn
 
 if TYPE_CHECKING:
@@ -87,3 +87,60 @@ def export(log: Path, output: Path | None, as_json: bool) -> None:
     run = _open(log)
     run.export(path := _beside(log, output, ".csv"))
     _wrote(path, as_json)
+
+
+@click.command()
+@click.argument("logs", nargs=-1, required=True, type=options.PATH, metavar="LOG...")
+@options.output("The HTML file. The default is beside the first log.")
+@options.as_json
+def report(logs: tuple[Path, ...], output: Path | None, as_json: bool) -> None:
+    """Write one HTML file that works offline. Given several logs, it compares them.
+
+    \b
+    Example:
+      mgsim report outputs/dc_microgrid-dp.h5
+    """
+    from mgsim.analysis.report.page import report
+
+    path = _beside(logs[0], output, ".html" if len(logs) == 1 else ".comparison.html")
+    report([_open(log) for log in logs], path)
+    _wrote(path, as_json)
+
+
+@click.command()
+@options.log
+@click.option("--critical", type=float, default=1.0, metavar="SHARE", help="Of each load. The default is all of it.")
+@click.option("--fuel-l", type=float, help="What all generators have between them. The default is no limit.")
+@click.option("--max-hours", type=float, default=336, show_default=True, help="Survival is counted up to this.")
+@options.output("The table (.csv or .xlsx) or the picture. The other goes beside it. The default is beside the log.")
+@options.as_json
+def outages(log: Path, output: Path | None, as_json: bool, **limits: Any) -> None:
+    """If the grid failed at any step, for how many hours would the critical load be served?
+
+    \b
+    Example:
+      mgsim outages outputs/dc_microgrid-dp.h5 --critical 0.5 --fuel-l 100
+    """
+    from mgsim.analysis.study_plots import draw_survival
+    from mgsim.analysis.wording import figure
+    from mgsim.studies.outages.survival import outages, spread
+
+    files, run = options.StudyFiles(output, log.with_name(f"{log.stem}-outages.csv")), _open(log)
+    survival = outages(run, **limits)
+    tables = {by: spread(survival, by) for by in (None, "month", "hour")}
+    if as_json:
+        by_time = {f"by_{by}": tables[by].to_dict("index") for by in ("month", "hour")}
+        show_json({**limits, "starts": len(survival), "hours": tables[None].iloc[0].to_dict(), **by_time})
+    else:
+        show(f"{run.scenario['name']}: hours for which {limits['critical']:.0%} of the load is served without the grid")
+        for by, table in tables.items():
+            rows = (
+                [
+                    str(label),
+                    *("at least " * (h == limits["max_hours"]) + figure(h) for h in hours),
+                    "at least " * (capped > 0) + figure(mean),
+                ]
+                for label, *hours, mean, capped in table.itertuples()
+            )
+            show_table([by or "", "worst", "5 %", "median", "95 %", "best", "mean"], rows)
+    files.write(survival.reset_index(), draw_survival(survival, run.scenario["name"]))

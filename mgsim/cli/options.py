@@ -67,8 +67,8 @@ def crew(command: Command) -> Command:
 class StudyFiles:
     """Where a study's table and picture go. A wrong name is refused before the work begins."""
 
-    def __init__(self, output: Path | None, scenario: "Scenario", label: str) -> None:
-        path = default_output(scenario, label, ".csv")
+    def __init__(self, output: Path | None, default: Path) -> None:
+        path = default
         if output:
             path = output / path.name if output.is_dir() or not output.suffix else output
         if path.suffix.lower() not in (*_TABLES, *_PICTURES):
@@ -76,11 +76,13 @@ class StudyFiles:
         self.table = path if path.suffix.lower() in _TABLES else path.with_suffix(".csv")
         self.picture = path if path.suffix.lower() in _PICTURES else path.with_suffix(".png")
 
-    def write(self, table: "pd.DataFrame", figure: "Figure | None") -> None:
+    def write(self, table: "pd.DataFrame | None", figure: "Figure | None") -> None:
+        """Without a table, the study has written it itself."""
         from mgsim.analysis.canvas import save
         from mgsim.analysis.export import write_table
 
-        write_table(self.table, {"results": [table]})
+        if table is not None:
+            write_table(self.table, {"results": [table]})
         if figure:
             save(figure, self.picture)
         say(f"\nWrote {self.table}" + (f" and {self.picture}" if figure else ""))

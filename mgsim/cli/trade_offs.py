@@ -57,7 +57,10 @@ def pareto(
     if save and (choices["uncertainty"] or not all(word.isdecimal() or word in ("compromise", "all") for word in save)):
         raise InputError("--save takes a point's number, compromise or all, of a front without --uncertainty.")
     scenario = options.load(source, settings).run_by(None, None, seed)
-    files = options.StudyFiles(output, scenario, "-".join(filter(None, ["pareto", choices["uncertainty"], method])))
+    files = options.StudyFiles(
+        output,
+        options.default_output(scenario, "-".join(filter(None, ["pareto", choices["uncertainty"], method])), ".csv"),
+    )
     with working("plans") as progress:
         front = pareto(scenario, method, progress=progress, **choices)
     figures, best = front.drop(columns=["run", "compromise"], errors="ignore"), int(front["compromise"].argmax())
@@ -132,7 +135,7 @@ def uncertainty(
     from mgsim.studies.uncertainty import CAVEAT, uncertainty
 
     scenario = options.load(source, settings).run_by(None, scheduler, seed)
-    files = options.StudyFiles(output, scenario, f"uncertainty-{method}")
+    files = options.StudyFiles(output, options.default_output(scenario, f"uncertainty-{method}", ".csv"))
     with working("points") as progress:
         table = uncertainty(scenario, method, progress=progress, **choices)
     figures, samples = table.drop(columns="values"), len(table["values"].iloc[0])

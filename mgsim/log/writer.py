@@ -7,7 +7,7 @@ or a full disk never meets the library in the middle of a change.
 import io
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,29 +22,36 @@ from mgsim.log.reader import open_log, partial_path
 from mgsim.log.record import Header, Log
 
 
+@contextmanager
+def sole_lock(path: Path) -> Iterator[None]:
+    """The sole right to write one file. The system takes it back if the process dies."""
+    lock = filelock.FileLock(path.with_name(f".{path.name}.lock"), thread_local=False)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        lock.acquire(timeout=0)
+    except filelock.Timeout:
+        raise InputError(f"{path} is being written by another run. Wait for it, or name another file.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}. Name another place.") from None
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            Path(lock.lock_file).unlink()
+        lock.release()
+
+
 class Claim:
-    """The sole right to write one log. The system takes it back if the process dies."""
+    """The right to write a log and its partial form, until it is released."""
 
     def __init__(self, path: Path) -> None:
         if path.is_dir() or path.stem.endswith(".partial"):
             raise InputError(f"{path} cannot be the log. Name a file such as outputs/run.h5.")
-        if path.exists() and path.stat().st_size and not h5py.is_hdf5(path) and path.suffix not in (".h5", ".hdf5"):
+        if path.is_file() and path.stat().st_size and not h5py.is_hdf5(path) and path.suffix not in (".h5", ".hdf5"):
             raise InputError(f"{path} exists and is no log, so it is not replaced. Name a file that ends in .h5.")
-        self.path, self.partial = path, partial_path(path)
-        self._lock = filelock.FileLock(path.with_name(f".{path.name}.lock"), thread_local=False)
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            self._lock.acquire(timeout=0)
-        except filelock.Timeout:
-            raise InputError(f"{path} is being written by another run. Wait for it, or name another log.") from None
-        except OSError as error:
-            raise InputError(f"{path} cannot be written: {error.strerror}. Name another place.") from None
-
-    def release(self) -> None:
-        if self._lock.is_locked:
-            with suppress(OSError):
-                Path(self._lock.lock_file).unlink()
-            self._lock.release()
+        self.path, self.partial, held = path, partial_path(path), ExitStack()
+        held.enter_context(sole_lock(path))
+        self.release = held.close
 
 
 class FileWriter:

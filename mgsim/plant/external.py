@@ -17,7 +17,17 @@ from mgsim.plugins import describe
 from mgsim.scenario.components import Account, External
 from mgsim.series.clock import TimeAxis
 
-_TAKEN_NAMES: tuple[str, ...] = ("cost", "fuel_l", "on", "to_kw", "from_kw", "demand_kw", "dumped_kw", "reduced_kw", "unserved_kw")
+_TAKEN_NAMES: tuple[str, ...] = (
+    "cost",
+    "fuel_l",
+    "on",
+    "to_kw",
+    "from_kw",
+    "demand_kw",
+    "dumped_kw",
+    "reduced_kw",
+    "unserved_kw",
+)
 _TAKEN_NAMES += ("power_kw", "setpoint_kw", "available_kw", "forecast_kw", "wear_cost")
 
 

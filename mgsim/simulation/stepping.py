@@ -41,14 +41,19 @@ class Simulation:
         self.finish()
         return None
 
+    @property
+    def columns(self) -> list[str]:
+        """What each step logs, under keys such as "li_ion.soc"."""
+        return [_dotted(path) for path in self._engine.recorder.header.paths]
+
     def last(self) -> dict[str, float]:
-        """What the last step logged, under keys such as "li_ion.soc", and its "objective"."""
+        """The last step's value in each of the `columns`, and its "objective"."""
         plant, recorder = self._engine.plant, self._engine.recorder
         if plant.step == 0:
             raise MgsimError("no step has run yet. Call step() first.")
         if plant.logged < plant.step:
             recorder.flush()
-        row = {".".join(path.split("/")[1:]): values.item(-1) for path, values in recorder.rows.items()}
+        row = {_dotted(path): values.item(-1) for path, values in recorder.rows.items()}
         return {
             **row,
             "objective": step_objective(plant.site.objective, recorder.header.components, row, plant.site.axis.step_h),
@@ -63,3 +68,7 @@ class Simulation:
 
     def __exit__(self, *failure: object) -> None:
         self.finish()
+
+
+def _dotted(path: str) -> str:
+    return ".".join(path.split("/")[1:])

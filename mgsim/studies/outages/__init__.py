@@ -1,0 +1,1 @@
+"""How long the site would last if the grid failed."""

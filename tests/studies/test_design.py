@@ -1,0 +1,120 @@
+import signal
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import distributed
+import pandas as pd
+import pytest
+
+import mgsim
+from tests.sites import site
+
+ROOF = """
+time = { duration = "1d", step = "1h" }
+ems.strategy = "battery_first"
+economics = { years = 10, discount_rate = 0 }
+load.site.demand_kw = 10
+pv.roof = { rated_kw = 30, capacity_factor = [0.8, 0], capital.cost_per_kw = 1000 }
+battery.store = { capacity_kwh = 150, soc_initial = 0, capital.cost_per_kwh = 200 }
+"""
+
+
+def test_replacements_and_salvage_by_hand():
+    text = """
+    time = { duration = "2h", step = "1h" }
+    economics = { years = 10, discount_rate = 0.1 }
+    load.site.demand_kw = { values = [5, 0] }
+    generator.diesel = { rated_kw = 10, cost_per_kwh = 0.2, capital = { cost_per_kw = 100, life_hours = 19710 } }
+    """
+    summary = mgsim.simulate(site(text)).summary
+    annuity = (1 - 1.1**-10) / 0.1  # it runs half the time, so it lasts 4.5 years
+    parts = [1000, 1000 * (1.1**-4.5 + 1.1**-9), 0, 4380 * annuity, -1000 * 3.5 / 4.5 * 1.1**-10]
+    assert list(summary["net_present_cost_by_component"]["diesel"].values()) == pytest.approx([*parts, sum(parts)])
+    assert summary["cost_of_energy"] == pytest.approx(sum(parts) / annuity / 21900)
+
+
+def test_wear_and_lost_load_are_no_cash():
+    wear = {"investment_per_kwh": 400, "a": 1000, "b": -2}
+    summary = mgsim.simulate(site(ROOF, battery__store__wear=wear, battery__store__capacity_kwh=50)).summary
+    assert summary["operating_cost"] > 0 < summary["unserved_cost"]
+    assert summary["net_present_cost"] == pytest.approx(40_000)
+
+
+def test_a_sweep_keeps_its_order_and_goes_on_past_a_failure(cli):
+    Path("roof.toml").write_text(ROOF)
+    vary = ["--vary", "pv.roof.rated_kw=0:0.3:0.1", "--vary", "battery.store.soc_max=0.5,90"]
+    runs = cli("sweep", "roof.toml", *vary, "--json")["runs"]
+    assert [list(run["values"].values()) for run in runs] == [
+        [kw, soc] for kw in (0, 0.1, 0.2, 0.3) for soc in (0.5, 90)
+    ]
+    assert "Did you mean 0.9" in runs[1]["error"] and runs[6]["summary"]["net_present_cost"] == pytest.approx(30_300)
+    assert sorted(path.name for path in Path("outputs").iterdir()) == ["roof-sweep.csv", "roof-sweep.png"]
+    assert "Did you mean rated_kw" in cli("sweep", "roof.toml", "--vary", "pv.roof.ratd_kw=1,2", status=2)
+
+
+def test_an_interrupted_sweep_runs_only_what_is_left():
+    vary, totals = {"pv.roof.rated_kw": range(6)}, []
+
+    def interrupt(done, total):
+        if done == 4:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        mgsim.sweep(site(ROOF), vary, "out.csv", progress=interrupt)
+    with pytest.raises(mgsim.MgsimError, match="another scenario"):
+        mgsim.sweep(site(ROOF, seed=1), vary, "out.csv")
+    resumed = mgsim.sweep(site(ROOF), vary, "out.csv", progress=lambda done, total: totals.append(total))
+    assert totals == [3] * 3 and resumed.drop(columns="seconds").equals(
+        mgsim.sweep(site(ROOF), vary).drop(columns="seconds")
+    )
+    assert len(pd.read_csv("out.csv")) == 6
+
+
+@pytest.mark.parametrize(("share", "least"), [(0, 25 * 1000 + 120 * 200), (0.25, 18.75 * 1000 + 60 * 200)])
+def test_sizing_finds_the_corner_where_the_load_is_just_served(share, least):
+    vary = {"pv.roof.rated_kw": (0, 100), "battery.store.capacity_kwh": (0, 500)}
+    best = mgsim.size(site(ROOF), vary, share).iloc[0]
+    assert best["feasible"] and least * (1 - 1e-9) <= best["net_present_cost"] < 1.02 * least
+
+
+def test_sizing_takes_the_day_ahead_strategy(cli):
+    Path("roof.toml").write_text(ROOF)
+    found = cli("size", "roof.toml", "--strategy", "day_ahead", "--vary", "pv.roof.rated_kw=0:100", "--json")
+    assert found["best"]["values"]["pv.roof.rated_kw"] == pytest.approx(25, abs=0.2)
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_table_of_a_local_run(tmp_path_factory):
+    Path("load.csv").write_text("kW\n4\n16\n")
+    Path("slow.py").write_text(
+        "import time\nclass Slow:\n    def decide(self, now):\n        time.sleep(0.004)\n        return {}"
+    )
+    scenario = site(ROOF, load__site__demand_kw={"file": "load.csv", "step": "12h"}, ems__strategy="slow.py:Slow")
+    vary, elsewhere = {"pv.roof.rated_kw": range(0, 60, 3)}, tmp_path_factory.mktemp("workers")
+    local = mgsim.sweep(scenario, vary, workers=1)
+    with ExitStack() as running:
+
+        def launch(*arguments):
+            command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
+            command += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", elsewhere / "scheduler.json"]
+            process = running.enter_context(subprocess.Popen(command, cwd=elsewhere, stderr=subprocess.DEVNULL))
+            running.callback(process.kill)
+            return process
+
+        launch("scheduler", "--port", "0")
+        workers = [launch("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        with distributed.Client(scheduler_file=str(elsewhere / "scheduler.json"), timeout=120) as client:
+            client.wait_for_workers(2, timeout=120)
+            address = client.scheduler.address
+
+        def sabotage(done, total):
+            if done == 1:  # the workers cannot have leant on this disk
+                Path("load.csv").unlink()
+                Path("slow.py").unlink()
+            if done == 5:
+                workers[0].kill()
+
+        remote = mgsim.sweep(scenario, vary, cluster=address, progress=sabotage)
+        assert workers[0].wait() == -signal.SIGKILL
+    assert remote.drop(columns="seconds").equals(local.drop(columns="seconds"))
