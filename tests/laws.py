@@ -37,7 +37,7 @@ def _load(unit, own, table):
 
 def _renewable(unit, own, table):
     output = own["available_kw"].clip(lower=0)
-    _between(own["available_kw"] - output * table.curtailable, own["power_kw"], output)
+    _between(own["available_kw"] - output * unit.curtailable, own["power_kw"], output)
 
 
 def _battery(unit, own, table):

@@ -22,8 +22,8 @@ class Slot:
         self.status: Any = None
 
     def shift(self, kw: float) -> float:
-        before = self.power_kw
-        self.power_kw = min(max(before + kw, self.low_kw), self.high_kw)
+        before, wanted = self.power_kw, self.power_kw + kw
+        self.power_kw = self.low_kw if wanted < self.low_kw else self.high_kw if wanted > self.high_kw else wanted
         return self.power_kw - before
 
     def start(self) -> None:
@@ -92,7 +92,9 @@ class Draft:
                 pass_on(area, -area.net_kw, give)
 
     def setpoints(self) -> dict[str, float]:
-        setpoints = {slot.name: slot.power_kw for slot in self.flexible}
+        setpoints = {}
+        for slot in self.flexible:
+            setpoints[slot.name] = slot.power_kw
         for slot in self.generators:
             setpoints[slot.name] = slot.power_kw or ON if slot.on else 0.0
         for name, wire in self.wires.items():

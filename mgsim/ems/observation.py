@@ -79,10 +79,10 @@ class Observation(Mapping[str, Any]):
         return values
 
     def __getitem__(self, name: str) -> Any:
-        parts = self._live().parts
-        if name not in parts:
-            raise UnknownName(f"{name!r} is no component or bus. {suggest(name, parts, 'names')}")
-        return parts[name].status()
+        plant = self._plant
+        if name not in plant.parts:
+            raise UnknownName(f"{name!r} is no component or bus. {suggest(name, plant.parts, 'names')}")
+        return (plant if plant.step == self._step else self._live()).parts[name].status()
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._plant.parts)

@@ -69,7 +69,7 @@ class MicrogridEnv(gymnasium.Env[Vector, Any]):
             shares = np.clip(np.asarray(action, dtype=float), -1, 1).tolist()
             action = {name: share * kw[share > 0] for (name, kw), share in zip(self._ratings_kw.items(), shares)}
         simulation.step(action)
-        info = simulation.last()
+        info = {key: value for key, value in simulation.last().items() if value == value}
         if simulation.done:
             stores = self.scenario.site.batteries
             info["short_kwh"] = sum(store.goal_miss_kwh(0, info[f"{store.name}.soc"]) for store in stores)

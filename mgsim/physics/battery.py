@@ -102,15 +102,19 @@ def power_range_kw(pack: Pack, soc: float) -> tuple[float, float]:
     """The least and the most power that the battery can hold for a whole step, from a rested `soc`."""
     low = high = 0.0
     if soc < pack.soc_max:
-        low = max(power_for(pack, soc, soc - pack.soc_max), -pack.charge_kw)
+        low = power_for(pack, soc, soc - pack.soc_max)
     if soc > pack.soc_min:
-        high = most_discharge_kw(pack, soc, soc - pack.soc_min)
-    return low, high
+        room = soc - pack.soc_min
+        high = (
+            most_discharge_kw(pack, soc, room) if pack.capacity_ah > 0 else terminal_flow(pack, room, pack.capacity_kwh)
+        )
+    return low if low > -pack.charge_kw else -pack.charge_kw, high if high < pack.discharge_kw else pack.discharge_kw
 
 
 @compilable
 def soc_after(pack: Pack, soc: float, power_kw: float) -> float:
     """Where a power within its range takes a rested `soc`. Rounding never carries it past a limit."""
-    if power_kw > 0:
-        return max(soc - drop_for(pack, soc, power_kw), min(pack.soc_min, soc))
-    return min(soc - drop_for(pack, soc, power_kw), max(pack.soc_max, soc))
+    after = soc - drop_for(pack, soc, power_kw)
+    if pack.soc_min <= after <= pack.soc_max:
+        return after
+    return max(after, min(pack.soc_min, soc)) if power_kw > 0 else min(after, max(pack.soc_max, soc))

@@ -9,7 +9,7 @@ from functools import partial
 
 from mgsim.plant.phases import Phase, Process
 from mgsim.plant.routing import Node, pass_on
-from mgsim.plant.status import BusStatus
+from mgsim.plant.status import BusStatus, packed
 from mgsim.plant.units import BatteryUnit, GeneratorUnit, GridUnit, LoadUnit, RenewableUnit, Unit
 
 Stage = Callable[["Bus"], None]
@@ -47,7 +47,7 @@ class Bus(Node):
         return total
 
     def status(self) -> BusStatus:
-        return BusStatus(self.net_load_kw())
+        return packed(BusStatus, (self.net_load_kw(),))
 
     @property
     def is_open(self) -> bool:

@@ -13,6 +13,12 @@ Process = Generator[simpy.Event, Any, None]
 _BLOCK = 256
 
 
+class _Call(simpy.Event):
+    """An event that cannot fail. Like a timeout it may be set off with a delay, but that need not be known yet."""
+
+    _ok = True
+
+
 class Phase:
     """A moment that comes round in every step. Processes wait on `event`."""
 
@@ -20,12 +26,14 @@ class Phase:
 
     def __init__(self, env: simpy.Environment) -> None:
         self.env = env
-        self.event = simpy.Event(env)
+        self.event = _Call(env)
 
-    def begin(self, value: object = None) -> simpy.Event:
+    def begin(self, value: object = None, after_s: int = 0) -> simpy.Event:
         """Wakes all that wait. A process that yields the result goes on when they have had their turn."""
-        event, self.event = self.event, simpy.Event(self.env)
-        return event.succeed(value)
+        event, self.event = self.event, _Call(self.env)
+        event._value = value
+        self.env.schedule(event, delay=after_s)
+        return event
 
 
 def stream(series: Floats, first: int) -> Iterator[float]:

@@ -54,7 +54,9 @@ class Plant:
         self._check_externals()
         self._decide: Callable[[], None] = lambda: None
         self._committed: Callable[[], None] = lambda: None
+        self._stop, self._going_on = step, Phase(self.env)
         self.env.process(self._ems())
+        self.env.run()
 
     def request(self, setpoints: Mapping[str, float]) -> None:
         """Applies all the setpoints, or none if one of them is faulty."""
@@ -70,11 +72,12 @@ class Plant:
 
     def advance(self, stop: int, decide: Callable[[], None], committed: Callable[[], None]) -> None:
         """Steps up to `stop`. Each step begins with `decide`, which may request, and ends with `committed`."""
-        self._decide, self._committed = decide, committed
+        self._stop, self._decide, self._committed = stop, decide, committed
         if stop <= self.step:
             return
         try:
-            self.env.run(until=stop * self.site.axis.step_s)
+            self._going_on.begin()
+            self.env.run()
         except BaseException as copy:  # SimPy raises a copy of what a process raised
             failure = copy.__cause__ or copy
         else:
@@ -101,19 +104,20 @@ class Plant:
 
     def _ems(self) -> Process:
         """The EMS's process, which leads the others through the phases of each step."""
-        env, step_s, linked = self.env, self.site.axis.step_s, bool(self.site.links)
+        step_s, linked = self.site.axis.step_s, bool(self.site.links)
         while True:
+            if self.step >= self._stop:
+                yield self._going_on.event
             self._decide()
             if linked:
                 yield from self._balance_together()
             else:
                 self._balancing.begin(Bus.balance_alone)
-            yield self._balanced.begin()
+            yield self._balanced.begin(None, step_s)  # the step passes, and at its end the components commit
             if self.externals:
                 self._check_externals()
             self.step += 1
             self._committed()
-            yield env.timeout(step_s)
 
     def _check_externals(self) -> None:
         for unit in self.externals:

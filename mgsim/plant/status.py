@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+packed = tuple.__new__
+"""Makes a status from its fields in order, in half the time that its class takes."""
+
 
 class LoadStatus(NamedTuple):
     min_kw: float

@@ -66,7 +66,7 @@ class Unit(ABC):
 
 
 def take(values: list[float], steps: int) -> Floats:
-    taken: Floats = np.array(values[:steps], dtype=float) + 0.0  # adding zero turns -0.0 into 0.0
+    taken: Floats = np.fromiter(values, float, steps) + 0.0  # adding zero turns -0.0 into 0.0
     del values[:steps]
     return taken
 
@@ -153,7 +153,9 @@ class BatteryUnit(Unit):
         return self.store.rates.discharge_per_kwh + self.store.rates.per_kw2h * self.store.pack.discharge_kw
 
     def status(self) -> status.BatteryStatus:
-        return status.BatteryStatus(self.low_kw, self.high_kw, self.soc, self.store.pack.capacity_kwh * self.health)
+        return status.packed(
+            status.BatteryStatus, (self.low_kw, self.high_kw, self.soc, self.store.pack.capacity_kwh * self.health)
+        )
 
     def account(self, first: int, power_kw: Floats) -> Account:
         soc = take(self.socs, len(power_kw))
@@ -204,8 +206,8 @@ class GeneratorUnit(Unit):
     def request(self, kw: float) -> None:
         if kw > 0 and self.may_run:
             self.start()
-        super().request(0.0 if kw == ON else kw)
         self.setpoint_kw = kw
+        self.power_kw = self.low_kw if kw <= ON or kw < self.low_kw else self.high_kw if kw > self.high_kw else kw
 
     def shift(self, kw: float) -> float:
         if self.on or kw <= 0 or not self.may_run:
@@ -217,14 +219,17 @@ class GeneratorUnit(Unit):
         return self.generator.price_at_rated(self.fuel_price_per_l)
 
     def status(self) -> status.GeneratorStatus:
-        return status.GeneratorStatus(
-            0.0 if self.may_stop else self.min_kw,
-            self.max_kw if self.may_run else 0.0,
-            self.min_kw,
-            self.may_stop,
-            self.was_on,
-            self.held_steps,
-            self.fuel_price_per_l,
+        return status.packed(
+            status.GeneratorStatus,
+            (
+                0.0 if self.may_stop else self.min_kw,
+                self.max_kw if self.may_run else 0.0,
+                self.min_kw,
+                self.may_stop,
+                self.was_on,
+                self.held_steps,
+                self.fuel_price_per_l,
+            ),
         )
 
     def account(self, first: int, power_kw: Floats) -> Account:
@@ -257,7 +262,9 @@ class GridUnit(Unit):
         return self.shift(0.0)
 
     def status(self) -> status.GridStatus:
-        return status.GridStatus(self.low_kw, self.high_kw, self.import_price, self.export_price, self.reading[0])
+        return status.packed(
+            status.GridStatus, (self.low_kw, self.high_kw, self.import_price, self.export_price, self.reading[0])
+        )
 
     def account(self, first: int, power_kw: Floats) -> Account:
         grid = self.grid.window(first, first + len(power_kw))

@@ -9,7 +9,11 @@ SHOP = """
 time = { duration = "3h", step = "1h" }
 battery.store = { capacity_kwh = 100, soc_initial = 0, soc_final = "free", charge_kw = 40 }
 """
-NOISY = 'load.site.demand_kw = 100\ntime = { duration = "300d", step = "1h" }\nforecast = { method = "noisy", relative_sd = 0.2 }'
+NOISY = """
+load.site.demand_kw = 100
+time = { duration = "300d", step = "1h" }
+forecast = { method = "noisy", relative_sd = 0.2 }
+"""
 
 
 def demand(values, forecast):

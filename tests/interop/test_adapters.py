@@ -46,7 +46,10 @@ class HeaterUnit(Fmi2Slave):
             self.register_variable(Real(name, causality=Fmi2Causality.input))
         self.register_variable(Real("cop", causality=Fmi2Causality.parameter, variability=Fmi2Variability.tunable))
         self.register_variable(Real("heat", causality=Fmi2Causality.output))
-        self.register_variable(Real("draw_w", causality=Fmi2Causality.output, getter=lambda: 1000 * (20 - self.outside_c)))
+        self.register_variable(Real("draw_w", causality=Fmi2Causality.output, getter=self.draw))
+
+    def draw(self):
+        return 1000 * (20 - self.outside_c)
 
     def do_step(self, time, step):
         self.heat += self.got_w * self.cop * step / 3.6e6

@@ -117,5 +117,5 @@ def test_the_commands_and_a_saved_point(cli):
 def test_the_grey_wolf_paper_s_schedules_price_to_its_figures():
     tables = mgsim.reproduce("grey_wolf", "results")
     priced = tables["the paper's schedules through our plant"]["ours"]
-    assert priced[["Table 3 first, cost", "Table 4, cost"]].tolist() == pytest.approx([373.40, 269.85], abs=0.02)
+    assert (round(priced["Table 3 first, cost"], 1), round(priced["Table 4, cost"], 2)) == (373.4, 269.85)  # as printed
     assert (tables["first case"]["inputs"] == "all printed").all() and len(tables["findings"]) == 3

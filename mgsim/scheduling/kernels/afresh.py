@@ -15,6 +15,7 @@ from mgsim.scheduling.kernels.dispatch import (
     allowed_kw,
     confine,
     load_step,
+    repeats,
     save_step,
     sit_down,
 )
@@ -61,8 +62,9 @@ def dispatch_afresh(market: Market, scratch: Scratch, plan: Dispatch) -> None:
     """Solves every step from the modes and the stores' power in `plan`."""
     for step in range(len(plan.at)):
         desk = sit_down(market, scratch, market.knots[step])
-        load_step(desk, plan, step)
-        for trader in range(len(desk.at)):
-            desk.at[trader].low_kw = desk.at[trader].high_kw = desk.at[trader].kw
-        balance_surely(desk)
+        if not repeats(market, plan, step):
+            load_step(desk, plan, step)
+            for trader in range(len(desk.at)):
+                desk.at[trader].low_kw = desk.at[trader].high_kw = desk.at[trader].kw
+            balance_surely(desk)
         save_step(desk, plan, step)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from mgsim.arrays import Bools, Floats, Ints
-from mgsim.scheduling.kernels.compiler import helper, kernel
+from mgsim.scheduling.kernels.compiler import helper, inlined, kernel
 from mgsim.scheduling.kernels.dispatch import (
     GENERATOR,
     OFF,
@@ -14,6 +14,7 @@ from mgsim.scheduling.kernels.dispatch import (
     confine,
     is_available,
     load_step,
+    repeats,
     save_step,
     set_mode,
     sit_down,
@@ -42,7 +43,7 @@ class Curves(NamedTuple):
     cost: Floats
 
 
-@helper
+@inlined
 def curve_cost(curves: Curves, curve: int, kw: float) -> float:
     point, last = curves.first[curve], curves.first[curve + 1] - 1
     while point < last and curves.kw[point + 1] <= kw:
@@ -50,7 +51,7 @@ def curve_cost(curves: Curves, curve: int, kw: float) -> float:
     return cost_between(curves, point, last, kw)
 
 
-@helper
+@inlined
 def cost_between(curves: Curves, point: int, last: int, kw: float) -> float:
     """On the line from a point to the next."""
     if point == last or kw <= curves.kw[point]:
@@ -79,9 +80,18 @@ def trace_curves(market: Market, scratch: Scratch, plan: Dispatch, block: Block,
     count = 0
     for step in range(len(plan.at)):
         desk = sit_down(market, scratch, market.knots[step])
+        is_repeat = repeats(market, plan, step)
         for setting in range(len(block.settings)):
-            load_step(desk, plan, step)
-            moving = apply_setting(desk, block, setting, block.low_kw)
+            moving, earlier = False, (step - 1) * len(block.settings) + setting
+            if is_repeat:
+                for point in range(curves.first[earlier], curves.first[earlier + 1]):
+                    if count == len(curves.kw):
+                        return False
+                    curves.kw[count], curves.cost[count] = curves.kw[point], curves.cost[point]
+                    count += 1
+            else:
+                load_step(desk, plan, step)
+                moving = apply_setting(desk, block, setting, block.low_kw)
             while moving:
                 if desk.tally[0].slack_kw <= 4 * desk.tiny_kw:
                     if count == len(curves.kw):

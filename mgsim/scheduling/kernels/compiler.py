@@ -49,13 +49,18 @@ def helper(function: Function) -> Function:
     return cast(Function, _njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
 
 
+def inlined(function: Function) -> Function:
+    """A helper in an innermost loop, where passing its named tuples would cost more than its work."""
+    return cast(Function, _njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
 class _Announcer(event.Listener):
     announced = False
 
     def on_start(self, started: Any) -> None:
         if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("mgsim."):
             self.announced = True
-            logging.getLogger("mgsim").info("Compiling the scheduler. This happens once, and takes some seconds.")
+            logging.getLogger("mgsim").info("Compiling. This happens once, and takes some seconds.")
 
     def on_end(self, ended: Any) -> None:
         """Has nothing to add."""

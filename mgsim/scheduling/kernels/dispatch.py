@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mgsim.arrays import Floats, Ints
-from mgsim.scheduling.kernels.compiler import helper
+from mgsim.scheduling.kernels.compiler import helper, inlined
 
 Records = NDArray[Any]
 
@@ -105,6 +105,20 @@ def load_step(desk: Desk, plan: Dispatch, step: int) -> None:
 
 
 @helper
+def repeats(market: Market, plan: Dispatch, step: int) -> bool:
+    """Whether a step poses the same task as the one before, as it does where data is coarser than the steps."""
+    for knot in range(market.knots.shape[1] * (step > 0)):
+        now, before = market.knots[step, knot], market.knots[step - 1, knot]
+        if now.kw != before.kw or now.cost != before.cost:
+            return False
+    for trader in range(len(market.traders) * (step > 0)):
+        now, before = plan.at[step, trader], plan.at[step - 1, trader]
+        if now.mode != before.mode or (market.traders[trader].kind == STORE and now.kw != before.kw):
+            return False
+    return step > 0
+
+
+@helper
 def save_step(desk: Desk, plan: Dispatch, step: int) -> None:
     """Adds the costs up afresh, so that rounding does not build up. Stores are priced elsewhere."""
     cost = slack_kw = 0.0
@@ -119,7 +133,7 @@ def save_step(desk: Desk, plan: Dispatch, step: int) -> None:
     plan.tally[step].cost, plan.tally[step].slack_kw = cost, slack_kw
 
 
-@helper
+@inlined
 def cost_of(desk: Desk, trader: int) -> float:
     kw, knot = desk.at[trader].kw, desk.traders[trader].first_knot
     if desk.at[trader].mode == OFF:
@@ -131,7 +145,7 @@ def cost_of(desk: Desk, trader: int) -> float:
     return float(nearer.cost + left.slope * (kw - nearer.kw))
 
 
-@helper
+@inlined
 def quote(desk: Desk, trader: int, sign: float) -> tuple[float, float]:
     """The cost per kW of moving up (sign 1) or down (sign -1), and the power up to which that holds."""
     at, spec = desk.at[trader], desk.traders[trader]
@@ -145,7 +159,7 @@ def quote(desk: Desk, trader: int, sign: float) -> tuple[float, float]:
     return -desk.knots[knot].slope, max(desk.knots[knot].kw, at.low_kw)
 
 
-@helper
+@inlined
 def merit_order(desk: Desk, bus: int, sign: float, asker: int) -> tuple[int, float, float]:
     """The first in line on one bus, with its quote."""
     first, first_price, first_kw = -1, inf, 0.0
@@ -182,6 +196,9 @@ def best_offer(desk: Desk, asker: int, sign: float) -> tuple[int, float, float]:
     """The best partner in the network, its price at the asker's bus, and the power that its quote ends at."""
     home = desk.traders[asker].bus
     label = desk.labels[home]
+    if desk.buses[home].first_end == desk.buses[home].stop_end:
+        label.via = -1
+        return merit_order(desk, home, sign, asker)
     label.factor, label.toll, label.via, label.reached = 1.0, 0.0, -1, True
     best, best_price, best_kw = -1, inf, 0.0
     desk.queue[0], head, tail = home, 0, 1
@@ -215,7 +232,7 @@ def best_offer(desk: Desk, asker: int, sign: float) -> tuple[int, float, float]:
     return best, best_price, best_kw
 
 
-@helper
+@inlined
 def shift(desk: Desk, trader: int, kw: float, price: float) -> None:
     at = desk.at[trader]
     if desk.traders[trader].kind == SLACK:
@@ -276,6 +293,8 @@ def confine(desk: Desk, trader: int, low_kw: float, high_kw: float, mode: int) -
     at.low_kw, at.high_kw, at.mode = low_kw, high_kw, mode
     desk.tally[0].cost += cost_of(desk, trader) - before if priced else 0.0
     for sign in (1.0, -1.0):
+        if low_kw == high_kw:
+            return
         price, up_to_kw = quote(desk, trader, sign)
         while trade(desk, trader, up_to_kw, price, not forced):
             price, up_to_kw = quote(desk, trader, sign)

@@ -6,7 +6,7 @@ from mgsim.arrays import Floats, Ints
 from mgsim.physics import battery
 from mgsim.physics.commitment import choices
 from mgsim.physics.costs import depth_cost
-from mgsim.scheduling.kernels.compiler import helper
+from mgsim.scheduling.kernels.compiler import helper, inlined
 from mgsim.scheduling.kernels.dispatch import Records, record
 from mgsim.scheduling.kernels.stores import Store, gauge_at
 
@@ -68,14 +68,14 @@ def starting_soc(policy: Policy, place: int, levers: Floats) -> float:
     return float(store.soc_start if lever < 0 else store.soc_min + levers[lever] * (store.soc_max - store.soc_min))
 
 
-@helper
+@inlined
 def on_ladder(ladder: Floats, share: float) -> float:
     place = min(max(share, 0.0), 1.0) * (len(ladder) - 1)
     rung = min(int(place), len(ladder) - 2)
     return float(ladder[rung] + (place - rung) * (ladder[rung + 1] - ladder[rung]))
 
 
-@helper
+@inlined
 def offer_of(policy: Policy, store: Store, place: int, step: int, levers: Floats, ladder: Floats, soc: float) -> Offer:
     soc, fence, first = battery.rested(store, soc), policy.fences[place, step], policy.levers[place].first
     (least_kw, most_kw), gauge = battery.power_range_kw(store, soc), gauge_at(store, soc)
@@ -122,13 +122,13 @@ def fence_kw(store: Store, soc: float, fence: float, most_kw: float) -> float:
     return battery.power_for(store, soc, soc - fence)
 
 
-@helper
+@inlined
 def offer_cost(offer: Offer, kw: float) -> float:
     own = (offer.out_price if kw > 0 else offer.in_price) * kw + offer.curvature * kw * kw
     return own + offer.steep * max(kw - offer.high_kw, offer.low_kw - kw, 0.0)
 
 
-@helper
+@inlined
 def face_choice(unit: Any, available: bool, levers: Floats) -> None:
     """A unit switches when the step gains more than its hurdle."""
     unit.may_stop, unit.may_run = choices(unit, unit.on, unit.held_steps, available)
@@ -136,7 +136,7 @@ def face_choice(unit: Any, available: bool, levers: Floats) -> None:
         unit.hurdle = unit.stake * levers[unit.lever + unit.on] ** 2
 
 
-@helper
+@inlined
 def commit(unit: Any, on: bool) -> float:
     """Returns what its switching costs."""
     cost = 0.0 if on == unit.on else unit.start_cost if on else unit.stop_cost

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from mgsim.arrays import Floats, Ints
 from mgsim.physics import battery
 from mgsim.scheduling.kernels.blocks import Curves, cost_between, curve_cost
-from mgsim.scheduling.kernels.compiler import helper, kernel
+from mgsim.scheduling.kernels.compiler import helper, inlined, kernel
 from mgsim.scheduling.kernels.dispatch import Records
 from mgsim.scheduling.kernels.lattice import NEVER, ON_LEVEL, Lattice, Statuses, considered
 from mgsim.scheduling.kernels.stores import Gauge, Store, gauge_at, gauged_drop, gauged_kw, miss_cost, step_cost
@@ -31,7 +31,7 @@ class Standpoint(NamedTuple):
     is_last: bool
 
 
-@helper
+@inlined
 def value_at(store: Store, now: Standpoint, value: Floats, soc: float) -> float:
     if now.is_last:
         return miss_cost(store, soc)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from mgsim.physics.battery import TREMBLAY_EMPTY, Pack, power_for
 from mgsim.physics.costs import Rates, battery_cost
-from mgsim.scheduling.kernels.compiler import helper
+from mgsim.scheduling.kernels.compiler import helper, inlined
 from mgsim.scheduling.kernels.dispatch import record
 
 Store = Any
@@ -41,7 +41,7 @@ def fit_side(store: Store, soc: float, drop: float) -> tuple[float, float]:
     return 2 * half - whole, 2 * (half - whole) / drop
 
 
-@helper
+@inlined
 def gauge_at(store: Store, soc: float) -> Gauge:
     if store.capacity_ah == 0:
         return Gauge(max(power_for(store, soc, 1.0), 1e-30), 0.0, max(-power_for(store, soc, -1.0), 1e-30), 0.0)
@@ -62,7 +62,7 @@ def gauged_drop(gauge: Gauge, kw: float) -> float:
     return kw / linear if sag == 0 else 2 * kw / (linear + sqrt(max(linear * linear - 4 * sag * kw, 0.0)))
 
 
-@helper
+@inlined
 def step_cost(store: Store, kw: float, rested_soc: float, soc: float) -> float:
     return float(battery_cost(store, kw, rested_soc, soc, store.step_h) - store.holding * soc)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from mgsim.arrays import Bools, Floats, Ints
 from mgsim.physics.battery import soc_after
 from mgsim.scheduling.kernels.blocks import Curves
-from mgsim.scheduling.kernels.compiler import helper, kernel
+from mgsim.scheduling.kernels.compiler import inlined, kernel
 from mgsim.scheduling.kernels.dispatch import Records
 from mgsim.scheduling.kernels.policy import Offer, Policy, commit, face_choice, offer_cost, offer_of, starting_soc
 from mgsim.scheduling.kernels.stores import miss_cost, step_cost
@@ -31,7 +31,7 @@ class Notes(NamedTuple):
     kw: Floats
 
 
-@helper
+@inlined
 def best_on_curve(table: Table, curve: int, offer: Offer) -> tuple[float, float]:
     """The store's power that serves it and the bus best, and what the bus then costs."""
     kws, slopes = table.curves.kw, table.slopes
@@ -50,7 +50,7 @@ def best_on_curve(table: Table, curve: int, offer: Offer) -> tuple[float, float]
     return kw, table.curves.cost[point] + slopes[point] * (kw - kws[point])
 
 
-@helper
+@inlined
 def wish_kw(offer: Offer, price: float) -> float:
     """What the store would give at this price."""
     if abs(price) > offer.steep:
