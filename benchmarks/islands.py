@@ -1,4 +1,4 @@
-"""The year that the benchmarks run: Ouessant's where its data is at hand, and else the bundled island's."""
+"""The measured sites of the benchmarks. Without their data, the bundled island stands in for Ouessant."""
 
 import os
 from pathlib import Path
@@ -30,3 +30,27 @@ def ouessant(data: Path) -> mgsim.Scenario:
 def island() -> mgsim.Scenario:
     data = os.environ.get("MGSIM_TEST_DATA")
     return ouessant(Path(data)) if data else mgsim.load_scenario("island_year")
+
+
+def rye(data: Path) -> mgsim.Scenario:
+    """February 2021 at the Rye microgrid, scored as in TrønderEnergi's hackathon of that year."""
+
+    def column(name: str) -> dict[str, object]:
+        return {"file": str(data / "sites" / "rye_2021.csv"), "column": name}
+
+    def store(kwh: float, in_kw: float, out_kw: float, efficiency: float) -> dict[str, object]:
+        sizes = {"capacity_kwh": kwh, "charge_kw": in_kw, "discharge_kw": out_kw}
+        return {**sizes, "charge_efficiency": efficiency, "soc_initial": 0, "soc_final": "free"}
+
+    charge = {"price_per_kw": 49, "window": "1h", "period": "run"}
+    price = {**column("spot_market_price"), "offset": 0.05}
+    return mgsim.load_scenario(
+        {
+            "time": {"start": "2021-02-01T01:00", "step": "1h", "duration": "30d"},
+            "load": {"farm": {"demand_kw": column("consumption"), "unserved_cost_per_kwh": 1000}},
+            "pv": {"array": {"available_kw": column("pv_production")}},
+            "wind": {"turbine": {"available_kw": column("wind_production")}},
+            "battery": {"li_ion": store(500, 400, 400, 0.85), "hydrogen": store(1670, 55, 100, 0.325)},
+            "grid": {"utility": {"import_kw": 500, "import_price_per_kwh": price, "demand_charge": charge}},
+        }
+    )

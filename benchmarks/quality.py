@@ -1,0 +1,34 @@
+"""How far plans lie above the proven bound, on sites that are made up by seed."""
+
+import numpy as np
+
+import mgsim
+from benchmarks.islands import island
+from benchmarks.measure import show
+from benchmarks.sites import random_site
+
+
+def main() -> None:
+    year = island()
+    starts = [year.site.axis.time(step).replace(tzinfo=None) for step in range(0, year.site.axis.steps, 144 * 18)]
+    groups = {
+        "30 sites of one bus": (
+            [random_site(seed) for seed in range(200, 230)],
+            {"dp": 0.001, "jaya": None, "woa": None},
+        ),
+        f"21 days of {year.name}": (
+            [year.with_values({"time.start": s, "time.duration": "1d"}) for s in starts],
+            {"dp": 0.001},
+        ),
+        "12 sites of three buses": (
+            [random_site(seed, 3) for seed in range(200, 212)],
+            {"dp": 0.005, "jaya": 0.03, "woa": 0.03},
+        ),
+    }
+    for label, (sites, targets) in groups.items():
+        bounds = np.array([mgsim.schedule(site, "milp").summary["bound"] for site in sites])
+        for name, target in targets.items():
+            found = np.array([mgsim.schedule(site, name).summary["objective"] for site in sites])
+            gaps = (found - bounds) / np.maximum(np.abs(bounds), 1e-6)
+            figures = f"median {np.median(gaps):.3%}, worst {gaps.max():.2%}, least {gaps.min():.3%}"
+            show(f"{label}, {name}", figures, f"median {target or 0:.1%}", target and bool(np.median(gaps) <= target))

@@ -1,0 +1,39 @@
+"""A sweep on one worker and on two, what a job costs on Dask, and the papers' studies."""
+
+import logging
+from functools import partial
+
+import distributed
+
+import mgsim
+from benchmarks.islands import island
+from benchmarks.measure import seconds, show
+from mgsim.studies.crew import Crew
+from mgsim.studies.reproduce import STUDIES
+
+
+def main() -> None:
+    year = island().with_values({"ems.strategy": "battery_first", "time.step": "1h"})
+    vary = {"battery.storage.capacity_kwh": range(1000, 11_000, 50)}
+    one_s, two_s = (seconds(partial(mgsim.sweep, year, vary, workers=count)) for count in (1, 2))
+    show(
+        "200 hourly years on two workers",
+        f"{two_s:.1f} s, {one_s / two_s:.2f} times as fast as on one",
+        "1.7",
+        one_s >= 1.7 * two_s,
+    )
+    local = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with (
+        distributed.LocalCluster(**local, silence_logs=logging.ERROR) as cluster,
+        Crew(year, cluster=cluster.scheduler_address) as crew,
+    ):
+        crew.map(_nothing, range(20))
+        show("a job that does nothing, on Dask", f"{seconds(lambda: crew.map(_nothing, range(2000))) / 2:.2f} ms")
+    times = {study: seconds(partial(mgsim.reproduce, study, study)) for study in STUDIES}
+    for study, study_s in times.items():
+        show(f"reproduce {study}", f"{study_s:.0f} s")
+    show("all five", f"{sum(times.values()):.0f} s", "under 300", sum(times.values()) < 300)
+
+
+def _nothing(scenario: mgsim.Scenario, item: int) -> int:
+    return item

@@ -1,0 +1,89 @@
+"""Writes the page of scenario keys and the JSON Schema from the one schema: `python -m docs.reference`."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from mgsim.scenario import fields
+from mgsim.scenario.messages import tables_in
+from mgsim.scenario.schema import KINDS, SearchOptions, Spec
+
+_INTRODUCTION = """# Scenario keys
+
+A scenario is a TOML file. Components are tables by name, such as `[battery.li_ion]`. Components and buses share one
+namespace, and a name holds no `.` or `/`. A size of 0 means absent. An unknown key is an error. **Bold** keys are
+required, and † marks a key that takes a [series](series.md). `--set KEY=VALUE` overrides any key.
+
+`python -m docs.reference` generates this page from the schema, and [a JSON Schema](scenario.schema.json) for editors.
+"""
+_SERIES_FORMS = {
+    "{ series = ... }": fields.NamedSeries,
+    "{ values = ... }": fields.ListedSeries,
+    "{ default = ... }": fields.TariffSeries,
+    "{ file = ... }": fields.FileSeries,
+}
+_BOUNDS = {"exclusiveMinimum": ">", "minimum": "≥", "exclusiveMaximum": "<", "maximum": "≤"}
+_RENAMED = {"gt": "exclusiveMinimum", "ge": "minimum", "lt": "exclusiveMaximum", "le": "maximum"}
+
+
+def pages() -> dict[str, str]:
+    schema = _standard(Spec.model_json_schema())
+    seen: set[type] = set(_SERIES_FORMS.values())
+    sections = [*_sections("Top level", "", Spec, schema, seen)]
+    for title, form in _SERIES_FORMS.items():
+        sections += _sections(f"The series `{title}`", "SERIES.", form, schema, seen)
+    return {"scenario.md": "\n".join([_INTRODUCTION, *sections]), "scenario.schema.json": json.dumps(schema) + "\n"}
+
+
+def _standard(schema: Any) -> Any:
+    """With bounds under the names that JSON Schema has for them, and the short forms that a file may use."""
+    if isinstance(schema, list):
+        return [_standard(item) for item in schema]
+    if not isinstance(schema, dict):
+        return schema
+    plain = {_RENAMED.get(key, key): _standard(item) for key, item in schema.items() if key != "title"}
+    for key, own in plain.get("properties", {}).items():
+        if key.startswith("emissions_kg_per"):
+            plain["properties"][key] = {"description": own["description"]}
+        elif key == "weather":
+            own["anyOf"].append({"type": "string"})
+        elif key == "start":
+            del own["format"]
+    return plain
+
+
+def _sections(title: str, path: str, table: type[fields.Table], schema: Any, seen: set[type]) -> Iterator[str]:
+    properties = schema["$defs"].get(table.__name__, schema)["properties"]
+    rows, inner = [], []
+    for name, field in table.model_fields.items():
+        key, is_series = field.alias or name, fields.quantity_of(table, name) is not None
+        own = [t for t in tables_in(field.annotation) if t not in _SERIES_FORMS.values()]
+        inner += [(f"{path}{key}{'.NAME' * (table is Spec and key in KINDS)}", t) for t in own]
+        default = "" if field.is_required() or own or field.default in (None, {}, "") else f"`{_toml(field.default)}`"
+        label = f"**`{key}`**" if field.is_required() else f"`{key}`"
+        rows.append(
+            f"| {label}{' †' * is_series} | {default} | {'' if is_series else _allowed(properties[key])} | {field.description} |"
+        )
+    heads = ["| key | default | allowed | meaning |", "| --- | --- | --- | --- |"]
+    yield "\n".join([f"## {title}", "", table.__doc__ or "", "", *heads, *rows, ""])
+    for where, kind in inner:
+        if kind not in seen:
+            seen.add(kind)
+            shared = {SearchOptions: "scheduler.NAME"}.get(kind, where.replace("pv.NAME.capital", "KIND.NAME.capital"))
+            yield from _sections(f"`[{shared}]`", f"{where}.", kind, schema, seen)
+
+
+def _allowed(schema: Any) -> str:
+    parts = [f"{sign} {schema[key]:g}" for key, sign in _BOUNDS.items() if key in schema and abs(schema[key]) < 1e12]
+    parts += [f'`"{choice}"`' for choice in schema.get("enum", [])]
+    return ", ".join(filter(None, [*parts, *map(_allowed, schema.get("anyOf", []))]))
+
+
+def _toml(value: object) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else json.dumps(value, default=str)
+
+
+if __name__ == "__main__":
+    for file, text in pages().items():
+        Path(__file__).with_name(file).write_text(text, "utf-8")
