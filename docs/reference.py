@@ -62,9 +62,8 @@ def _sections(title: str, path: str, table: type[fields.Table], schema: Any, see
         inner += [(f"{path}{key}{'.NAME' * (table is Spec and key in KINDS)}", t) for t in own]
         default = "" if field.is_required() or own or field.default in (None, {}, "") else f"`{_toml(field.default)}`"
         label = f"**`{key}`**" if field.is_required() else f"`{key}`"
-        rows.append(
-            f"| {label}{' †' * is_series} | {default} | {'' if is_series else _allowed(properties[key])} | {field.description} |"
-        )
+        allowed = "" if is_series else _allowed(properties[key])
+        rows.append(f"| {label}{' †' * is_series} | {default} | {allowed} | {field.description} |")
     heads = ["| key | default | allowed | meaning |", "| --- | --- | --- | --- |"]
     yield "\n".join([f"## {title}", "", table.__doc__ or "", "", *heads, *rows, ""])
     for where, kind in inner:

@@ -1,4 +1,4 @@
-from mgsim.cli import main
+from mgsim.cli import run
 
 if __name__ == "__main__":
-    main()
+    run()

@@ -1,5 +1,7 @@
 """The `mgsim` command: parse, call, print. Each command imports what it needs when it runs."""
 
+import gc
+
 import click
 
 from mgsim._version import __version__
@@ -22,3 +24,12 @@ for _module in (runs, scenarios, logs, comparing, trade_offs, designing):
     for _command in vars(_module).values():
         if isinstance(_command, click.Command):
             main.add_command(_command)
+
+
+def run() -> None:
+    """Most of a short command's objects are those of imports. Looking through them for garbage is wasted time."""
+    gc.set_threshold(200_000)
+    try:
+        main()
+    finally:
+        gc.freeze()

@@ -1,6 +1,6 @@
 """Lays a problem out in the tables that the kernels read, and reads their dispatch back."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +40,7 @@ class Exchange:
     def __init__(self, site: Site, state: State, allowances: Allowances, rivals: Sequence[Site] = ()) -> None:
         """Its pieces are convex under the objectives of the `rivals` too, so that it can be blended with theirs."""
         self.site, self.state, self.steps = site, state, site.axis.steps
-        self._allowances = allowances
+        self._allowances, self._bus_number = allowances, {name: bus for bus, name in enumerate(site.buses)}
         self.tie = 1e-6 * site.cost_weight * max(site.dearest_per_kwh, 0.01) * site.axis.step_h
         on_bus: dict[str, list[Component]] = {bus: [] for bus in site.buses}
         for unit in sorted((unit for unit in site.components if unit.kind in _ORDER), key=lambda u: _ORDER[u.kind]):
@@ -59,13 +59,18 @@ class Exchange:
         self.kwh_price = max([self.tie, *(self.price_at_top[unit.name] for unit in site.generators)])
         """What a kWh from the dearest generator counts."""
 
-    def scratch(self) -> d.Scratch:
+    def scratch(self, within: Collection[str] | None = None) -> d.Scratch:
+        """With `within`, trades stay among those buses, and the flows beyond them stay as they are."""
         market, buses = self.market, len(self.site.buses)
+        labels = np.zeros(buses, d.LABEL)
+        if within is not None and len(within) < buses:
+            labels["reached"], labels["factor"] = True, np.nan
+            labels[[self._bus_number[bus] for bus in within]] = 0
         return d.Scratch(
             np.zeros(len(market.traders), d.POSITION),
             np.zeros(len(self.site.links)),
             np.zeros(1, d.TALLY),
-            np.zeros(buses, d.LABEL),
+            labels,
             np.zeros(8 * buses, np.int64),
         )
 
@@ -168,7 +173,7 @@ class Exchange:
         dearest = max(float(np.abs(slope).max()), 2 * goal_miss_per_kwh(self.site) * self.site.axis.step_h)
         slacks = table["first_knot"][table["kind"] == d.SLACK]
         slope[slacks], slope[slacks + 1] = -1000 * dearest, 1000 * dearest
-        index = {name: bus for bus, name in enumerate(self.site.buses)}
+        index = self._bus_number
         sides = [
             (number, index[near], index[far], sign, link.rated_kw, link.efficiency)
             for number, link in enumerate(self.site.links)

@@ -44,6 +44,8 @@ def join(parts: list[Profile]) -> Profile:
 
 def step_means(profile: Profile, axis: TimeAxis) -> Floats:
     """The mean over each step: finer data is averaged and coarser data is held."""
+    if len(profile.values) == axis.steps and np.array_equal(profile.edges, axis.edges()):
+        return profile.values
     means = np.empty(axis.steps)
     for first in range(0, axis.steps, _BLOCK):
         steps = axis.window(first, min(first + _BLOCK, axis.steps)).edges()

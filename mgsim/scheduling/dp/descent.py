@@ -1,8 +1,8 @@
 """Improves one group at a time until none gains. A site with one group is solved in one go."""
 
 import copy
-from collections import deque
-from collections.abc import Iterable, Sequence
+from collections import defaultdict, deque
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -19,7 +19,8 @@ from mgsim.scheduling.kernels.lattice import NEVER
 from mgsim.scheduling.market import NO_STORE, Exchange
 from mgsim.scheduling.problem import Problem, Schedule
 
-_MOST_VISITS = 8
+_MOST_VISITS = 5
+_TRADING_BUSES = 10  # a group trades with so many, which keeps the work linear in a large network
 _WORTH_ANOTHER_LOOK = 1e-4  # as a share of what a bus costs
 
 
@@ -32,14 +33,12 @@ class Descent:
         self.paths: dict[str, Floats] = {}
         self.visits = self.work = 0
 
-    def run(self, groups: Sequence[Group], first: Iterable[int] | None = None) -> None:
-        """Visits the `first` groups, or all, and then those near any that gained."""
-        waiting = deque(range(len(groups)) if first is None else first)
-        queued, visits = set(waiting), [0] * len(groups)
-        on_bus: dict[str, list[int]] = {}
+    def run(self, groups: Sequence[Group]) -> None:
+        """Visits each group, and again those near any that gained."""
+        waiting, queued, visits = deque(range(len(groups))), set(range(len(groups))), [0] * len(groups)
+        on_bus: dict[str, list[int]] = defaultdict(list)
         for number, group in enumerate(groups):
-            for bus in group.buses:
-                on_bus.setdefault(bus, []).append(number)
+            on_bus[group.buses[0]].append(number)
         while waiting:
             queued.discard(number := waiting.popleft())
             visits[number] += 1
@@ -47,6 +46,8 @@ class Descent:
                 near = {other for bus in groups[number].buses for other in on_bus[bus]} - queued - {number}
                 waiting.extend(again := sorted(other for other in near if visits[other] < _MOST_VISITS))
                 queued.update(again)
+        if len(self.exchange.site.buses) > _TRADING_BUSES:
+            dispatch_afresh(self.exchange.market, self.exchange.scratch(), self.plan)
 
     def improve(self, group: Group) -> bool:
         """Returns whether the gain is worth another look at the neighbours."""
@@ -54,17 +55,18 @@ class Descent:
         units = [unit for unit in group.switches if isinstance(unit, Generator) and is_stoppable(unit)]
         block, first_setting = block_of(exchange, group)
         statuses = joint_statuses(units, exchange.state, site.cost_weight, first_setting, exchange.steps)
+        within = {*site.reach(group.buses[0], _TRADING_BUSES), *(() if place is None else [site.batteries[place].bus])}
         self.visits += 1
         self.work += exchange.steps * (len(statuses.pattern) + len(block.settings))
         store = NO_STORE if place is None else self.stores[place : place + 1]
-        passes = Passes(store, curves_of(exchange, self.plan, block), statuses, self.levels, exchange.kwh_price)
+        passes = Passes(store, curves_of(exchange, self.plan, block, within), statuses, self.levels, exchange.kwh_price)
         outcome = passes.best_cycle() if place is not None and site.batteries[place].cyclic else passes.best()
         before = 0.0 if place is None else self.store_cost[place]
         if before < np.inf:
             before += self.step_costs() + self.switch_costs(units)
         if outcome.cost >= min(before, NEVER / 10):
             return False
-        adopt(exchange.market, exchange.scratch(), self.plan, block, outcome.course.setting, outcome.course.kw)
+        adopt(exchange.market, exchange.scratch(within), self.plan, block, outcome.course.setting, outcome.course.kw)
         if place is not None:
             self.stores[place], self.store_cost[place] = outcome.store[0], outcome.store_cost
             self.paths[site.batteries[place].name] = np.append(outcome.store["soc_start"], outcome.course.soc)

@@ -1,6 +1,6 @@
 """Splits a site into groups of one store and a few switches, each small enough for one recursion."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import combinations, product
 from math import prod
 from typing import NamedTuple
@@ -24,7 +24,8 @@ class Group(NamedTuple):
     """Its place among the site's batteries."""
     switches: tuple[Component, ...]
     """Components with a choice of modes: generators, and whatever has a cost that is not convex."""
-    buses: frozenset[str]
+    buses: tuple[str, ...]
+    """Its own, and then the nearest others."""
 
 
 def is_stoppable(unit: Component) -> bool:
@@ -71,7 +72,7 @@ def groups_of(exchange: Exchange) -> list[Group]:
         ]
         # Many stores on a bus share its sets out among them, so that the work grows with their sum.
         for units in sets[sharing.index(store) % len(sets) :: len(sharing)] if len(sharing) > 2 else sets:
-            groups[Group(store, units, frozenset(near))] = None
+            groups[Group(store, units, tuple(near))] = None
     return list({group[:2]: group for group in groups}.values())
 
 
@@ -115,10 +116,10 @@ def block_of(exchange: Exchange, group: Group) -> tuple[Block, Ints]:
     return block, np.searchsorted(patterns[order], range(2 ** int(stoppable.sum()) + 1))
 
 
-def curves_of(exchange: Exchange, plan: Dispatch, block: Block) -> Curves:
+def curves_of(exchange: Exchange, plan: Dispatch, block: Block, within: Collection[str] | None = None) -> Curves:
     count, points = exchange.steps * len(block.settings), 12
     while True:
         curves = Curves(np.zeros(count + 1, dtype=np.int64), np.empty(count * points), np.empty(count * points))
-        if trace_curves(exchange.market, exchange.scratch(), plan, block, curves):
+        if trace_curves(exchange.market, exchange.scratch(within), plan, block, curves):
             return curves
         points *= 4

@@ -12,7 +12,9 @@ from mgsim.scheduling.peaks import Allowances
 from mgsim.scheduling.problem import Problem, Schedule
 
 _WORK_PER_BUS = 120_000  # in steps times statuses and settings; further starts are tried while it lasts
+_MOST_BUDGETED_BUSES = 10
 _SHAKES_PER_BUS = 3
+_SHAKEN_BUSES = 4
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class DynamicProgramming:
     def _plan(self, problem: Problem, allowances: Allowances, work_per_bus: int) -> Schedule:
         """A descent can stall where two groups would have to move together, so it is tried from other starts."""
         site, exchange = problem.site, Exchange(problem.site, problem.state, allowances)
-        groups, budget = groups_of(exchange), work_per_bus * len(site.buses)
+        groups, budget = groups_of(exchange), work_per_bus * min(len(site.buses), _MOST_BUDGETED_BUSES)
         best = Descent(problem, exchange, exchange.idle(running=True), self.options.states)
         best.run(groups)
         tried = [best]
@@ -49,7 +51,7 @@ class DynamicProgramming:
         for place in places if len(places) > 1 else ():
             shakes[bus := site.batteries[place].bus] += 1
             if work < budget and shakes[bus] <= _SHAKES_PER_BUS:
-                trial, near = best.shaken(place), [n for n, group in enumerate(groups) if bus in group.buses]
-                trial.run(groups, sorted(near, key=lambda number: groups[number].store == place))
+                trial, near = best.shaken(place), site.reach(bus, _SHAKEN_BUSES)
+                trial.run(sorted((g for g in groups if g.buses[0] in near), key=lambda group: group.store == place))
                 best, work, visits = min(best, trial, key=Descent.total), work + trial.work, visits + trial.visits
         return replace(best.schedule(), evaluations=visits)

@@ -4,12 +4,13 @@ import hashlib
 import logging
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
-from numba.core import event
+from numba.core import caching, event
 from numba.extending import register_jitable
 
 from mgsim.physics import battery, commitment, costs, metering  # noqa: F401  (importing them lists their laws)
@@ -20,6 +21,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Kernels allocate nothing, so they need no reference counts, which would cost more than their work.
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
 _njit: Any = numba.njit
+_FunctionCache: Any = caching.FunctionCache
 _PACKAGE = Path(__file__).parents[2]
 
 
@@ -33,11 +35,22 @@ def _cache_folder() -> str:
 _CACHE = _cache_folder()
 
 
+class _QuickCache(_FunctionCache):  # type: ignore[misc]
+    """Before it looks in a cache, numba loads all that it would need to compile, which takes a third of a second."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with suppress(Exception):
+            return self._load_overload(sig, target_context)
+        return super().load_overload(sig, target_context)
+
+
 def kernel(function: Function) -> Function:
     """A function that Python calls."""
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE  # type: ignore[attr-defined]
     try:
-        return cast(Function, _njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+        compiled = _njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+        compiled._cache = _QuickCache(function)
+        return cast(Function, compiled)
     except RuntimeError:  # there is nowhere to write
         return cast(Function, _njit(nogil=True, **_OPTIONS)(function))
     finally:

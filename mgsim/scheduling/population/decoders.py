@@ -51,7 +51,8 @@ class Decoder(ABC):
         candidates = self.encoding.levers_of(candidates)
         values = np.zeros((len(candidates), len(self.policy.cost_weights)))
         threads = max(min(thread_count(), len(candidates) // 4), 1)
-        shares = [slice(n * len(values) // threads, (n + 1) * len(values) // threads) for n in range(threads)]
+        each = len(values) * 19 // (20 * threads)  # the others take a moment to wake, so this thread gets the rest
+        shares = [slice((threads - 1) * each, None), *(slice(n * each, (n + 1) * each) for n in range(threads - 1))]
         jobs = [_pool(os.getpid()).submit(self._evaluate, candidates[rows], values[rows]) for rows in shares[1:]]
         self._evaluate(candidates[shares[0]], values[shares[0]])
         for job in jobs:
@@ -102,7 +103,7 @@ class Tabulated(Decoder):
         self.problem, self.exchange, self.encoding = problem, exchange, Encoding(site, by_power)
         self.base = exchange.idle(running=True)
         policy = with_a_store(policy_for([exchange], self.base, np.zeros(1), self.encoding))
-        self.block = block_of(exchange, Group(0 if site.batteries else None, switches, frozenset()))[0]
+        self.block = block_of(exchange, Group(0 if site.batteries else None, switches, ()))[0]
         curves = curves_of(exchange, self.base, self.block)
         points = slice(int(curves.first[-1]))
         widths, rises = (np.diff(values[points], append=0) for values in (curves.kw, curves.cost))

@@ -1,5 +1,7 @@
 """From genes, which an optimiser moves, to levers, which the decoders read."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from mgsim.arrays import Floats
@@ -31,6 +33,7 @@ class Encoding:
         self._borders = np.cumsum(
             [_SHARED * bool(hours), nodes, hours, self.stores * (bool(hours) and self.stores > 1)]
         )
+        self._spans = [slice(*pair) for pair in pairwise([0, *self._borders.tolist(), None])]
         self._shaped = self.levers if hours else 0
 
     def take(self, count: int) -> int:
@@ -44,7 +47,7 @@ class Encoding:
         return max(int(self._borders[-1]) + self.levers - self._shaped, 1)
 
     def levers_of(self, candidates: Floats) -> Floats:
-        shared, nodes, hourly, offsets, direct = np.split(candidates, self._borders, axis=1)
+        shared, nodes, hourly, offsets, direct = (candidates[:, span] for span in self._spans)
         levers = np.empty((len(candidates), self._shaped + direct.shape[1]))
         levers[:, self._shaped :] = (direct + 1) / 2
         if self._shaped:

@@ -25,7 +25,7 @@ def fences_of(exchange: Exchange, running: Dispatch) -> Records:
 def _leeway_kw(exchange: Exchange, running: Dispatch, place: int) -> tuple[Floats, Floats]:
     """The least power of a store that sheds no load, and the most that finds a use."""
     site, store = exchange.site, exchange.site.batteries[place]
-    curves = curves_of(exchange, running, block_of(exchange, Group(place, (), frozenset()))[0])
+    curves = curves_of(exchange, running, block_of(exchange, Group(place, (), ()))[0])
     first, last = curves.first[:-1], curves.first[1:] - 1
     steep = (
         min([goal_miss_per_kwh(site), *(0.9 * load.unserved_cost_per_kwh for load in site.loads)]) * site.axis.step_h

@@ -71,6 +71,8 @@ def cell_kind(cell: str) -> str | None:
 
 def parse_stamps(cells: Texts, times: Texts | None, date_format: str | None) -> Spelled:
     """Reads a column of dates. The time of day is in the same cell, or in `times`."""
+    if cells.dtype != object:  # the file's parser has read them already
+        return Spelled(_seconds(pd.DatetimeIndex(cells)), None)
     if times is None and date_format is None and (plain := _parse_iso(cells)) is not None:
         return Spelled(plain, None)
     if date_format and re.search("%[HI]", date_format):

@@ -99,7 +99,7 @@ def without_codes(values: Floats, counter: bool) -> Floats:
 
 def _plain_numbers(cells: Texts) -> Floats | None:
     try:
-        return np.where(cells == "", "nan", cells).astype(float)
+        return (np.where(cells == "", "nan", cells) if cells.dtype == object else cells).astype(float)
     except ValueError:
         return None
 

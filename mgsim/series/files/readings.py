@@ -72,9 +72,11 @@ class _Rows(NamedTuple):
 def read_column(table: Table, options: Options, run_zone: tzinfo | None) -> Readings:
     time_columns, read_stamps = find_stamps(table, options.date_format) or ((), None)
     column = find_column(table, options.column, time_columns)
-    cells, *time_cells = table.columns([column, *time_columns])
+    may_be_plain = len(time_columns) == 1 and options.decimal != "," and not options.date_format
+    plain = table.plain(column, time_columns[0]) if may_be_plain else None
+    cells, *time_cells = plain or table.columns([column, *time_columns])
     others = (row[c] for row in table.sample for c in value_columns(table, time_columns) if c < len(row))
-    decimal = options.decimal or decimal_mark(cells, others, table.separator)
+    decimal = "." if plain else options.decimal or decimal_mark(cells, others, table.separator)
     values = without_codes(parse_numbers(cells, decimal), options.cumulative)
     if np.isnan(values).all():
         raise InputError(f"column {column_label(table, column)} holds no numbers. Name another column.")

@@ -79,7 +79,7 @@ def _names_an_end(name: str) -> bool:
 
 def _texts(cells: Texts) -> Texts:
     """Workbooks hold some stamps as numbers."""
-    if set(map(type, cells)) == {str}:
+    if cells.dtype != object or set(map(type, cells)) == {str}:
         return cells
     return np.array([cell if isinstance(cell, str) else f"{cell:.0f}" for cell in cells], dtype=object)
 

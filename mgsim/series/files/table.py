@@ -7,7 +7,8 @@ import zipfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta, tzinfo
-from typing import NamedTuple, TypeVar
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,7 @@ MAX_FILE_BYTES = 1_000_000_000
 MAX_COLUMNS = 16_384
 _HEAD_ROWS = 300
 _SAMPLE_ROWS = 60
+_PLAIN_STAMP = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d)?")
 
 Item = TypeVar("Item")
 
@@ -53,6 +55,8 @@ class Table:
     """Given where the format fixes them."""
     place: tuple[float, float] | None = None
     """Latitude and longitude."""
+    plain: Callable[[int, int], list[Any] | None] = lambda column, stamps: None
+    """A column of numbers and one of stamps, already parsed, if both are as plain as can be. It is much quicker."""
 
     def lines(self, rows: Ints) -> Ints:
         return rows + self.layout.first_row + 1
@@ -106,8 +110,8 @@ def text_table(text: str, encoding: str) -> Table:
     layout = find_layout([split_line(line, separator) for line in _join_broken_cells(head)], sample)
     width = len(layout.names)
     # A made-up header, one cell wider than the table, lets the parser take rows of any length.
-    body = (separator.join(map(str, range(width + 1))) + "\n").encode()
-    body += text[sum(len(line) + 1 for line in head[: layout.first_row]) :].encode()
+    above = sum(len(line.encode()) + 1 for line in head[: layout.first_row])
+    body = b"\n".join([separator.join(map(str, range(width + 1))).encode(), memoryview(text.encode())[above:]])
 
     def columns(wanted: Sequence[int]) -> list[Texts]:
         frame = _parse(body, separator, {*wanted, width})
@@ -120,7 +124,30 @@ def text_table(text: str, encoding: str) -> Table:
     if separator == "," and _header_is_short(head, layout):
         raise _too_many_cells(layout.first_row + 1, separator)
     below = [line for line in text[-4000:].split("\n")[1:] if re.search("[A-Za-z]{4}.*[(:]", line)]
-    return Table(form, layout, columns, sample, head[: layout.first_row] + below, separator)
+    table = Table(form, layout, columns, sample, head[: layout.first_row] + below, separator)
+    if separator == ",":  # with any other, a point may mark thousands
+        table.plain = partial(_parse_plain, body, width, sample)
+    return table
+
+
+def _parse_plain(body: bytes, width: int, sample: Sequence[Row], column: int, stamps: int) -> list[Any] | None:
+    if not all(len(row) > stamps and _PLAIN_STAMP.fullmatch(str(row[stamps])) for row in sample[len(sample) // 2 :]):
+        return None
+    numbers, times, extra = map(str, (column, stamps, width))
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(body),
+            usecols=[numbers, times, extra],
+            dtype=dict.fromkeys([numbers, extra], float),
+            parse_dates=[times],
+            date_format="ISO8601",
+            index_col=False,
+            skip_blank_lines=False,
+        )
+    except ValueError:
+        return None
+    is_plain = isinstance(frame[times].dtype, np.dtype) and frame[times].dtype.kind == "M" and frame[extra].isna().all()
+    return [frame[numbers].to_numpy(), frame[times].to_numpy()] if is_plain else None
 
 
 def _header_is_short(head: list[str], layout: Layout) -> bool:
