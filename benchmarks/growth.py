@@ -39,7 +39,7 @@ def main() -> None:
             "mgsim.simulate(scenario, 'battery_first', 'many.h5').summary",
             (10, 100, 1000),
         ),
-        ("a day's plan by dp", "dp", "planner(scenario, 'dp')()", (4, 10, 40, 100, 1000)),
+        ("a day's plan by dp", "dp", "planner(scenario, 'dp')()", (4, 10, 40, 100)),
         ("100 × 10 by jaya", "jaya", "planner(scenario, 'jaya')()", (4, 10, 40, 100)),
     ):
         for buses in sizes:

@@ -64,10 +64,15 @@ def describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}{place}"
 
 
-def _run_file(name: str, folder: Path) -> ModuleType:
+def find_code(name: str, folder: Path) -> Path:
     path = next((p.resolve() for p in (folder / name, Path(name)) if p.is_file()), None)
     if path is None:
         raise InputError(f"{name} was not found in {folder.resolve()} or in the working directory.")
+    return path
+
+
+def _run_file(name: str, folder: Path) -> ModuleType:
+    path = find_code(name, folder)
     module = ModuleType(f"mgsim_user_{hashlib.sha256(str(path).encode()).hexdigest()[:12]}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # dataclasses look their module up there

@@ -21,6 +21,11 @@ _MOST_ROWS = 60
 _FIGURES = ("net_present_cost", "objective", "operating_cost", "emissions_kg", "unserved_kwh", "renewable_share")
 
 
+def _shared_flags(command: options.Command) -> options.Command:
+    chosen = options.strategy(options.scheduler(options.seed(options.settings(options.crew(options.as_json(command))))))
+    return options.study_output(chosen)
+
+
 @click.command()
 @options.scenario
 @click.option(
@@ -28,13 +33,7 @@ _FIGURES = ("net_present_cost", "objective", "operating_cost", "emissions_kg", "
 )
 @click.option("--figure", "shown", help="The summary key to plot. The default is net_present_cost, or else objective.")
 @click.option("--resume", is_flag=True, hidden=True, help="An interrupted sweep resumes without it too.")
-@options.study_output
-@options.strategy
-@options.scheduler
-@options.seed
-@options.settings
-@options.crew
-@options.as_json
+@_shared_flags
 def sweep(
     source: str, vary: tuple[str, ...], shown: str | None, output: Path | None, as_json: bool, **given: Any
 ) -> None:
@@ -70,13 +69,7 @@ def sweep(
 @click.option("--vary", multiple=True, required=True, metavar="KEY=LOW:HIGH", help="A key and its range.")
 @click.option("--max-unserved", type=float, default=0.0, metavar="SHARE", help="Of the demand. The default is 0.")
 @click.option("--evaluations", type=int, help="At most this many runs. The default is 100 for each key.")
-@options.study_output
-@options.strategy
-@options.scheduler
-@options.seed
-@options.settings
-@options.crew
-@options.as_json
+@_shared_flags
 def size(source: str, vary: tuple[str, ...], output: Path | None, as_json: bool, **given: Any) -> None:
     """Search for the design with the least net present cost.
 

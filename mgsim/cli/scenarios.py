@@ -46,9 +46,11 @@ def check(source: str, strategy: str | None, scheduler: str | None, settings: tu
     Example:
       mgsim check dc_microgrid --set battery.li_ion.soc_max=0.8
     """
+    from mgsim.ems.registry import check_choices
     from mgsim.series.clock import spell_duration
 
     scenario = options.load(source, settings).run_by(strategy, scheduler, None)
+    check_choices(scenario)
     site, axis = scenario.site, scenario.site.axis
     series = {
         key: {

@@ -37,10 +37,10 @@ class Intent:
         setpoints = dict(planned)
         for network in self.networks:
             gap_kw = self._gap_kw(network, now, step, setpoints)
-            if abs(gap_kw) > network.resolution_kw:
+            if abs(gap_kw) > network.resolution_kw or setpoints != planned:
                 for link in network.links:
                     del setpoints[link.name]
-                gap_kw = gap_kw if gap_kw > 0 else self._spare_starts(network, now, gap_kw, setpoints)
+                gap_kw = gap_kw if gap_kw >= -_TINY_KW else self._spare_starts(network, now, gap_kw, setpoints)
                 caps = {grid.name: self._cap_kw(grid, now, step) for grid in network.grids}
                 order = self._for_deficit if gap_kw > 0 else self._for_surplus
                 _close(gap_kw, order(network, now, caps, setpoints), setpoints)
@@ -64,6 +64,9 @@ class Intent:
             status, kw = now[unit.name], setpoints[unit.name]
             setpoints[unit.name] = min(max(kw, status.min_kw), status.max_kw)
             gap_kw += kw - setpoints[unit.name]
+        for bus in (bus for bus in network.buses if bus in setpoints):  # what was to be dumped is needed first
+            undone_kw = min(setpoints[bus], max(gap_kw, 0.0))
+            setpoints[bus], gap_kw = setpoints[bus] - undone_kw, gap_kw - undone_kw
         return gap_kw
 
     def _spare_starts(self, network: Site, now: Observation, gap_kw: float, setpoints: dict[str, float]) -> float:
@@ -99,7 +102,6 @@ class Intent:
             network.batteries, key=lambda store: -store.pack.charge_efficiency * store.pack.discharge_efficiency
         )
         return [
-            *(Move(bus, 0.0) for bus in network.buses if bus in setpoints),
             *(Move(s.name, now[s.name].available_kw) for s in network.renewables if s.name in setpoints),
             *trading,
             *(Move(store.name, 0.0) for store in reversed(stores)),

@@ -9,7 +9,7 @@ from mgsim.ems.observation import Strategy
 from mgsim.ems.outlook import Outlook
 from mgsim.ems.rules import BatteryFirst, CycleCharging, LoadFollowing
 from mgsim.errors import InputError, suggest, warn
-from mgsim.plugins import instantiate, load_class
+from mgsim.plugins import find_code, instantiate, load_class
 from mgsim.scenario.loading import Scenario
 from mgsim.scheduling.registry import make_scheduler
 
@@ -43,6 +43,29 @@ def make_strategy(
     if not isinstance(own, Strategy):
         raise InputError(f"{own!r:.60} is no strategy. Give a name, or an object with a method decide(now).")
     return own
+
+
+def check_choices(scenario: Scenario) -> None:
+    """What a run would refuse, as far as that shows without running any of the user's code."""
+    spec, faults = scenario.spec, []
+    named = {
+        "ems.strategy": spec.ems.strategy,
+        "ems.scheduler": spec.ems.scheduler,
+        "forecast.method": spec.forecast.method,
+    }
+    named.update({f"external.{name}.model": table.model or "" for name, table in spec.external.items()})
+    for key, reference in named.items():
+        try:
+            if ".py:" in reference:
+                find_code(reference.rpartition(":")[0], scenario.folder)
+        except InputError as error:
+            faults.append(f"{scenario.label}: {key}: {error}")
+    if faults:
+        raise InputError(*faults)
+    if ":" not in (name := spec.ems.strategy):
+        options = _options(scenario, name, _OPTIONS.get(name, ()), swapped=False)
+        if name in _RULES:
+            _RULES[name](scenario.site.window(0, 1), **options)
 
 
 def _options(scenario: Scenario, name: str, takes: Collection[str], swapped: bool) -> dict[str, Any]:

@@ -130,9 +130,11 @@ def parse_setting(text: str) -> tuple[str, object]:
 def _read(path: Path) -> dict[str, Any]:
     raw = read_bytes(path, MAX_SCENARIO_BYTES)
     try:
-        text, _ = decode(raw)
+        text, encoding = decode(raw)
     except InputError:
         raise InputError(f"{path} is not text. A scenario is a TOML file; `mgsim init` writes one.") from None
+    if not encoding.startswith("utf") or "\ufffd" in text:
+        warn(f"{path} is not valid UTF-8, so it was read as {encoding}. If its names look wrong, save it as UTF-8.")
     # Backslashes in a Windows path are meant as typed, though TOML reads "data\new.csv" as a line break.
     text = re.sub(
         r'(?m)(\b(?:file|weather|strategy|scheduler|fmu|model|method)\s*=\s*")([^"\n]*\\[^"\n]*)(?<!\\)"',
@@ -157,6 +159,7 @@ def _separator(found: re.Match[str]) -> str:
 
 def _syntax_hint(line: str) -> str:
     hints = {
+        "^```": "Remove the lines of backticks.",
         "[“”„‘’]": 'Use plain quotes, like "this".',
         "[\xa0\u200b\u202f]": "It holds an invisible or non-breaking space. Type the line again.",
         r"=\s*-?\d+,\d+": "Write decimals with a point, and no marks for thousands.",

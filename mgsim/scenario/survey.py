@@ -38,7 +38,7 @@ def survey(file: str, keys: dict[str, Any]) -> dict[str, Any]:
     try:
         form = FileSeries.model_validate({"file": file, **keys})
     except ValidationError as error:
-        data = {"series": {"x": {"file": file, **keys}}}
+        data = {"file": file, **keys}
         raise InputError(*(fault for faults in explain(error, data).values() for fault in faults)) from None
     table = open_source(locate(file, Path()), form.sheet, form.column).table
     try:
@@ -113,7 +113,11 @@ def _counts_up(readings: Readings) -> bool:
     values = readings.profile.values[~np.isnan(readings.profile.values)]
     rises, unit = np.diff(values), readings.unit
     may_count = readings.anchor == "dated" and (unit is None or (unit.per_row and unit.dimension == "power"))
-    return may_count and (rises > 0).sum() >= max(24, 20 * (rises < 0).sum()) and len(np.unique(rises)) > 3
+    return (
+        may_count
+        and (rises > 0).sum() >= max(24, (20 if unit else 200) * (rises < 0).sum())
+        and len(np.unique(rises)) > 3
+    )
 
 
 def _describe(table: Table, column: int, readings: Readings, counts: bool, keys: dict[str, Any]) -> dict[str, Any]:

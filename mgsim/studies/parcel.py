@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from mgsim.errors import InputError
-from mgsim.plugins import load_class
+from mgsim.plugins import find_code, load_class
 from mgsim.scenario.loading import Scenario, checked
 from mgsim.series.files.text import locate
 
@@ -59,8 +59,7 @@ def pack(scenario: Scenario, extra: object = None) -> Parcel:
     for name in sorted(set(_file_names([scenario.data, extra], ""))):
         file, is_code = name.rpartition(":")[0] if ".py:" in name else name, ".py:" in name
         with suppress(InputError, OSError):  # the job that needs it will say what is wrong
-            path = locate(file, scenario.folder)
-            path = (path if path.is_file() or not is_code else Path(file)).resolve()
+            path = (find_code if is_code else locate)(file, scenario.folder).resolve()
             room = PurePosixPath(hashlib.sha256(str(path.parent).encode()).hexdigest()[:12])
             contents[str(room / path.name)] = path.read_bytes()
             places[file] = str(room / path.name)

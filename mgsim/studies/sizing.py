@@ -14,7 +14,7 @@ from mgsim.search.box import Box
 from mgsim.search.pattern import pattern_search
 from mgsim.simulation.recorder import Progress
 from mgsim.studies.crew import Crew
-from mgsim.studies.sweep import run_variant, tidy
+from mgsim.studies.sweep import run_by, run_variant, tidy
 
 _ROUNDING = 1e-12
 
@@ -35,7 +35,7 @@ def size(
     `vary` has the lowest and the highest value of each key. A design may leave the share `max_unserved` of the
     demand unserved. At most `evaluations` are run, by default 100 for each key.
     """
-    scenario = as_scenario(scenario)
+    scenario, strategy = run_by(as_scenario(scenario), strategy)
     if scenario.spec.economics is None:
         raise InputError(f"{scenario.label}: economics is missing, and sizing needs it. Add years and discount_rate.")
     if not vary or not all(-np.inf < low < high < np.inf for low, high in vary.values()):

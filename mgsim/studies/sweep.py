@@ -43,7 +43,10 @@ def sweep(
     With an `output` (.csv or .xlsx), each finished run is also noted beside it, and the same sweep goes on
     from those notes if it was interrupted.
     """
-    scenario, choices = as_scenario(scenario), {key: list(values) for key, values in vary.items()}
+    (scenario, strategy), choices = (
+        run_by(as_scenario(scenario), strategy),
+        {key: list(values) for key, values in vary.items()},
+    )
     if not choices or not 0 < prod(map(len, choices.values())) <= MOST_RUNS:
         raise InputError(f"a sweep has 1 to {MOST_RUNS:,} runs. Give each key that varies some values, or fewer.")
     combinations = [dict(zip(choices, values)) for values in product(*choices.values())]
@@ -70,6 +73,11 @@ def sweep(
     if errors:
         warn(f"{len(errors):,} of {len(table):,} runs failed. The column `error` says why.")
     return table
+
+
+def run_by(scenario: Scenario, strategy: object) -> tuple[Scenario, object]:
+    """A strategy that is named goes into the scenario, so that its file travels with that."""
+    return (scenario.run_by(strategy, None, None), None) if isinstance(strategy, str) else (scenario, strategy)
 
 
 def run_variant(strategy: object, scenario: Scenario, values: Mapping[str, object]) -> dict[str, Any]:

@@ -42,6 +42,9 @@ def test_schedule_gives_the_gap_only_with_a_bound(cli):
         (["simulate", "standalone", "--resume"], 2, "to resume"),
         (["simulate", "standalone", "--strategy", "bad.py:Missing"], 2, "no class Missing"),
         (["simulate", "standalone", "--strategy", "bad.py:Bad"], 1, "step 0"),
+        (["check", "standalone", "--strategy", "gone.py:Mine"], 2, "ems.strategy: gone.py was not found"),
+        (["check", "standalone", "--set", "ems.options.soc_stop=1"], 2, "no option of day_ahead"),
+        (["inspect", "bad.py", "--timezone", "Mars"], 2, 'timezone is "Mars"'),
         (["summary", "bad.py"], 2, "not an mgsim log"),
     ],
 )

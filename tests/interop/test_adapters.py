@@ -6,8 +6,9 @@ import mosaik
 import mosaik_api_v3
 import numpy as np
 import pytest
+import pythonfmu
+import pythonfmu3
 from gymnasium.utils.env_checker import check_env
-from pythonfmu import FmuBuilder
 
 import mgsim
 from tests.laws import assert_lawful
@@ -67,7 +68,21 @@ def python_heater():
 @pytest.fixture
 def fmu_heater():
     Path("heater_unit.py").write_text(HEATER_FMU)
-    fmu = FmuBuilder.build_FMU("heater_unit.py", dest=".")
+    return on_the_bus(pythonfmu.FmuBuilder.build_FMU("heater_unit.py", dest="."))
+
+
+@pytest.fixture
+def fmi_3_heater():
+    source = HEATER_FMU.replace("pythonfmu", "pythonfmu3").replace("Fmi2", "Fmi3").replace("Real", "Float64")
+    clock = "        self.time = 0.0\n"
+    clock += '        self.register_variable(Float64("time", causality=Fmi3Causality.independent))\n'
+    Path("heater_unit_3.py").write_text(
+        source.replace("Unit", "Unit3").replace("        for name", f"{clock}        for name")
+    )
+    return on_the_bus(pythonfmu3.FmuBuilder.build_FMU("heater_unit_3.py", dest="."))
+
+
+def on_the_bus(fmu):
     return {
         "fmu": str(fmu),
         "power": "draw_w",
@@ -78,7 +93,7 @@ def fmu_heater():
     }
 
 
-@pytest.mark.parametrize("kind", ["python_heater", "fmu_heater"])
+@pytest.mark.parametrize("kind", ["python_heater", "fmu_heater", "fmi_3_heater"])
 def test_an_external_model_is_planned_around_and_logged(kind, request):
     scenario = site(HOUSE, external__heater=request.getfixturevalue(kind))
     for run in (mgsim.simulate(scenario, output="run.h5"), mgsim.schedule(scenario, "milp")):

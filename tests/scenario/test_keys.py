@@ -36,7 +36,7 @@ emissions_kg_per_mwh = 500
 FILES = {
     "a.csv": "time,a,b\n" + "".join(f"2025-06-0{2 + h // 24} {h % 24:02}:00,{h},{2 * h}\n" for h in range(48)),
     "b.csv": "time,a\n2025-06-02 00:00,3\n2025-06-02 12:00,4\n2025-06-02 12:00,5\n2025-06-03 00:00,\n2025-06-03 12:00,1\n",
-    "c.csv": "time;a\n02/06/2025;1.250\n03/06/2025;2.500\n",
+    "c.csv": "time;a\n01/06/2025;3.500\n02/06/2025;1.250\n03/06/2025;2.500\n",
     "own.py": """
 class Model:
     def __init__(self, kw=1): self.kw = kw
@@ -102,7 +102,7 @@ CASES = [
     ("battery.store.ageing", {"a": 999, "b": -2}, {"a": 500, "b": -1.5, "calendar_years": 5}),
     ("battery.store.cell", {**CELL, "e0_v": 3.4, "k_ohm": 0.007, "a_v": 0.3, "b_per_ah": 26}, {"nominal_v": 3.2, "capacity_ah": 2, "r_ohm": 0.02, "e0_v": 3.3, "k_ohm": 0.005, "a_v": 0.2, "b_per_ah": 9}),
     ("battery.store.cell", {**CELL, "current_a": 1, "points": [[0, 3.6], [0.2, 3.35], [2, 3.1]]}, {"current_a": 2, "points": [[0, 3.6], [0.2, 3.35], [2, 3]]}),
-    ("generator.diesel", None, {**SOURCE, "rated_kw": 40, "min_kw": 45, "fuel_curve": [[0, 1], [50, 12]], "fuel_price_per_l": 1.1, "emissions_kg_per_l": 2.7, "available": 0.5, "cost_per_kwh": 0.01, "cost_per_hour": 1, "cost_per_kw2h": 0.001, "start_cost": 1, "stop_cost": 1, "min_up": "9h", "min_down": "9h", "must_run": True, "may_export": False}),
+    ("generator.diesel", None, {**SOURCE, "rated_kw": 40, "min_kw": 45, "fuel_curve": [[0, 1], [50, 12]], "fuel_price_per_l": 1.1, "emissions_kg_per_l": 2.7, "available": 0.5, "cost_per_kwh": 0.01, "cost_per_hour": 1, "cost_per_kw2h": 0.001, "start_cost": 1, "stop_cost": 1, "min_up": "9h", "min_down": "11h", "must_run": True, "may_export": False}),
     ("generator.diesel", {"rated_kw": 50, "start_cost": 1}, {"initially_on": True}),
     ("generator.diesel.capital", None, {"life_hours": 9000}),
     ("grid.utility", None, {**SOURCE, "import_kw": 30, "export_kw": 5, "import_price_per_kwh": 0.2, "export_price_per_kwh": 0, "available": 0.5}),
@@ -130,7 +130,8 @@ def built(path, content):
         data["time"].update(start="2025-06-30", duration="2d")
     if path.startswith("scheduler."):
         data["ems"] = {"scheduler": path.partition(".")[2]}
-        data["generator"]["diesel"].update(min_kw=20, start_cost=3)
+        data["generator"]["diesel"].update(min_kw=45, start_cost=3, min_up="2h")
+        data["time"]["step"] = "20min"
         data["battery"]["store"]["cost_per_kw2h"] = 0.003
     return data, table
 
@@ -138,9 +139,9 @@ def built(path, content):
 def result(data, path):
     if path == "uncertainty":
         return mgsim.uncertainty(data, "rut", workers=1)[["mean", "sd"]].to_json()
-    run = mgsim.simulate(data)
+    run = (mgsim.schedule if path.startswith("scheduler.") else mgsim.simulate)(data)
     labels = [axes.get_ylabel() + axes.figure.get_suptitle() for axes in run.plot().axes] if not path else []
-    return repr([{**run.summary, "seconds": 0}, labels]) + run.frame().to_csv()
+    return repr([{**run.summary, "seconds": 0, "solve_seconds": 0}, labels]) + run.frame().to_csv()
 
 
 @pytest.mark.parametrize(

@@ -123,3 +123,9 @@ def test_a_tariff_calendar_knows_weekdays_months_and_hours_past_midnight():
     ).reshape(2, 24)
     assert friday[[5, 6, 16, 17, 21, 22]] == pytest.approx([0.05, 0.1, 0.25, 0.4, 0.1, 0.05])
     assert saturday[17] == 0.1
+
+
+def test_a_guessed_encoding_is_said():
+    Path("site.toml").write_bytes('name = "Café Müller à Île"\nload.a.demand_kw = 0 # '.encode() + b"\xff\n# \xc3\xa9")
+    with pytest.warns(mgsim.MgsimWarning, match="not valid UTF-8"):
+        assert mgsim.load_scenario("site.toml").name == "Café Müller à Île"

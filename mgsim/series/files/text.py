@@ -69,7 +69,8 @@ def _encoding(raw: bytes) -> str:
     try:
         raw.isascii() or raw.decode("utf-8")
     except UnicodeDecodeError:
-        return _code_page(raw)
+        foreign = re.findall(r"[^\x00-\x7f]", raw[:1_000_000].decode("utf-8", errors="replace"))
+        return "utf-8" if 4 * foreign.count("\ufffd") < len(foreign) else _code_page(raw)  # a stray byte, or no UTF-8
     return "utf-8"
 
 
