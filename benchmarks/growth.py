@@ -36,7 +36,7 @@ def main() -> None:
         (
             "a day by battery_first",
             "dp",
-            "mgsim.simulate(scenario, 'battery_first', 'many.h5').summary",
+            "mgsim.simulate(scenario, 'battery_first').summary",
             (10, 100, 1000),
         ),
         ("a day's plan by dp", "dp", "planner(scenario, 'dp')()", (4, 10, 40, 100)),

@@ -1,13 +1,16 @@
 """The setpoints that a rule builds up during one step, with each bus's gap and the flows on links."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 from typing import Any
 
 from mgsim.ems.observation import Observation
 from mgsim.physics.commitment import ON
-from mgsim.plant.routing import Node, Wire, pass_on
+from mgsim.plant.routing import Node, Route, Wire, pass_on, routes
 from mgsim.scenario.components import Battery, Component, Generator, Grid
 from mgsim.scenario.site import Site
+
+NEAREST_BUSES = 12
 
 
 class Slot:
@@ -79,17 +82,17 @@ class Draft:
             if not slot.status.may_stop:
                 slot.start()
 
-    def share_surplus(self) -> None:
-        """One bus's surplus meets another's deficit before anything else does."""
+    def share_surplus(self, areas: Iterable[Area]) -> None:
+        """A surplus elsewhere meets their deficits before anything else does."""
 
         def give(far: Area, kw: float) -> float:
             given_kw = min(kw, max(far.net_kw, 0.0))
             far.net_kw -= given_kw
             return given_kw
 
-        for area in self.areas:
+        for area in areas:
             if area.net_kw < 0 and area.ends:
-                pass_on(area, -area.net_kw, give)
+                pass_on(area, -area.net_kw, give, near_routes)
 
     def setpoints(self) -> dict[str, float]:
         setpoints = {}
@@ -100,6 +103,11 @@ class Draft:
         for name, wire in self.wires.items():
             setpoints[name] = wire.sent_kw
         return setpoints
+
+
+def near_routes(area: Area, sign: int) -> Iterator[Route[Area]]:
+    """A rule looks no further, which keeps its work linear in a large network. The plant still reaches all buses."""
+    return islice(routes(area, sign), NEAREST_BUSES)
 
 
 def draw(area: Area, kw: float, pick: Pick, to_zero: bool = False) -> None:
@@ -117,4 +125,4 @@ def draw(area: Area, kw: float, pick: Pick, to_zero: bool = False) -> None:
     given_kw = give(area, kw)
     area.net_kw += given_kw
     if area.ends and abs(kw - given_kw) > area.resolution_kw:
-        pass_on(area, kw - given_kw, give)
+        pass_on(area, kw - given_kw, give, near_routes)

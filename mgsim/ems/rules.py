@@ -4,10 +4,9 @@ from abc import ABC, abstractmethod
 from operator import attrgetter
 
 from mgsim.ems.cheapest import Cheapest
-from mgsim.ems.draft import Area, Draft, Pick, Slot, draw
+from mgsim.ems.draft import NEAREST_BUSES, Area, Draft, Pick, Slot, draw, near_routes
 from mgsim.ems.observation import Observation
 from mgsim.errors import InputError
-from mgsim.plant.routing import routes
 from mgsim.scenario.site import Site
 
 _batteries: Pick = attrgetter("batteries")
@@ -38,7 +37,7 @@ class Rule(ABC):
         draft.begin(now)
         self.prepare()
         if draft.wires:
-            draft.share_surplus()
+            draft.share_surplus(draft.areas)
         for area in draft.areas:
             if area.net_kw < -area.resolution_kw:
                 self.meet_deficit(area, now.step)
@@ -87,7 +86,7 @@ class BatteryFirst(Rule):
             if not slot.on:
                 slot.start()
                 if slot.area is not area:
-                    self.draft.share_surplus()
+                    self.draft.share_surplus([area])
             if area.net_kw < 0:
                 draw(area, -area.net_kw, _only(slot))
         if area.net_kw > area.resolution_kw and len(self.draft.generators) > 1:
@@ -95,7 +94,7 @@ class BatteryFirst(Rule):
 
     def _generators_in_order(self, area: Area) -> list[Slot]:
         if area not in self._in_reach:
-            near = self.site.reach(area.name).items()
+            near = self.site.reach(area.name, NEAREST_BUSES + 1).items()
             self._in_reach[area] = [(hops, s) for bus, hops in near for s in self.draft.by_name[bus].generators]
         able = [(hops, slot) for hops, slot in self._in_reach[area] if slot.status.max_kw > 0]
         if len(able) > 1:
@@ -109,7 +108,7 @@ def _price_at_rated(slot: Slot) -> float:
 
 def _reaches(area: Area, slot: Slot) -> bool:
     """Whether links have room from the slot's bus to the area."""
-    return any(route[-1].far is slot.area for route in routes(area, 1))
+    return any(route.end.far is slot.area for route in near_routes(area, 1))
 
 
 class LoadFollowing(Rule):
@@ -128,7 +127,7 @@ class LoadFollowing(Rule):
             if not slot.on:
                 slot.start()
                 if slot.area is not area:
-                    self.draft.share_surplus()
+                    self.draft.share_surplus([area])
             if (more_kw := min(base_kw - (area.net_kw - before_kw), -area.net_kw)) > 0:
                 draw(area, more_kw, _only(slot))
         for slot, kw in taken:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 from mgsim.plant.phases import Phase, Process
-from mgsim.plant.routing import Node, pass_on
+from mgsim.plant.routing import Node, pass_on, routes
 from mgsim.plant.status import BusStatus, packed
 from mgsim.plant.units import BatteryUnit, GeneratorUnit, GridUnit, LoadUnit, RenewableUnit, Unit
 
@@ -16,9 +16,10 @@ Stage = Callable[["Bus"], None]
 
 
 class Bus(Node):
-    def __init__(self, name: str, units: Sequence[Unit], resolution_kw: float) -> None:
+    def __init__(self, name: str, units: Sequence[Unit], resolution_kw: float, spent: dict[int, set["Bus"]]) -> None:
+        """All buses share `spent`: those with nothing more to give (1) or to take (-1) in the present stage."""
         super().__init__(name, resolution_kw)
-        self.units = units
+        self.units, self.spent = units, spent
         self.loads = [unit for unit in units if isinstance(unit, LoadUnit)]
         renewables = (unit for unit in units if isinstance(unit, RenewableUnit))
         self.renewables = sorted(renewables, key=lambda unit: -unit.source.cost_per_kwh)
@@ -118,7 +119,11 @@ class Bus(Node):
             return kw - refused_kw
 
         if self.net_kw < -self.resolution_kw or (self.is_open and not starting):
-            pass_on(self, -self.net_kw, give, all_links=second)
+            spent = self.spent[sign := 1 if self.net_kw < 0 else -1]
+            find = partial(routes, all_links=second, skip=spent)
+            pass_on(self, -self.net_kw, give, find)
+            if self.is_open:  # all in reach have given what they can, so no other bus need ask them in this stage
+                spent.update([route.end.far for route in find(self, sign)])
 
     def shed(self) -> None:
         """Cuts load, cheapest first, and then what the bus was told to send and does not have."""

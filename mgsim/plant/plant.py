@@ -39,7 +39,8 @@ class Plant:
         on_bus: dict[str, list[Unit]] = {bus: [] for bus in site.buses}
         for component in (component for component in site.components if component.kind != "link"):
             on_bus[component.bus].append(self.units[component.name])
-        buses = {name: Bus(name, units, site.resolution_kw) for name, units in on_bus.items()}
+        self._spent: dict[int, set[Bus]] = {1: set(), -1: set()}
+        buses = {name: Bus(name, units, site.resolution_kw, self._spent) for name, units in on_bus.items()}
         for link, unit in zip(site.links, links):
             buses[link.bus].join(buses[link.to], unit.wire)
         self.buses = list(buses.values())
@@ -129,6 +130,8 @@ class Plant:
         for stage in LINKED_STAGES:
             if not any(bus.is_open for bus in self.buses):
                 break
+            for spent in self._spent.values():
+                spent.clear()
             yield self._balancing.begin(stage)
         self._balancing.begin(Bus.commit)
 

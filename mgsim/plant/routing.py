@@ -1,7 +1,7 @@
 """Passes a bus's deficit or surplus along links to other buses, nearest first."""
 
-from collections.abc import Callable, Iterator
-from typing import Generic, Self, TypeVar
+from collections.abc import Callable, Container, Iterable, Iterator
+from typing import Generic, Self, TypeVar, cast
 
 from mgsim.physics.link import received_kw, sent_for_kw
 
@@ -62,37 +62,70 @@ class End(Generic[Point]):
         return self.into_kw - before
 
 
-def pass_on(node: Point, wanted_kw: float, give: Callable[[Point, float], float], all_links: bool = True) -> None:
-    """Brings up to `wanted_kw` into the node, or sends it away if negative.
+class Route(Generic[Point]):
+    """A way from a bus, as its last link and the way up to that."""
 
-    `give(far, kw)` says how much of `kw` a far bus provides. Unless `all_links`, links with a setpoint stay.
+    __slots__ = ("asked_kw", "before", "end", "turn")
+
+    def __init__(self, end: End[Point], before: "Route[Point] | None") -> None:
+        self.end, self.before = end, before
+        self.asked_kw, self.turn = 0.0, -1
+
+    def ask(self, kw: float, turn: int) -> float:
+        """What the far bus must give for `kw` to arrive. Routes share the work while no flow changes its `turn`."""
+        stale, route = [], cast("Route[Point] | None", self)
+        while route and route.turn != turn:
+            stale.append(route)
+            route = route.before
+        kw = route.asked_kw if route else kw
+        for route in reversed(stale):
+            kw = route.asked_kw = route.end.far_cost_kw(kw)
+            route.turn = turn
+        return kw
+
+    def carry(self, given_kw: float) -> float:
+        route: Route[Point] | None = self
+        while route:
+            given_kw, route = route.end.carry(given_kw), route.before
+        return given_kw
+
+
+def pass_on(
+    node: Point,
+    wanted_kw: float,
+    give: Callable[[Point, float], float],
+    find: Callable[[Point, int], Iterable[Route[Point]]],
+) -> None:
+    """Brings up to `wanted_kw` into the node, or sends it away if negative, by the routes that `find` gives.
+
+    `give(far, kw)` says how much of `kw` a far bus provides.
     """
     goal_kw, sign, tiny = node.net_kw + wanted_kw, 1 if wanted_kw > 0 else -1, node.resolution_kw
-    rerouted = True
+    rerouted, turn = True, 0
     while rerouted:  # where a link fills up, a ring may have another way
         rerouted = False
-        for route in routes(node, sign, all_links):
-            asked_kw = goal_kw - node.net_kw
-            if asked_kw * sign <= tiny:
+        for route in find(node, sign):
+            if (goal_kw - node.net_kw) * sign <= tiny:
                 return
-            for end in route:
-                asked_kw = end.far_cost_kw(asked_kw)
-            given_kw = give(route[-1].far, asked_kw) if asked_kw * sign > tiny else 0.0
+            asked_kw = route.ask(goal_kw - node.net_kw, turn)
+            given_kw = give(route.end.far, asked_kw) if asked_kw * sign > tiny else 0.0
             if given_kw:
                 rerouted |= given_kw * sign > tiny and given_kw * sign >= asked_kw * sign - tiny
-                for end in reversed(route):
-                    given_kw = end.carry(given_kw)
-                node.net_kw += given_kw
+                node.net_kw += route.carry(given_kw)
+                turn += 1
 
 
-def routes(node: Point, sign: int, all_links: bool = True) -> Iterator[list[End[Point]]]:
-    """The shortest way to each bus by links with room to bring power in (sign 1) or out (sign -1)."""
+def routes(node: Point, sign: int, all_links: bool = True, skip: Container[Point] = ()) -> Iterator[Route[Point]]:
+    """The shortest way to each bus by links with room to bring power in (sign 1) or out (sign -1).
+
+    Unless `all_links`, links with a setpoint are not used.
+    """
     seen = {node}
-    queue: list[list[End[Point]]] = [[]]
+    queue: list[Route[Point] | None] = [None]
     for route in queue:
-        for end in (route[-1].far if route else node).ends:
+        for end in (route.end.far if route else node).ends:
             has_room = end.wire.rated_kw - sign * end.sign * end.wire.sent_kw > node.resolution_kw
-            if has_room and end.far not in seen and (all_links or not end.wire.is_set):
+            if has_room and end.far not in seen and end.far not in skip and (all_links or not end.wire.is_set):
                 seen.add(end.far)
-                queue.append([*route, end])
-                yield queue[-1]
+                queue.append(found := Route(end, route))
+                yield found

@@ -8,6 +8,7 @@ import pytest
 import xlsxwriter
 
 import mgsim
+from benchmarks.sites import random_site
 from mgsim.scenario import fields
 from mgsim.scenario.messages import tables_in
 from mgsim.scenario.schema import Spec
@@ -130,8 +131,8 @@ def built(path, content):
         data["time"].update(start="2025-06-30", duration="2d")
     if path.startswith("scheduler."):
         data["ems"] = {"scheduler": path.partition(".")[2]}
-        data["generator"]["diesel"].update(min_kw=45, start_cost=3, min_up="2h")
-        data["time"]["step"] = "20min"
+        data["generator"] = random_site(0, generators=6)["generator"]
+        data["link"]["more"] = {"from": "bus0", "to": "main", "rated_kw": 99}
         data["battery"]["store"]["cost_per_kw2h"] = 0.003
     return data, table
 
