@@ -6,6 +6,7 @@ import mgsim
 from benchmarks.islands import island
 from benchmarks.measure import show
 from benchmarks.sites import random_site
+from mgsim.studies.pareto import OBJECTIVES, scores
 
 
 def main() -> None:
@@ -32,3 +33,10 @@ def main() -> None:
             gaps = (found - bounds) / np.maximum(np.abs(bounds), 1e-6)
             figures = f"median {np.median(gaps):.3%}, worst {gaps.max():.2%}, least {gaps.min():.3%}"
             show(f"{label}, {name}", figures, f"median {target or 0:.1%}", target and bool(np.median(gaps) <= target))
+    for case in ("lv_full_battery", "battery_wear"):
+        exact = np.array(mgsim.pareto(case, points=15).attrs["exact"])
+        for method in ("emojaya", "mmogwo"):
+            share = scores(mgsim.pareto(case, method, reference=False)[OBJECTIVES].to_numpy(), exact)[
+                "hypervolume_share"
+            ]
+            show(f"the front of {case}, {method}", f"{share:.1%} of the exact hypervolume", "98 %", share >= 0.98)

@@ -89,6 +89,11 @@ def _scenarios(runs: dict[tuple[object, ...], Any], results: Results) -> None:
     results.add(
         "scenario I", _INPUTS, [(f"least cost at {p} %", paper, *least(p, 100)) for p, paper in _EFFICIENCIES.items()]
     )
+    (ours_93, proven_93), (ours_97, proven_97) = least(93, 100), least(97, 100)
+    results.findings.append(
+        f"From 93 % to 97 % the proven least cost changes by {proven_97 - proven_93:+.1f}, the paper's by -300 and "
+        f"ours by {ours_97 - ours_93:+.1f}. Our search lies {ours_93 - proven_93:.0f} above the optimum at 93 %."
+    )
     best = {(p, c): (points := runs[p, c][0])[compromise(points)] for p, c in product(_EFFICIENCIES, _CHARGES)}
     table = pd.DataFrame(best, index=OBJECTIVES).T.rename_axis(["efficiency, %", "charge at both ends, %"])
     results.tables["scenario I compromises"] = table.assign(inputs=_INPUTS)
