@@ -31,7 +31,7 @@ class MicrogridEnv(gymnasium.Env[Vector, Any]):
     def __init__(
         self, scenario: Scenario | Source = "dc_microgrid", overrides: Mapping[str, object] | None = None
     ) -> None:
-        self.scenario = as_scenario(scenario).with_values(overrides) if overrides else as_scenario(scenario)
+        self.scenario = as_scenario(scenario, overrides)
         site = self.scenario.site
         self._ratings_kw = {
             **{store.name: (store.pack.charge_kw, store.pack.discharge_kw) for store in site.batteries},

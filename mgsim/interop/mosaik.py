@@ -36,7 +36,7 @@ class MicrogridSimulator(mosaik_api_v3.Simulator):
         overrides: Mapping[str, object] | None = None,
         output: Output = None,
     ) -> Any:
-        loaded = as_scenario(scenario).with_values(overrides) if overrides else as_scenario(scenario)
+        loaded = as_scenario(scenario, overrides)
         ticks = loaded.site.axis.step_s / time_resolution
         if abs(ticks - round(ticks)) > 1e-9 or ticks < 1:
             raise InputError(f"{loaded.label}: time.step is no multiple of the world's time_resolution. Change one.")

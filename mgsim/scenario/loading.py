@@ -102,8 +102,9 @@ def load_scenario(source: Source, overrides: Mapping[str, object] | None = None)
     return scenario
 
 
-def as_scenario(source: Scenario | Source) -> Scenario:
-    return source if isinstance(source, Scenario) else load_scenario(source)
+def as_scenario(source: Scenario | Source, overrides: Mapping[str, object] | None = None) -> Scenario:
+    scenario = source if isinstance(source, Scenario) else load_scenario(source)
+    return scenario.with_values(overrides) if overrides else scenario
 
 
 def find_scenario(source: str | os.PathLike[str]) -> Path:

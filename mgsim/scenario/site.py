@@ -96,6 +96,11 @@ class Site:
         )
         return [replace(self, components=tuple(units), buses=tuple(group)) for units, group in zip(within, groups)]
 
+    @property
+    def has_tremblay(self) -> bool:
+        """Whether a battery follows the Tremblay model, for which no bound can be proven."""
+        return any(store.pack.capacity_ah for store in self.batteries)
+
     def net_load_kw(self, buses: Container[str] | None = None) -> Floats:
         """Demand less PV and wind, on some buses or on all."""
         on = self.neighbours if buses is None else buses

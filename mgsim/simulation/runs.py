@@ -70,7 +70,7 @@ def schedule(
     problem = Problem(chosen.site, chosen.site.initial_state(), chosen.spec.seed)
     plan, solve_s = solve(make_scheduler(chosen, _object(scheduler)), problem)
     warn_of_missed_goals(chosen.site, plan, set())
-    if bound and any(store.pack.capacity_ah for store in chosen.site.batteries):
+    if bound and chosen.site.has_tremblay:
         warn("no bound can be proven with a Tremblay battery. The energy model has one.")
     elif bound and plan.bound is None:
         plan = replace(plan, bound=solve(make_scheduler(chosen.run_by(None, "milp", None)), problem)[0].bound)

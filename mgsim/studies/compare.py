@@ -41,7 +41,7 @@ def compare(
     if seeds < 1:
         raise InputError(f"seeds is {seeds}, but it is a whole number from 1.")
     named = _named(contenders.split(",") if isinstance(contenders, str) else contenders)
-    has_bound = bound and all(store.pack.capacity_ah == 0 for store in scenario.site.batteries)
+    has_bound = bound and not scenario.site.has_tremblay
     if named.get("day_ahead") == "day_ahead" and (scenario.told or scenario.spec.forecast.method != "perfect"):
         named[_FORESEEING] = "day_ahead"
     entrants = {**({"milp": "milp"} if has_bound else {}), **named}

@@ -55,7 +55,7 @@ def pareto(
         raise InputError(f'uncertainty is "ut" or "rut", not {uncertainty!r}.')
     if points is not None and not 2 <= points <= 10_000:
         raise InputError(f"points is {points}, but it is a whole number from 2 to 10,000.")
-    if method == "exact" and any(store.pack.capacity_ah for store in scenario.site.batteries):
+    if method == "exact" and scenario.site.has_tremblay:
         warn("with a Tremblay battery the exact front is planned on the nearest energy model, so it is not proven.")
     with Crew(scenario, workers, cluster, progress) as crew:
         find = partial(_expected, uncertainty) if uncertainty else _certain

@@ -52,7 +52,7 @@ class Stages:
     def plan(self, mended_on: Problem | None = None) -> Schedule:
         """A plan that the model cannot give exactly is mended by DP, on this problem unless another is given."""
         problem = self.problem
-        is_exact = all(store.pack.capacity_ah == 0 for store in problem.site.batteries)
+        is_exact = not problem.site.has_tremblay
         if self.values is not None and self.is_lawful and is_exact:
             return problem.priced(*read(self.model, self.values))
         from mgsim.scheduling.dp.repair import repair
@@ -100,7 +100,7 @@ class Milp:
         plan = stages.plan()
         if stages.timed_out and stages.values is not None:
             warn("milp reached scheduler.milp.time_limit, so its plan is the best that it found by then.")
-        is_proven = np.isfinite(bound) and all(store.pack.capacity_ah == 0 for store in problem.site.batteries)
+        is_proven = np.isfinite(bound) and not problem.site.has_tremblay
         # A bound above a real plan by more than rounding would be a fault, so that is left to show.
         bound = plan.objective if 0 < bound - plan.objective < 1e-7 * max(abs(bound), 1.0) else bound
         return replace(plan, bound=float(bound) if is_proven else None, evaluations=1)
