@@ -77,3 +77,64 @@ def _generator(rng: np.random.Generator, rated_kw: float) -> dict[str, Any]:
         "min_down": f"{rng.choice([0, 0, 1])}h",
         "initially_on": bool(rng.random() < 0.3),
     }
+
+
+def meshed_site(seed: int, buses: int | None = None, hours: int = 1) -> dict[str, Any]:
+    """Hourly steps on a mesh of lossy links, with units that have minimum loads. Every cost is piecewise linear."""
+    rng = np.random.default_rng([seed, 11])
+    names = [f"bus{n}" for n in range(buses or rng.integers(1, 7))]
+
+    def maybe(chance: float) -> bool:
+        return bool(rng.random() < chance)
+
+    def series(high: float) -> dict[str, Any]:
+        return {"values": rng.uniform(0, high, hours).round(1).tolist()}
+
+    def load() -> dict[str, Any]:
+        offers = [{"up_to_kw": kw, "price_per_kwh": rng.uniform(0.1, 0.9)} for kw in (5, 12) if maybe(0.3)]
+        price = rng.choice([2, 7, 10_000])
+        return {"demand_kw": series(70), "unserved_cost_per_kwh": price, "response": {"offers": offers}}
+
+    def pv() -> dict[str, Any]:
+        return {"available_kw": series(70), "curtailable": maybe(0.8), "cost_per_kwh": 0.03 * maybe(0.3)}
+
+    def battery() -> dict[str, Any]:
+        rates = {"discharge_cost_per_kwh": rng.uniform(0, 0.4), "soc_initial": rng.uniform(0, 1), "soc_final": "free"}
+        return {"capacity_kwh": rng.uniform(5, 50), "discharge_efficiency": 0.9, **rates}
+
+    def generator() -> dict[str, Any]:
+        kw = rng.uniform(20, 90) * np.array([rng.uniform(0.1, 0.55), 0.7, 1])
+        litres = rng.uniform(0, 3) + np.cumsum(np.diff(kw, prepend=0) * rng.uniform(0.15, 0.35, 3))
+        curve = {
+            "rated_kw": kw[-1],
+            "min_kw": kw[0],
+            "fuel_curve": np.column_stack([kw, litres]),
+            "fuel_price_per_l": 1,
+        }
+        flags = {"initially_on": maybe(0.4), "must_run": maybe(0.1), "may_export": maybe(0.7)}
+        return {**curve, **flags, "start_cost": rng.uniform(0, 4), "stop_cost": rng.uniform(0, 2) * maybe(0.3)}
+
+    def grid() -> dict[str, Any]:
+        prices = {"import_price_per_kwh": rng.uniform(0.05, 0.5), "export_price_per_kwh": rng.uniform(0, 0.4)}
+        return {"import_kw": rng.uniform(5, 50), "export_kw": rng.uniform(0, 50), **prices}
+
+    counts = {load: [1, 1, 2], pv: [0, 1], battery: [0, 0, 1], generator: [0, 1, 1, 2], grid: [0, 0, 1]}
+    tables = {
+        make.__name__: {
+            f"{make.__name__}_{bus}_{n}": {"bus": bus, **make()} for bus in names for n in range(rng.choice(some))
+        }
+        for make, some in counts.items()
+    }
+    pairs = [(rng.integers(max(0, n - 3), n), n) for n in range(1, len(names))]
+    pairs += [rng.choice(len(names), 2, replace=False) for _ in range(rng.integers(1, 4) * (len(names) > 1))]
+    links = {
+        f"link{n}": {
+            "from": names[a],
+            "to": names[b],
+            "rated_kw": rng.uniform(5, 60),
+            "efficiency": rng.uniform(0.7, 1),
+        }
+        for n, (a, b) in enumerate(pairs)
+    }
+    time = {"step": "1h", "duration": f"{hours}h"}
+    return {"time": time, "scheduler": {"milp": {"gap": 0}}, "link": links, **tables}

@@ -8,8 +8,8 @@ import distributed
 import mgsim
 from benchmarks.islands import island
 from benchmarks.measure import seconds, show
-from mgsim.studies.crew import Crew
 from mgsim.studies.reproduce import STUDIES
+from mgsim.studies.workers import WorkerPool
 
 
 def main() -> None:
@@ -25,10 +25,10 @@ def main() -> None:
     local = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with (
         distributed.LocalCluster(**local, silence_logs=logging.ERROR) as cluster,
-        Crew(year, cluster=cluster.scheduler_address) as crew,
+        WorkerPool(year, cluster=cluster.scheduler_address) as pool,
     ):
-        crew.map(_nothing, range(20))
-        show("a job that does nothing, on Dask", f"{seconds(lambda: crew.map(_nothing, range(2000))) / 2:.2f} ms")
+        pool.map(_nothing, range(20))
+        show("a job that does nothing, on Dask", f"{seconds(lambda: pool.map(_nothing, range(2000))) / 2:.2f} ms")
     times = {study: seconds(partial(mgsim.reproduce, study, study)) for study in STUDIES}
     for study, study_s in times.items():
         show(f"reproduce {study}", f"{study_s:.0f} s")

@@ -5,9 +5,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from mgsim.scenario import fields
+from mgsim import fields
+from mgsim.components.registry import KINDS
 from mgsim.scenario.messages import tables_in
-from mgsim.scenario.schema import KINDS, SearchOptions, Spec
+from mgsim.scenario.schema import SearchOptions, spec_class
+
+Spec = spec_class()
 
 _INTRODUCTION = """# Scenario keys
 
@@ -56,8 +59,8 @@ def _standard(schema: Any) -> Any:
 def _sections(title: str, path: str, table: type[fields.Table], schema: Any, seen: set[type]) -> Iterator[str]:
     properties = schema["$defs"].get(table.__name__, schema)["properties"]
     rows, inner = [], []
-    for name, field in table.model_fields.items():
-        key, is_series = field.alias or name, fields.quantity_of(table, name) is not None
+    for name, field in _in_order(table):
+        key, is_series = field.alias or name, name in fields.series_keys(table)
         own = [t for t in tables_in(field.annotation) if t not in _SERIES_FORMS.values()]
         inner += [(f"{path}{key}{'.NAME' * (table is Spec and key in KINDS)}", t) for t in own]
         default = "" if field.is_required() or own or field.default in (None, {}, "") else f"`{_toml(field.default)}`"
@@ -71,6 +74,12 @@ def _sections(title: str, path: str, table: type[fields.Table], schema: Any, see
             seen.add(kind)
             shared = {SearchOptions: "scheduler.NAME"}.get(kind, where.replace("pv.NAME.capital", "KIND.NAME.capital"))
             yield from _sections(f"`[{shared}]`", f"{where}.", kind, schema, seen)
+
+
+def _in_order(table: type[fields.Table]) -> list[tuple[str, Any]]:
+    """The components come before the tables that say how they are run."""
+    leading = [*("name", "currency", "seed", "time", "series"), *KINDS] if table is Spec else []
+    return [(name, table.model_fields[name]) for name in dict.fromkeys([*leading, *table.model_fields])]
 
 
 def _allowed(schema: Any) -> str:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from mgsim.scenario.loading import Scenario as Scenario
     from mgsim.scenario.loading import load_scenario as load_scenario
     from mgsim.scheduling.problem import Problem as Problem
-    from mgsim.scheduling.problem import Schedule as Schedule
+    from mgsim.scheduling.schedule import Schedule as Schedule
     from mgsim.simulation.runs import schedule as schedule
     from mgsim.simulation.runs import simulate as simulate
     from mgsim.simulation.stepping import Simulation as Simulation
@@ -39,7 +39,7 @@ _HOMES = {
     "Problem": "scheduling.problem",
     "Run": "analysis.run",
     "Scenario": "scenario.loading",
-    "Schedule": "scheduling.problem",
+    "Schedule": "scheduling.schedule",
     "Simulation": "simulation.stepping",
     "compare": "studies.compare",
     "load_scenario": "scenario.loading",

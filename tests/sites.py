@@ -121,3 +121,19 @@ class Reckless:
             for name in sorted(now)
             if self.rng.random() < 0.6
         }
+
+
+def renamed(data, seed):
+    """The same site with its components and buses in another alphabetical order, and every link the other way round."""
+    rng, new_names = np.random.default_rng(seed), {}
+
+    def other(name):
+        return new_names.setdefault(name, f"n{rng.integers(10**9)}")
+
+    def moved(table):
+        if "bus" in table:
+            return {**table, "bus": other(table["bus"])}
+        return {**table, "from": other(table["to"]), "to": other(table["from"])}
+
+    kinds = ("load", "pv", "battery", "generator", "grid", "link")
+    return {**data, **{kind: {other(name): moved(table) for name, table in data[kind].items()} for kind in kinds}}

@@ -48,13 +48,17 @@ def _agree(peer: str, theirs: float, ours: float, share: float) -> None:
         sys.exit(f"{peer} answers {theirs}, and mgsim {ours}, so their times cannot be compared.")
 
 
+def _profiles(site: Any, key: str) -> list[Any]:
+    return [component.profiles[key] for component in site.components if key in component.profiles]
+
+
 def _rule_year() -> None:
     """A lossless battery and a grid that never binds, which all three model alike."""
     grid = {"utility": {"import_kw": 9000, "export_kw": 9000, "import_price_per_kwh": 0.2}}
     year = island().with_values({"generator": {}, "battery": {"storage": {"capacity_kwh": 5000}}, "grid": grid})
     site = year.site
-    task = {"demand_kw": sum(load.demand_kw for load in site.loads).tolist(), "capacity_kwh": 5000, "grid_kw": 9000}
-    task["sources_kw"] = [source.available_kw.tolist() for source in site.renewables]
+    task = {"demand_kw": sum(_profiles(site, "demand_kw")).tolist(), "capacity_kwh": 5000, "grid_kw": 9000}
+    task["sources_kw"] = [kw.tolist() for kw in _profiles(site, "available_kw")]
     for peer, target in (("python_microgrid", 25), ("vessim", 4)):
         theirs = _ask(peer, task)
         own_s = min(seconds(lambda: mgsim.simulate(year, "battery_first", "year.h5")) for _ in range(3))
@@ -73,7 +77,7 @@ def _unit_commitment() -> None:
     store |= {"charge_efficiency": 0.95, "discharge_efficiency": 0.95, "soc_final": "free"}
     free = {"pv.array.cost_per_kwh": 0, "wind.turbine.cost_per_kwh": 0, "objective": {}}
     day = mgsim.load_scenario("dc_cost_first", {"generator.diesel": diesel, "battery.li_ion": store, **free})
-    prices = day.site.grids[0].import_price_per_kwh.tolist()
+    prices = _profiles(day.site, "import_price_per_kwh")[0].tolist()
     task = {"net_kw": day.site.net_load_kw().tolist(), "prices": prices, "diesel": diesel, "store": store}
     theirs, plan = _ask("pypsa", {**task, "import_kw": 60, "export_kw": 30, "export_price": 0.068}), planner(day, "dp")
     own_s, cost = min(seconds(plan) for _ in range(50)), plan().objective

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pandas as pd
 
-from mgsim.analysis.flows import Rows
+from mgsim.analysis.tracing import Rows
 from mgsim.arrays import Floats
 from mgsim.log.record import Header, Log
 from mgsim.series.calendar import month_numbers
@@ -30,7 +30,7 @@ def add_by_month(
 def bill(header: Header, rows: Rows) -> dict[str, Floats]:
     """What all grid connections bill in each step."""
     parts = []
-    for own in (rows[name] for name in header.named("grid")):
+    for own in (rows[name] for name in header.grids):
         bought, sold = (np.maximum(sign * own["power_kw"], 0) * header.axis.step_h for sign in (1, -1))
         money = (bought * own["import_price_per_kwh"], sold * own["export_price_per_kwh"])
         parts.append((bought, sold, *money, own.get("demand_charge", 0 * sold), own["cost"]))

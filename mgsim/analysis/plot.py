@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mgsim.analysis.canvas import canvas, legend_beside
-from mgsim.analysis.flows import layers, panels, shade
+from mgsim.analysis.flows import layers, panels, store_colours
 from mgsim.arrays import Floats
 from mgsim.errors import InputError
 from mgsim.log.record import Log
@@ -50,8 +50,8 @@ def draw_run(log: Log, start: object = None, end: object = None) -> Figure:
         held = f"runs from {header.axis.spell(0)} to {header.axis.spell(log.steps)}" if log.steps else "is empty"
         raise InputError(f"there are no steps to plot. The log {held}.")
     bins, charts = _Bins(log, first, stop), panels(header)
-    batteries = [name for name in header.named("battery") if header.components[name]["capacity_kwh"] > 0]
-    prices = [(name, f"{way}_price_per_kwh") for name in header.named("grid") for way in ("import", "export")]
+    stores = [name for name in header.stores if header.components[name]["capacity_kwh"] > 0]
+    prices = [(name, f"{way}_price_per_kwh") for name in header.grids for way in ("import", "export")]
     stacks: dict[str, list[tuple[str, str]]] = {}
     for low, high in log.blocks(first, stop):
         rows = log.by_name(low, high)
@@ -62,15 +62,15 @@ def draw_run(log: Log, start: object = None, end: object = None) -> Figure:
             for place, layer in enumerate(found):
                 bins.add((title, place, 1), low, layer.up_kw)
                 bins.add((title, place, -1), low, layer.down_kw)
-        for name, key in [*((name, "soc") for name in batteries), *prices]:
+        for name, key in [*((name, "soc") for name in stores), *prices]:
             bins.add((name, key), low, rows[name][key])
-    heights = [3.2 if len(charts) == 1 else 2.1] * len(charts) + [1.4] * (bool(batteries) + bool(prices))
+    heights = [3.2 if len(charts) == 1 else 2.1] * len(charts) + [1.4] * (bool(stores) + bool(prices))
     with canvas(11, 0.7 + sum(heights)) as figure:
         all_axes = list(figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0])
         for axes, (title, stack) in zip(all_axes, stacks.items()):
             _draw_stack(axes, bins, title, stack)
-        if batteries:
-            _draw_charge(all_axes[len(charts)], bins, batteries, log)
+        if stores:
+            _draw_charge(all_axes[len(charts)], bins, stores, log)
         if prices:
             _draw_prices(all_axes[-1], bins, prices, header.currency)
         _label_time(all_axes[-1], bins, log)
@@ -121,8 +121,8 @@ def _draw_stack(axes: Axes, bins: _Bins, title: str, stack: list[tuple[str, str]
 def _draw_charge(axes: Axes, bins: _Bins, names: list[str], log: Log) -> None:
     entries, first = [], int(bins.edges[0])
     before = log.by_name(first - 1, first) if first else None
-    for place, name in enumerate(names):
-        colour, key = shade("battery", place, len(names)), (name, "soc")
+    for name, colour in store_colours(log.header, names).items():
+        key = (name, "soc")
         if bins.size == 1:
             start = before[name]["soc"][0] if before else log.header.components[name]["soc_initial"]
             (line,) = axes.plot(bins.times, 100 * np.append(start, bins.mean[key]), color=colour)
@@ -134,7 +134,7 @@ def _draw_charge(axes: Axes, bins: _Bins, names: list[str], log: Log) -> None:
         entries.append((line, name))
     spread = ", with its range" if bins.size > 1 and len(names) <= 2 else ""
     axes.set(title=f"State of charge{spread}", ylabel="%", ylim=(-3, 103))
-    legend_beside(axes, entries if len(names) <= _MOST_LINES else [(entries[0][0], f"{len(names)} batteries")])
+    legend_beside(axes, entries if len(names) <= _MOST_LINES else [(entries[0][0], f"{len(names)} stores")])
 
 
 def _draw_prices(axes: Axes, bins: _Bins, prices: list[tuple[str, str]], currency: str) -> None:

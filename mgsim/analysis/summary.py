@@ -2,18 +2,18 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from mgsim.analysis.economics import life_cycle
 from mgsim.analysis.monthly import add_by_month, bill
+from mgsim.analysis.tracing import RenewableTrace
 from mgsim.arrays import Floats
+from mgsim.dispatch.objective import ObjectiveTable
+from mgsim.dispatch.primitives import Account
 from mgsim.log.record import Log
-from mgsim.scenario.components import Account
-from mgsim.scenario.schema import ObjectiveTable
-from mgsim.scenario.site import emission_cost, objective_value
 
 Totals = dict[str, dict[str, float]]
 
@@ -23,32 +23,31 @@ _PLAN_KEYS = ("plan_objective", "solve_seconds", "evaluations", "bound")
 
 
 def summarise(log: Log) -> dict[str, Any]:
-    header, (totals, lost, bills) = log.header, _totals(log)
+    header, trace = log.header, RenewableTrace(log.header)
+    totals, lost, bills = _totals(log, trace)
     scenario = json.loads(header.scenario_json)
     objective = ObjectiveTable.model_construct(**scenario["objective"])
 
-    def total(key: str, *kinds: str) -> float:
-        return sum((totals[name][key] for name in header.named(*kinds)), 0.0)
+    def total(key: str, names: Iterable[str] = header.components) -> float:
+        return sum((totals[name][key] for name in names), 0.0)
 
     gases = sorted({path.rpartition("/")[2] for path in header.paths if f"/{_GAS}" in path[path.rindex("/") :]})
     gases_kg = {key.removeprefix(_GAS): total(key) for key in gases}
     prices = {name: header.components[name].get("unserved_cost_per_kwh", 0.0) for name in header.components}
     unserved_cost = sum((price * totals[name]["unserved_kwh"] for name, price in prices.items()), 0.0)
-    account = Account(np.array(total("cost")), {gas: np.array(kg) for gas, kg in gases_kg.items()}, unserved_cost)
-    used_kwh = total("energy_in_kwh", "load", "grid", "external")
     summary = {
-        "objective": float(objective_value(objective, account)),
+        "objective": float(objective.value(Account(total("cost"), gases_kg, unserved_cost))),
         "operating_cost": total("cost"),
-        "emission_cost": float(emission_cost(objective, gases_kg)),
+        "emission_cost": float(objective.emission_cost(gases_kg)),
         "unserved_cost": unserved_cost,
         "emissions_kg": total("emissions_kg"),
         "emissions_kg_by_gas": gases_kg,
         **{key: total(key) for key in ("demand_kwh", "unserved_kwh", "reduced_kwh", "curtailed_kwh")},
         "dumped_kwh": sum(totals[bus]["dumped_kwh"] for bus in header.buses),
-        "import_kwh": total("energy_out_kwh", "grid"),
-        "export_kwh": total("energy_in_kwh", "grid"),
+        "import_kwh": total("energy_out_kwh", header.grids),
+        "export_kwh": total("energy_in_kwh", header.grids),
         "fuel_l": total("fuel_l"),
-        "renewable_share": max(1 - total("energy_out_kwh", "generator", "grid") / used_kwh, 0.0) if used_kwh else 0.0,
+        "renewable_share": trace.share,
         "unserved_hours": lost["steps"] * header.axis.step_h,
         "unserved_events": lost["events"],
         "bill_by_month": bills,
@@ -78,7 +77,7 @@ def step_objective(
             unserved_cost += value * step_h * components[name]["unserved_cost_per_kwh"]
         elif key.startswith(_GAS):
             gases_kg[key.removeprefix(_GAS)] += value
-    return float(objective_value(objective, Account(np.array(cost), gases_kg, unserved_cost)))
+    return float(objective.value(Account(cost, gases_kg, unserved_cost)))
 
 
 def gap(objective: float, bound: float | None) -> float | None:
@@ -110,9 +109,9 @@ def nested(flat: Mapping[Any, Any]) -> dict[str, Any]:
 
 def _component(attrs: Mapping[str, Any], totals: Mapping[str, float]) -> dict[str, float]:
     figures = {key: totals[key] for key in ("energy_out_kwh", "energy_in_kwh", "cost", "emissions_kg")}
-    if attrs["kind"] == "generator":
+    if "initially_on" in attrs:
         figures.update(starts=round(totals["starts"]), hours_on=totals["hours_on"], fuel_l=totals["fuel_l"])
-    if attrs["kind"] == "battery":
+    if "soc_initial" in attrs:
         moved_kwh = totals["energy_out_kwh"] + totals["energy_in_kwh"]
         figures["soc_final"] = totals.get("soc", attrs["soc_initial"])
         figures["cycles"] = moved_kwh / (2 * attrs["capacity_kwh"]) if attrs["capacity_kwh"] else 0.0
@@ -121,7 +120,7 @@ def _component(attrs: Mapping[str, Any], totals: Mapping[str, float]) -> dict[st
     return figures
 
 
-def _totals(log: Log) -> tuple[Totals, dict[str, int], Totals]:
+def _totals(log: Log, trace: RenewableTrace) -> tuple[Totals, dict[str, int], Totals]:
     """Sums by component or bus with the last value of each state, counts of lost load, and the bills.
 
     A long log is read block by block.
@@ -142,7 +141,8 @@ def _totals(log: Log) -> tuple[Totals, dict[str, int], Totals]:
         lost["steps"] += int(is_short.sum())
         lost["events"] += int((is_short & ~np.append(was_short, is_short[:-1])).sum())
         was_short = bool(is_short[-1])
-        if header.named("grid"):
+        trace.add(block)
+        if header.grids:
             add_by_month(bills, header, first, bill(header, block))
     return totals, lost, bills
 

@@ -23,7 +23,7 @@ from mgsim.cli.tables import show_table
 @options.study_output
 @options.seed
 @options.settings
-@options.crew
+@options.workers
 @options.as_json
 def compare(
     source: str,
@@ -80,7 +80,7 @@ def compare(
 @click.command()
 @click.argument("study", required=False)
 @options.output("The folder for tables and figures. The default is outputs/reproduce.")
-@options.crew
+@options.workers
 @options.as_json
 def reproduce(study: str | None, output: Path | None, workers: int | None, cluster: str | None, as_json: bool) -> None:
     """Rerun a paper's experiments, or those of all five.

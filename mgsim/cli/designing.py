@@ -22,7 +22,9 @@ _FIGURES = ("net_present_cost", "objective", "operating_cost", "emissions_kg", "
 
 
 def _shared_flags(command: options.Command) -> options.Command:
-    chosen = options.strategy(options.scheduler(options.seed(options.settings(options.crew(options.as_json(command))))))
+    chosen = options.strategy(
+        options.scheduler(options.seed(options.settings(options.workers(options.as_json(command)))))
+    )
     return options.study_output(chosen)
 
 
@@ -32,7 +34,9 @@ def _shared_flags(command: options.Command) -> options.Command:
     "--vary", multiple=True, required=True, metavar="KEY=VALUES", help="a,b,c or start:stop:step, with the stop."
 )
 @click.option("--figure", "shown", help="The summary key to plot. The default is net_present_cost, or else objective.")
-@click.option("--resume", is_flag=True, hidden=True, help="An interrupted sweep resumes without it too.")
+@click.option(
+    "--resume", is_flag=True, hidden=True, expose_value=False, help="An interrupted sweep resumes without it too."
+)
 @_shared_flags
 def sweep(
     source: str, vary: tuple[str, ...], shown: str | None, output: Path | None, as_json: bool, **given: Any
@@ -48,12 +52,10 @@ def sweep(
     from mgsim.studies.sweep import sweep
 
     choices = {key: _values(key, text) for key, text in _pairs(vary).items()}
-    scenario = options.load(source, given["settings"]).run_by(given["strategy"], given["scheduler"], given["seed"])
+    scenario = options.load(source, given.pop("settings")).run_by(None, given.pop("scheduler"), given.pop("seed"))
     files = options.StudyFiles(output, options.default_output(scenario, "sweep", ".csv"))
     with working("runs") as progress:
-        table = sweep(
-            scenario, choices, files.table, workers=given["workers"], cluster=given["cluster"], progress=progress
-        )
+        table = sweep(scenario, choices, files.table, progress=progress, **given)
     if as_json:
         show_json({"runs": _runs(table, list(choices))})
     else:
@@ -85,7 +87,7 @@ def size(source: str, vary: tuple[str, ...], output: Path | None, as_json: bool,
         if not re.fullmatch(f"{_NUMBER}:{_NUMBER}", text):
             raise InputError(f"--vary {key}={text} is no range. Write LOW:HIGH, such as 0:500.")
         ranges[key] = (float(text.partition(":")[0]), float(text.partition(":")[2]))
-    scenario = options.load(source, given.pop("settings")).run_by(*map(given.pop, ("strategy", "scheduler", "seed")))
+    scenario = options.load(source, given.pop("settings")).run_by(None, given.pop("scheduler"), given.pop("seed"))
     files = options.StudyFiles(output, options.default_output(scenario, "size", ".csv"))
     with working("runs") as progress:
         table = size(scenario, ranges, progress=progress, **given)

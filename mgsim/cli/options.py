@@ -58,7 +58,7 @@ def default_output(scenario: "Scenario", label: str, suffix: str) -> Path:
 study_output = output("The table (.csv or .xlsx) or the picture. The other goes beside it. The default is in outputs/.")
 
 
-def crew(command: Command) -> Command:
+def workers(command: Command) -> Command:
     cluster = click.option("--cluster", metavar="ADDRESS", help="Run on this Dask scheduler, such as tcp://head:8786.")
     workers = click.option("--workers", type=int, help="How many processes. By default all cores, if the work is long.")
     return workers(cluster(command))

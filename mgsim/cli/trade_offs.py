@@ -30,7 +30,7 @@ _MOST_ROWS = 25
 @options.study_output
 @options.seed
 @options.settings
-@options.crew
+@options.workers
 @options.as_json
 def pareto(
     source: str,
@@ -112,7 +112,7 @@ def _show_front(front: "pd.DataFrame", name: str, expected: bool) -> None:
 @options.scheduler
 @options.seed
 @options.settings
-@options.crew
+@options.workers
 @options.as_json
 def uncertainty(
     source: str,

@@ -1,1 +1,1 @@
-"""Strategies, which decide each step's setpoints, and what they may observe."""
+"""Strategies, which decide each step, and what they may observe."""

@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from mgsim.ems.following import Replay
-from mgsim.ems.rules import Rule
 from mgsim.errors import InputError, MgsimError
 from mgsim.plugins import describe
 
@@ -15,8 +13,6 @@ _MOST_PLAIN_VALUES = 100_000
 
 def save_memory(strategy: Any) -> dict[str, Any]:
     """What `save_state()` returns, or else the attributes if JSON keeps them as they are."""
-    if isinstance(strategy, Rule | Replay):
-        return {}
     if hasattr(strategy, "save_state"):
         try:
             return {"state": json.loads(json.dumps(strategy.save_state(), default=_listed))}

@@ -2,16 +2,16 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
-from typing import Any, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
-from mgsim.arrays import Floats
-from mgsim.ems.outlook import Outlook
+from mgsim.arrays import Floats, each_step
+from mgsim.dispatch.network import State
+from mgsim.ems.forecast import Forecast
 from mgsim.errors import MgsimError, suggest
-from mgsim.plant.plant import Plant
-from mgsim.scenario.site import State
 from mgsim.series.clock import parse_duration
 
-_FORECAST_KEYS = ("demand_kw", "available_kw", "import_price_per_kwh", "fuel_price_per_l")
+if TYPE_CHECKING:
+    from mgsim.plant.present import Present
 
 
 class UnknownName(MgsimError, KeyError):
@@ -22,10 +22,10 @@ class UnknownName(MgsimError, KeyError):
 class Observation(Mapping[str, Any]):
     """A read-only view of one step. `now["li_ion"]` gives a component's range and state by name."""
 
-    __slots__ = ("_outlook", "_plant", "_step")
+    __slots__ = ("_forecast", "_plant", "_present", "_step")
 
-    def __init__(self, plant: Plant, outlook: Callable[[], Outlook]) -> None:
-        self._plant, self._outlook, self._step = plant, outlook, plant.step
+    def __init__(self, present: "Present", forecast: Callable[[], Forecast]) -> None:
+        self._present, self._plant, self._forecast, self._step = present, present.plant, forecast, present.plant.step
 
     @property
     def step(self) -> int:
@@ -44,17 +44,17 @@ class Observation(Mapping[str, Any]):
     @property
     def net_load_kw(self) -> float:
         """All demand less all PV and wind."""
-        return sum(bus.net_load_kw() for bus in self._live().buses)
+        return sum(map(self._live().net_load_kw, self._plant.site.buses))
 
     @property
     def state(self) -> State:
         """Every battery's charge and every generator's status."""
-        return self._live().state()
+        return self._live().plant.state()
 
     def names(self, kind: str) -> list[str]:
         """The components of one kind, such as "battery", or the buses."""
         site = self._plant.site
-        return list(site.buses) if kind == "bus" else [unit.name for unit in site.components if unit.kind == kind]
+        return list(site.buses) if kind == "bus" else [own.name for own in site.components if own.kind == kind]
 
     def forecast(self, name: str = "net_load_kw", ahead: int | str = "1d") -> Floats:
         """One value per step from this one on, for a number of steps or a duration, up to the run's end.
@@ -63,40 +63,38 @@ class Observation(Mapping[str, Any]):
         """
         site, step = self._plant.site, self._step
         stop = site.axis.step_after(step, parse_duration(ahead)) if isinstance(ahead, str) else step + max(ahead, 1)
-        window = self._outlook().ahead(step, min(stop, site.axis.steps))[0]
+        window = self._forecast().ahead(step, min(stop, site.axis.steps))[0]
         if name == "net_load_kw":
             return window.net_load_kw()
-        known = {
-            label: getattr(unit, key)
-            for unit in window.components
-            for key in (*_FORECAST_KEYS, "export_price_per_kwh")
-            if hasattr(unit, key)
-            for label in ([unit.name] if key in _FORECAST_KEYS else []) + [f"{unit.name}.{key}"]
-        }
+        known = {}
+        for component in window.components:
+            table, profiles = component.table, component.profiles
+            known.update({f"{component.name}.{key}": own for key, own in profiles.items() if key != "meter"})
+            if key := table.FORECAST or table.PRICE:
+                known[component.name] = profiles[key]
         if name not in known:
             raise UnknownName(f"there is no forecast of {name!r}. {suggest(name, ['net_load_kw', *known])}")
-        values: Floats = known[name].copy()
-        return values
+        return each_step(known[name], window.axis.steps).copy()
 
     def __getitem__(self, name: str) -> Any:
-        plant = self._plant
-        if name not in plant.parts:
-            raise UnknownName(f"{name!r} is no component or bus. {suggest(name, plant.parts, 'names')}")
-        return (plant if plant.step == self._step else self._live()).parts[name].status()
+        present = self._present
+        if name not in present.names:
+            raise UnknownName(f"{name!r} is no component or bus. {suggest(name, present.names, 'names')}")
+        return (present if self._plant.step == self._step else self._live()).status(name)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._plant.parts)
+        return iter(self._present.names)
 
     def __len__(self) -> int:
-        return len(self._plant.parts)
+        return len(self._present.names)
 
     def __repr__(self) -> str:
         return f"<Observation of step {self._step} at {self.time}>"
 
-    def _live(self) -> Plant:
+    def _live(self) -> "Present":
         if self._plant.step != self._step:
             raise MgsimError(f"step {self._step} is over. Keep the values that you need, not the observation.")
-        return self._plant
+        return self._present
 
 
 @runtime_checkable

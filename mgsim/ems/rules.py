@@ -1,169 +1,123 @@
-"""Strategies that decide each step by a rule. They keep nothing from one step to the next."""
+"""The rules, as bids. They keep nothing from one step to the next.
 
-from abc import ABC, abstractmethod
-from operator import attrgetter
+`battery_first` is an order of ranks. `load_following` first meets a deficit at the least cost, and leaves the rest to
+that order. `cycle_charging` does the same, and then loads the running units as far as the stores can absorb.
+"""
 
-from mgsim.ems.cheapest import Cheapest
-from mgsim.ems.draft import NEAREST_BUSES, Area, Draft, Pick, Slot, draw, near_routes
-from mgsim.ems.observation import Observation
-from mgsim.errors import InputError
-from mgsim.scenario.site import Site
+from mgsim.arrays import Record, Records
+from mgsim.dispatch import orders
+from mgsim.dispatch import records as r
+from mgsim.dispatch.balance import is_short, measure_gaps
+from mgsim.dispatch.bids import dispatch_from_scratch, hold, price_gaps, set_mode, set_widest_mode, sum_gaps_by_island
+from mgsim.dispatch.commitment import commit
+from mgsim.dispatch.compiler import helper, inlined, merged
+from mgsim.dispatch.offers import add_block
+from mgsim.dispatch.orders import Activity, Move, Pass
+from mgsim.dispatch.primitives import Role
+from mgsim.dispatch.records import Equipment, Step
+from mgsim.physics import battery, costs
 
-_batteries: Pick = attrgetter("batteries")
-_generators: Pick = attrgetter("generators")
+BRANCHINGS = 4096
+"""The search for the cheapest combination is exact for up to so many ways to set the units."""
 
+WARM_UNITS = Move([Role.RUN], (Activity.RAN, *orders.ACTIVE))
+SURPLUS_TO_STORES = [[orders.UNITS], [orders.IMPORT], [orders.STORES], [orders.EXPORT]]
 
-def _cheapest_grids(area: Area) -> list[Slot]:
-    return sorted(area.grids, key=lambda slot: slot.status.import_price_per_kwh)
-
-
-def _best_paying_grids(area: Area) -> list[Slot]:
-    return sorted(area.grids, key=lambda slot: -slot.status.export_price_per_kwh)
-
-
-def _only(slot: Slot) -> Pick:
-    return lambda area: [slot] if area is slot.area else []
-
-
-class Rule(ABC):
-    """A surplus charges the batteries and is then exported. Rules differ in how they meet a deficit."""
-
-    def __init__(self, site: Site) -> None:
-        self.draft = Draft(site)
-        self.has_grid = bool(site.grids)
-
-    def decide(self, now: Observation) -> dict[str, float]:
-        draft = self.draft
-        draft.begin(now)
-        self.prepare()
-        if draft.wires:
-            draft.share_surplus(draft.areas)
-        for area in draft.areas:
-            if area.net_kw < -area.resolution_kw:
-                self.meet_deficit(area, now.step)
-        for area in draft.areas:
-            if area.net_kw > area.resolution_kw:
-                self._place_surplus(area)
-        self.finish()
-        return draft.setpoints()
-
-    def prepare(self) -> None:  # noqa: B027
-        """Runs before any deficit is met."""
-
-    def finish(self) -> None:  # noqa: B027
-        """Runs when every bus has had its turn."""
-
-    @abstractmethod
-    def meet_deficit(self, area: Area, step: int) -> None: ...
-
-    def _place_surplus(self, area: Area) -> None:
-        if self.has_grid:  # a generator's minimum may have overshot what was being imported
-            draw(area, -area.net_kw, _cheapest_grids, to_zero=True)
-        draw(area, -area.net_kw, _batteries)
-        if self.has_grid and area.net_kw > area.resolution_kw:
-            draw(area, -area.net_kw, _best_paying_grids)
+STORES_FIRST = orders.order_of(
+    Pass([[orders.STORES], [orders.GRID], [WARM_UNITS], [orders.UNITS]], SURPLUS_TO_STORES), *orders.LAST_RESORT
+)
+CHARGING = orders.order_of(Pass(surplus=[[orders.STORES], [orders.UNITS]]))
 
 
-class BatteryFirst(Rule):
-    """A deficit takes the batteries, the grid, then generators: those that ran last, then the cheapest."""
-
-    def __init__(self, site: Site) -> None:
-        super().__init__(site)
-        self.site = site
-        self._in_reach: dict[Area, list[tuple[int, Slot]]] = {}
-
-    def meet_deficit(self, area: Area, step: int) -> None:
-        draw(area, -area.net_kw, _batteries)
-        if self.has_grid and area.net_kw < -area.resolution_kw:
-            draw(area, -area.net_kw, _cheapest_grids)
-        if area.net_kw >= -area.resolution_kw:
-            return
-        for slot in self._generators_in_order(area):
-            if area.net_kw >= -area.resolution_kw:
-                break
-            if slot.area is not area and not _reaches(area, slot):
-                continue
-            if not slot.on:
-                slot.start()
-                if slot.area is not area:
-                    self.draft.share_surplus([area])
-            if area.net_kw < 0:
-                draw(area, -area.net_kw, _only(slot))
-        if area.net_kw > area.resolution_kw and len(self.draft.generators) > 1:
-            draw(area, -area.net_kw, _generators)
-
-    def _generators_in_order(self, area: Area) -> list[Slot]:
-        if area not in self._in_reach:
-            near = self.site.reach(area.name, NEAREST_BUSES + 1).items()
-            self._in_reach[area] = [(hops, s) for bus, hops in near for s in self.draft.by_name[bus].generators]
-        able = [(hops, slot) for hops, slot in self._in_reach[area] if slot.status.max_kw > 0]
-        if len(able) > 1:
-            able.sort(key=lambda pair: (not (pair[1].on or pair[1].status.on), pair[0], _price_at_rated(pair[1])))
-        return [slot for _, slot in able]
+@merged
+def bid_discharge(step: Step, store: Record) -> None:
+    """What the store's own rates cost, with no value on its charge."""
+    port, soc = step.ports[store.port], store.rested_soc
+    if port.most_kw == 0 or not (store.per_kw2h > 0 or store.wear_scale > 0):
+        step.blocks[port.first_block + 1].bid = costs.throughput_cost_per_h(store, 1.0) * store.step_h
+        return
+    port.stop_block, width_kw, cost_before = port.first_block + 1, port.most_kw / r.CURVED_BLOCKS, 0.0
+    for count in range(1, r.CURVED_BLOCKS + 1):
+        kw = count * width_kw
+        cost = costs.battery_cost(store, kw, soc, battery.soc_after(store, soc, kw), store.step_h)
+        add_block(step, store.port, Role.DISCHARGE, kw, (cost - cost_before) / width_kw)
+        cost_before = cost
 
 
-def _price_at_rated(slot: Slot) -> float:
-    return float(slot.component.price_at_rated(slot.status.fuel_price_per_l))
+@inlined
+def first_supply(step: Step, port: Record) -> int:
+    """The first block with which a port can meet a deficit, or its `stop_block`."""
+    place = port.first_block
+    while place < port.stop_block:
+        role = step.blocks[place].role
+        if role == Role.IMPORT or role == Role.DISCHARGE or role == Role.RUN:
+            break
+        place += 1
+    return int(place)
 
 
-def _reaches(area: Area, slot: Slot) -> bool:
-    """Whether links have room from the slot's bus to the area."""
-    return any(route.end.far is slot.area for route in near_routes(area, 1))
+@merged
+def bid_unit(step: Step, unit: Record) -> None:
+    """Starting costs the start. Stopping costs the stop, but no unit runs on for that where there is no deficit."""
+    port, tally = step.ports[unit.port], step.tally[0]
+    has_deficit = step.buses[step.buses[port.bus].island].island_kw > tally.resolution_kw
+    port.on_cost = step.blocks[port.first_block].fixed_cost + tally.tie
+    port.on_cost += 0.0 if unit.on else tally.cost_weight * unit.start_cost
+    port.off_cost = tally.cost_weight * unit.stop_cost if unit.on and has_deficit else 0.0
+    set_widest_mode(step, unit.port, r.UNDECIDED if port.status == r.OFF and port.may_run else port.status)
 
 
-class LoadFollowing(Rule):
-    """A deficit takes the cheapest combination of batteries, grids and generators at this step's costs."""
+@helper
+def meet_deficit_at_least_cost(equipment: Equipment, branches: Records) -> None:
+    """By stores, imports and units. What a minimum load overshoots is left as a surplus, and is worth nothing."""
+    step, lowest = equipment.step, 0.0
+    measure_gaps(step)
+    if not is_short(step):
+        return
+    sum_gaps_by_island(step, -r.BOUNDLESS_KW)
+    for store in equipment.stores:
+        bid_discharge(step, store)
+    for port in step.ports:
+        for place in range(first_supply(step, port), port.stop_block):
+            block = step.blocks[place]
+            block.bid = block.bid if port.primitive == r.STORE else block.cost
+            lowest = min(lowest, block.bid)
+    for number in range(step.buses[-1].stop_port):
+        port = step.ports[number]
+        first = first_supply(step, port)
+        for place in range(first, port.stop_block):  # below zero, a price would make it pay to supply too much
+            step.blocks[place].bid -= lowest
+        if port.primitive == r.UNIT:
+            bid_unit(step, equipment.units[port.place])
+        elif first < port.stop_block:
+            set_mode(step, number, r.ON, first, port.stop_block)
+        elif port.primitive != r.GAP:
+            hold(step, number)
+    price_gaps(step, step.tally[0].prohibitive_price, 0.0)
+    dispatch_from_scratch(step)
+    commit(step, branches, BRANCHINGS)
 
-    def __init__(self, site: Site) -> None:
-        super().__init__(site)
-        self.cheapest = Cheapest(site, self.draft)
 
-    def meet_deficit(self, area: Area, step: int) -> None:
-        modes, taken = self.cheapest.choose(area, step)
-        for _, base_kw, _, slot in modes:
-            if slot is None or not (slot.area is area or slot.on or _reaches(area, slot)):
-                continue
-            before_kw = area.net_kw
-            if not slot.on:
-                slot.start()
-                if slot.area is not area:
-                    self.draft.share_surplus([area])
-            if (more_kw := min(base_kw - (area.net_kw - before_kw), -area.net_kw)) > 0:
-                draw(area, more_kw, _only(slot))
-        for slot, kw in taken:
-            if area.net_kw < 0:
-                draw(area, min(kw, -area.net_kw), _only(slot))
+@merged
+def keep_charging(equipment: Equipment, soc_stop: float) -> None:
+    """A unit that ran stays on until the stores of its island are at `soc_stop` together."""
+    step = equipment.step
+    for bus in step.buses:
+        bus.island_kw = 0.0
+    for store in equipment.stores:
+        if store.charge_kw > 0:
+            missing_kwh = (min(soc_stop, store.soc_max) - 1e-9 - store.soc) * store.new_kwh * store.health
+            step.buses[step.buses[step.ports[store.port].bus].island].island_kw += missing_kwh / store.step_h
+    for unit in equipment.units:
+        port = step.ports[unit.port]
+        if unit.on and port.may_run and step.buses[step.buses[port.bus].island].island_kw > 0:
+            port.status, port.kw = r.ON, port.firm_kw
 
 
-class CycleCharging(LoadFollowing):
-    """A generator that has to run also charges the batteries, and stays on until they reach `soc_stop`."""
-
-    def __init__(self, site: Site, soc_stop: float = 0.8) -> None:
-        if isinstance(soc_stop, bool) or not isinstance(soc_stop, int | float) or not 0 <= soc_stop <= 1:
-            raise InputError(f"ems.options.soc_stop is {soc_stop!r}, but it is a share between 0 and 1.")
-        super().__init__(site)
-        self.soc_stop = soc_stop
-        self.stores = {
-            area: [s for near, _, _ in sources for s in near.batteries if s.component.pack.charge_kw > 0]
-            for area, sources in self.cheapest.sources.items()
-        }
-
-    def prepare(self) -> None:
-        for slot in self.draft.generators:
-            if slot.status.on and not slot.on and slot.status.max_kw > 0 and self._wants_charge(slot.area):
-                slot.start()
-
-    def finish(self) -> None:
-        for slot in self.draft.generators:
-            area = slot.area
-            if slot.on and slot.power_kw < slot.high_kw and area.net_kw <= area.resolution_kw:
-                before_kw = area.net_kw
-                draw(area, slot.power_kw - slot.high_kw, _batteries)
-                area.net_kw += slot.shift(before_kw - area.net_kw)
-
-    def _wants_charge(self, area: Area) -> bool:
-        missing_kwh = 0.0
-        for slot in self.stores[area]:
-            goal = min(self.soc_stop, slot.component.pack.soc_max)
-            missing_kwh += (goal - 1e-9 - slot.status.soc) * slot.status.capacity_kwh
-        return missing_kwh > 0
+@merged
+def load_running_units(equipment: Equipment) -> None:
+    """To full power. What the stores do not take of that, each gives back down to where it was."""
+    for unit in equipment.units:
+        port = equipment.step.ports[unit.port]
+        if port.status == r.ON:
+            port.firm_kw, port.kw = port.kw, port.most_kw

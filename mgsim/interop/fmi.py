@@ -4,10 +4,9 @@ import shutil
 from pathlib import Path
 from typing import Any
 
+from mgsim.components.external import ExternalTable, Moment
 from mgsim.errors import InputError, suggest
-from mgsim.plant.external import Moment
 from mgsim.plugins import describe, require
-from mgsim.scenario.external import ExternalTable
 
 
 class Fmu:

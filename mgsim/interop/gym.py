@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mgsim.analysis.run import Run
+from mgsim.arrays import highest
 from mgsim.errors import MgsimError
 from mgsim.plugins import require
 from mgsim.scenario.loading import Scenario, Source, as_scenario
@@ -18,6 +19,8 @@ else:
     gymnasium = require("gymnasium", "cosim")
 
 Vector = NDArray[np.float32]
+
+_PRICES = ("import_price_per_kwh", "export_price_per_kwh")
 
 
 class MicrogridEnv(gymnasium.Env[Vector, Any]):
@@ -33,21 +36,18 @@ class MicrogridEnv(gymnasium.Env[Vector, Any]):
     ) -> None:
         self.scenario = as_scenario(scenario, overrides)
         site = self.scenario.site
+        grids = [component for component in site.components if component.kind == "grid"]
         self._ratings_kw = {
-            **{store.name: (store.pack.charge_kw, store.pack.discharge_kw) for store in site.batteries},
-            **{unit.name: (0.0, unit.table.rated_kw) for unit in site.generators},
+            **{store.name: (store.pack.charge_kw, store.pack.discharge_kw) for store in site.stores},
+            **{unit.name: (0.0, unit.running.rated_kw) for unit in site.units},
             **{link.name: (link.rated_kw, link.rated_kw) for link in site.links},
         }
         self._scales = {
             **{(bus, "net_load_kw"): np.abs(site.net_load_kw([bus])).max() for bus in site.buses},
-            **{(store.name, "soc"): 1 for store in site.batteries},
-            **{(unit.name, key): 1 for unit in site.generators for key in ("on", "may_stop")},
-            **{(grid.name, "max_kw"): grid.import_kw.max() for grid in site.grids},
-            **{
-                (grid.name, key): np.abs(getattr(grid, key)).max()
-                for grid in site.grids
-                for key in ("import_price_per_kwh", "export_price_per_kwh")
-            },
+            **{(store.name, "soc"): 1 for store in site.stores},
+            **{(unit.name, key): 1 for unit in site.units for key in ("on", "may_stop")},
+            **{(own.name, "max_kw"): highest(own.profiles["import_kw"]) for own in grids},
+            **{(own.name, key): highest(abs(own.profiles[key])) for own in grids for key in _PRICES},
         }
         self.action_names = list(self._ratings_kw)
         self.observation_names = ["day.sin", "day.cos", "progress", *map(".".join, self._scales)]
@@ -71,7 +71,7 @@ class MicrogridEnv(gymnasium.Env[Vector, Any]):
         simulation.step(action)
         info = {key: value for key, value in simulation.last().items() if value == value}
         if simulation.done:
-            stores = self.scenario.site.batteries
+            stores = self.scenario.site.stores
             info["short_kwh"] = sum(store.goal_miss_kwh(0, info[f"{store.name}.soc"]) for store in stores)
         return self._observe(simulation), -info["objective"], simulation.done, False, info
 

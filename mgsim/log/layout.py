@@ -34,7 +34,7 @@ def create(path: Path, header: Header) -> None:
         for name, attributes in header.components.items():
             file.create_group(f"components/{name}").attrs.update(attributes)
         for count, name in enumerate(header.paths):
-            dataset = reserve(file, name, (axis.steps,), "<f8", header.units(name))
+            dataset = reserve(file, name, (axis.steps,), "<f8", header.unit_of(name))
             if count < _LISTED_ON_SCALE:
                 dataset.dims[0].attach_scale(time)
             else:

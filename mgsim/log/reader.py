@@ -10,11 +10,11 @@ import h5py
 import numpy as np
 
 from mgsim.arrays import Floats
+from mgsim.components.registry import KINDS, kind_named
 from mgsim.errors import InputError
+from mgsim.limits import MAX_STEPS
 from mgsim.log import progress
 from mgsim.log.record import FORMAT_VERSION, Header, Log, PlanRecord, in_memory
-from mgsim.scenario.limits import MAX_STEPS
-from mgsim.scenario.schema import KINDS
 from mgsim.series.clock import TimeAxis, parse_zone
 
 _HELD_VALUES = 2_000_000  # a log up to this size is read at once, and a larger one as needed
@@ -98,14 +98,18 @@ def _header(file: h5py.File) -> Header:
     if not 0 < axis.steps <= MAX_STEPS or file["time"].shape != (axis.steps,):
         raise ValueError("its steps do not match its time axis")
     found = {name: {k: _plain(v) for k, v in group.attrs.items()} for name, group in file["components"].items()}
-    components = dict(sorted(found.items(), key=lambda item: (KINDS.index(item[1]["kind"]), item[0])))
+    place = {kind: place for place, kind in enumerate(KINDS)}
+    components = dict(sorted(found.items(), key=lambda item: (place.get(item[1]["kind"], len(place)), item[0])))
     groups = [*(f"components/{name}" for name in components), *(f"buses/{name}" for name in file["buses"])]
     text = file["scenario"].asstr()[()]
+    scenario = json.loads(text)
+    for name, own in components.items():
+        components[name] = kind_named(own["kind"]).later_attributes(scenario[own["kind"]][name], axis.step_h) | own
     return Header(
         axis=axis,
         scenario_json=text,
         seed=int(attrs["seed"]),
-        currency=json.loads(text)["currency"],
+        currency=scenario["currency"],
         components=components,
         paths=[f"{group}/{name}" for group in groups for name in file[group]],
         run=json.loads(attrs["run"]),

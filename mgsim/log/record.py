@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -44,22 +45,44 @@ class Header:
         """The scheduler, or the strategy if that used none."""
         return str(self.run.get("scheduler", self.run["strategy"]))
 
-    @property
+    @cached_property
     def buses(self) -> list[str]:
         return sorted(path.split("/")[1] for path in self.paths if path.startswith("buses/"))
 
-    def named(self, *kinds: str) -> list[str]:
-        """The components of these kinds, or all of them."""
-        return [name for name, attrs in self.components.items() if not kinds or attrs["kind"] in kinds]
+    @cached_property
+    def stores(self) -> list[str]:
+        return [name for name, attrs in self.components.items() if "soc_initial" in attrs]
 
-    def units(self, path: str) -> str:
+    @cached_property
+    def units(self) -> list[str]:
+        return [name for name, attrs in self.components.items() if "initially_on" in attrs]
+
+    @cached_property
+    def loads(self) -> list[str]:
+        return self._logging("demand_kw")
+
+    @cached_property
+    def sources(self) -> list[str]:
+        """Those whose output is given."""
+        return self._logging("available_kw")
+
+    @cached_property
+    def grids(self) -> list[str]:
+        """Those that buy and sell. A source is none, whatever it calls its own variables."""
+        return [name for name in self._logging("import_price_per_kwh") if name not in self.sources]
+
+    def _logging(self, key: str) -> list[str]:
+        paths = set(self.paths)
+        return [name for name in self.components if f"components/{name}/{key}" in paths]
+
+    def unit_of(self, path: str) -> str:
         name, money = path.rpartition("/")[2], self.currency or "currency"
         if path in self.own_units:
             return self.own_units[path]
         if name.startswith("emissions_kg"):
             return "kg"
-        if name.endswith("_per_kwh"):
-            return f"{money}/kWh"
+        if name.endswith(("_per_kwh", "_per_l")):
+            return f"{money}/{'L' if name.endswith('_l') else 'kWh'}"
         return money if name in ("cost", "demand_charge", "wear_cost") else _UNITS.get(name.rpartition("_")[2], "1")
 
 

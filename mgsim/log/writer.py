@@ -82,8 +82,8 @@ class FileWriter:
             self._make_room("resume/plans", now["plan_bytes"])
             self._make_room("resume/slots", len(slot))
             self._put("time", 8 * first, self.header.axis.window(first, stop).edges()[:-1].astype("<i8").tobytes())
-            for path, values in rows.items():
-                self._put(path, 8 * first, np.asarray(values, dtype="<f8").tobytes())
+            for path in self.header.paths:  # a log that an earlier release began may have fewer than `rows`
+                self._put(path, 8 * first, np.asarray(rows[path], dtype="<f8").tobytes())
             self._put("resume/plans", self.progress["plan_bytes"], plans)
             self._put("resume/slots", now["serial"] % 2 * self._room["resume/slots"], slot)
         self.progress, self._plans_written = now, len(self.header.plans)

@@ -1,57 +1,65 @@
-"""How a battery's capacity fades with its cycles and with time."""
+"""How a battery's capacity fades with its cycles and with time.
 
-from collections.abc import Sequence
+Cycles are counted by rainflow as they close, by the four-point rule (Amzallag et al. 1994): of the last four
+reversals of the charge, the middle two make a full cycle if both outer swings are at least as deep. The reversals that
+are still open count as half cycles. Each cycle uses up `1 / (a * depth**b)` of the life.
+"""
+
 from typing import NamedTuple
 
-from mgsim.physics.battery import Pack
+from mgsim.arrays import Records, record
+from mgsim.physics.compilable import compilable
 
 _FADE_AT_END_OF_LIFE = 0.2
 _LEAST_HEALTH = 0.01
 
+REVERSAL = record(soc=float, damage=float)
+"""An open reversal, and the damage of the half cycles up to it. The last in a row of them is the charge now."""
+
 
 class Life(NamedTuple):
-    """It lasts `a * depth**b` cycles, or `1 / per_step` steps."""
+    """It lasts `cycles * depth**exponent` cycles, or `1 / damage_per_step` steps."""
 
-    a: float
-    b: float
-    per_step: float
-
-
-class Rainflow:
-    """Counts cycles as they close, by the four-point rule. What is still open counts as half cycles."""
-
-    def __init__(self, life: Life, damage: float, turns: Sequence[float]) -> None:
-        """`damage` is that of closed cycles and of time. `turns` are the open reversals, and last the charge now."""
-        self.life, self.damage, self.turns = life, damage, list(turns)
-        self._open = [0.0]
-        """The damage of the half cycles up to each turn."""
-
-    def add(self, soc: float) -> float:
-        """Takes the charge after one more step, and returns the health."""
-        turns = self.turns
-        self.damage += self.life.per_step
-        if len(turns) > 1 and (turns[-1] - turns[-2]) * (soc - turns[-1]) >= 0:
-            turns[-1] = soc
-        elif soc != turns[-1]:
-            turns.append(soc)
-        while len(turns) > 3:
-            depth = abs(turns[-2] - turns[-3])
-            if depth > abs(turns[-1] - turns[-2]) or depth > abs(turns[-3] - turns[-4]):
-                break
-            self.damage += self._cycle(depth)
-            del turns[-3:-1]
-        del self._open[max(len(turns) - 1, 1) :]
-        for place in range(len(self._open), len(turns)):
-            self._open.append(self._open[-1] + self._cycle(abs(turns[place] - turns[place - 1])) / 2)
-        return max(1 - _FADE_AT_END_OF_LIFE * (self.damage + self._open[-1]), _LEAST_HEALTH)
-
-    def _cycle(self, depth: float) -> float:
-        return float(depth**-self.life.b / self.life.a)
+    cycles: float
+    exponent: float
+    damage_per_step: float
 
 
-def faded(pack: Pack, health: float) -> Pack:
-    """The same limits of power and the same voltage at each state of charge, with less capacity."""
-    if health == 1:
-        return pack
-    capacities = {"capacity_kwh": pack.capacity_kwh * health, "capacity_ah": pack.capacity_ah * health}
-    return pack._replace(**capacities, b_per_ah=pack.b_per_ah / health)
+@compilable
+def cycle_damage(life: Life, depth: float) -> float:
+    return float(depth**-life.exponent / life.cycles)
+
+
+@compilable
+def count_cycles(life: Life, reversals: Records, count: int, soc: float) -> tuple[int, float]:
+    """Adds the charge after one more step to `count` reversals. Returns their new count, and the damage that closed."""
+    if count == len(reversals):  # there is no room, so the oldest swing stays a half cycle for good
+        for place in range(1, count):
+            reversals[place - 1] = reversals[place]
+        count -= 1
+    damage, last = life.damage_per_step, reversals[count - 1].soc
+    goes_on = count > 1 and (last - reversals[count - 2].soc) * (soc - last) >= 0
+    count += not goes_on and soc != last
+    while count > 3:
+        first, second, third = reversals[count - 4].soc, reversals[count - 3].soc, reversals[count - 2].soc
+        if abs(third - second) > min(abs(soc - third), abs(second - first)):
+            break
+        damage += cycle_damage(life, abs(third - second))
+        count -= 2
+    reversals[count - 1].soc = soc
+    if count > 1:
+        before = reversals[count - 2]
+        reversals[count - 1].damage = before.damage + cycle_damage(life, abs(soc - before.soc)) / 2
+    return count, damage
+
+
+@compilable
+def health_at(damage: float) -> float:
+    """The share of the new capacity that is left."""
+    return max(1 - _FADE_AT_END_OF_LIFE * damage, _LEAST_HEALTH)
+
+
+@compilable
+def faded(capacity_kwh: float, capacity_ah: float, b_per_ah: float, health: float) -> tuple[float, float, float]:
+    """The same three of a pack with less capacity, and the same voltage at each state of charge."""
+    return capacity_kwh * health, capacity_ah * health, b_per_ah / health

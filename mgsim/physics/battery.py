@@ -16,11 +16,11 @@ class Pack(NamedTuple):
     capacity_kwh: float
     charge_kw: float
     discharge_kw: float
-    charge_efficiency: float
-    discharge_efficiency: float
-    soc_min: float
-    soc_max: float
-    retention: float
+    charge_efficiency: float = 1.0
+    discharge_efficiency: float = 1.0
+    soc_min: float = 0.0
+    soc_max: float = 1.0
+    retention: float = 1.0
     """The share of the charge that self-discharge leaves after one step."""
     capacity_ah: float = 0.0
     r_ohm: float = 0.0

@@ -21,3 +21,9 @@ def choices(duty: Duty, on: bool, held_steps: int, available: bool) -> tuple[boo
     may_run = available and (on or held_steps >= duty.min_down_steps)
     bound_to_run = duty.must_run or (on and held_steps < duty.min_up_steps)
     return not (may_run and bound_to_run), may_run
+
+
+@compilable
+def held_after(was_on: bool, held_steps: int, on: bool) -> int:
+    """For how many steps it has been in its state, once one more has passed."""
+    return held_steps + 1 if on == was_on else 1

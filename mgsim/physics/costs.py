@@ -1,6 +1,5 @@
-"""What it costs to run each kind of component. The laws take numbers or arrays alike."""
+"""What it costs to run a store or a unit. The laws take numbers or arrays alike."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -12,14 +11,14 @@ Amount = TypeVar("Amount", float, Floats)
 
 
 class Rates(NamedTuple):
-    """The prices of using a battery."""
+    """The prices of using a store."""
 
-    charge_per_kwh: float
-    discharge_per_kwh: float
-    per_kw2h: float
-    wear_scale: float
+    charge_per_kwh: float = 0.0
+    discharge_per_kwh: float = 0.0
+    per_kw2h: float = 0.0
+    wear_scale: float = 0.0
     """The cost of one discharge from full to empty."""
-    wear_exponent: float
+    wear_exponent: float = 1.0
 
 
 @compilable
@@ -47,26 +46,25 @@ def battery_cost(rates: Rates, power_kw: Amount, soc_start: Amount, soc_end: Amo
     return cost
 
 
-def fuel_l_per_h(curve: Sequence[Sequence[float]], power_kw: Floats) -> Floats:
-    """Interpolates a fuel curve of [kW, L/h] points."""
-    if not curve:
+class RunningCost(NamedTuple):
+    """What an hour costs a unit that runs between `min_kw` and `rated_kw`."""
+
+    min_kw: float
+    rated_kw: float
+    per_hour: float = 0.0
+    per_kwh: float = 0.0
+    per_kw2h: float = 0.0
+    fuel_curve: tuple[tuple[float, float], ...] = ()
+    """[kW, L/h] points."""
+
+
+def fuel_l_per_h(running: RunningCost, power_kw: Floats) -> Floats:
+    if not running.fuel_curve:
         return np.zeros_like(power_kw)
-    return np.asarray(np.interp(power_kw, [kw for kw, _ in curve], [rate for _, rate in curve]))
+    points_kw, points_l = zip(*running.fuel_curve)
+    return np.asarray(np.interp(power_kw, points_kw, points_l))
 
 
-def running_cost_per_h(power_kw: Floats, per_hour: float, per_kwh: float, per_kw2h: float) -> Floats:
-    """A running generator's cost besides fuel."""
-    return per_hour + (per_kwh + per_kw2h * power_kw) * power_kw
-
-
-def grid_cost_per_h(power_kw: Floats, import_price: Floats, export_price: Floats) -> Floats:
-    return power_kw * np.where(power_kw > 0, import_price, export_price)
-
-
-def reduction_cost_per_h(reduced_kw: Floats, offers: Sequence[tuple[float, float]]) -> Floats:
-    """The pay for cutting load, by blocks of (up to kW, price per kWh) (Tahmasebi et al. 2021, eq. 22)."""
-    cost, start_kw = np.zeros_like(reduced_kw), 0.0
-    for end_kw, price in offers:
-        cost = cost + price * np.clip(reduced_kw - start_kw, 0, end_kw - start_kw)
-        start_kw = end_kw
-    return cost
+def running_cost_per_h(running: RunningCost, power_kw: Floats) -> Floats:
+    """The cost besides fuel."""
+    return running.per_hour + (running.per_kwh + running.per_kw2h * power_kw) * power_kw

@@ -1,1 +1,1 @@
-"""The SimPy plant. A strategy asks, and the plant delivers what is possible."""
+"""The plant: its state, its SimPy processes, and how it closes the gap that setpoints leave."""

@@ -1,147 +1,113 @@
-"""Wires a site's components and buses into one SimPy environment."""
+"""A site's equipment during a run: its state, and the steps that the log has not had yet."""
 
-from collections.abc import Callable, Mapping
-from numbers import Real
-from typing import Any
+from collections.abc import Mapping
 
-import simpy
+import numpy as np
 
 from mgsim.arrays import Floats
-from mgsim.errors import MgsimError, suggest
-from mgsim.plant.bus import LINKED_STAGES, Bus
-from mgsim.plant.external import ExternalUnit
-from mgsim.plant.link import LinkUnit
-from mgsim.plant.phases import Phase, Process
-from mgsim.plant.units import BatteryUnit, GeneratorUnit, GridUnit, LoadUnit, RenewableUnit, Unit, take
-from mgsim.scenario.site import Site, State
+from mgsim.components.component import Component
+from mgsim.dispatch import records as r
+from mgsim.dispatch.network import State
+from mgsim.dispatch.primitives import Trajectory
+from mgsim.plant.kernels import History
+from mgsim.scenario.site import Site
 
-
-class SetpointError(MgsimError):
-    """Setpoints that name no component or hold no number."""
+_HELD_VALUES = 200_000
 
 
 class Plant:
-    """`step` is the step that is about to be decided. All components have made their offers for it."""
+    """It holds a batch of steps at a time, so that memory does not grow with the run. A step's row is its place there.
 
-    def __init__(self, site: Site, state: State, step: int, models: Mapping[str, Any], fading: bool) -> None:
-        """`models` stand for the external components. Without `fading`, ageing is counted but takes no capacity."""
-        self.site, self.step, self.logged = site, step, step
-        self.env = simpy.Environment(step * site.axis.step_s)
-        self.batteries = [BatteryUnit(store, state, fading) for store in site.batteries]
-        self.generators = [GeneratorUnit(generator, state) for generator in site.generators]
-        self.grids = [GridUnit(grid, state) for grid in site.grids]
-        self.externals = [ExternalUnit(unit, models[unit.name], site.axis) for unit in site.externals]
-        sources = [RenewableUnit(source) for source in site.renewables if source.kind != "external"]
-        links = [LinkUnit(link) for link in site.links]
-        made: list[Unit] = [*map(LoadUnit, site.loads), *sources, *self.externals, *self.batteries]
-        made += [*self.generators, *self.grids, *links]
-        self.units = {unit.name: unit for unit in made}
-        on_bus: dict[str, list[Unit]] = {bus: [] for bus in site.buses}
-        for component in (component for component in site.components if component.kind != "link"):
-            on_bus[component.bus].append(self.units[component.name])
-        self._spent: dict[int, set[Bus]] = {1: set(), -1: set()}
-        buses = {name: Bus(name, units, site.resolution_kw, self._spent) for name, units in on_bus.items()}
-        for link, unit in zip(site.links, links):
-            buses[link.bus].join(buses[link.to], unit.wire)
-        self.buses = list(buses.values())
-        self.parts: dict[str, Unit | Bus] = {**self.units, **buses}
+    Whatever drives it, the SimPy processes or the compiled loop, sets `step` to the one that is to be decided next.
+    """
 
-        self._balancing, self._balanced = Phase(self.env), Phase(self.env)
-        for part in made:
-            self.env.process(part.run(self._balanced, step))
-        for bus in self.buses:
-            self.env.process(bus.run(self._balancing))
-        self.env.run()  # up to the first offers
-        self._check_externals()
-        self._decide: Callable[[], None] = lambda: None
-        self._committed: Callable[[], None] = lambda: None
-        self._stop, self._going_on = step, Phase(self.env)
-        self.env.process(self._ems())
-        self.env.run()
+    def __init__(self, site: Site, state: State, step: int, fades: bool) -> None:
+        """Unless it `fades`, ageing is counted but takes no capacity."""
+        self.site, self.step = site, step
+        self.logged = self.first = step
+        self.rows = min(max(16, _HELD_VALUES // len(site.components)), site.axis.steps - step)
+        layout = self._batch().layout
+        self.port = layout.port
+        self.equipment = layout.equipment(site, state, ages=True, fades=fades)
+        if self.first + self.rows < site.axis.steps:  # later batches are written over this one
+            self.equipment = self.equipment._replace(offers=layout.offers._replace(values=layout.offers.values.copy()))
+        self.equipment.meters["first_row"] += step
+        self.history = History.of(self.equipment, self.rows)
+        self.coupled: dict[str, dict[str, list[float]]] = {}
+        """For each component with someone else's model: its profile of power and its variables, step by step."""
+        self._logged_on, self._logged_soc = self.equipment.units["on"].copy(), self.equipment.stores["soc"].copy()
 
-    def request(self, setpoints: Mapping[str, float]) -> None:
-        """Applies all the setpoints, or none if one of them is faulty."""
-        parts = self.parts
-        if type(setpoints) is not dict:
-            setpoints = self._checked(setpoints)
-        for name, kw in setpoints.items():
-            if type(kw) is not float or kw != kw or name not in parts:
-                setpoints = self._checked(setpoints)
-                break
-        for name, kw in setpoints.items():
-            parts[name].request(kw)
-
-    def advance(self, stop: int, decide: Callable[[], None], committed: Callable[[], None]) -> None:
-        """Steps up to `stop`. Each step begins with `decide`, which may request, and ends with `committed`."""
-        self._stop, self._decide, self._committed = stop, decide, committed
-        if stop <= self.step:
-            return
-        try:
-            self._going_on.begin()
-            self.env.run()
-        except BaseException as copy:  # SimPy raises a copy of what a process raised
-            failure = copy.__cause__ or copy
-        else:
-            return
-        raise failure
+    @property
+    def is_full(self) -> bool:
+        """Whether it has to be drained before the next step."""
+        return self.step == self.first + self.rows
 
     def state(self) -> State:
+        site, (_, _, units, stores, reversals, meters, _) = self.site, self.equipment
+        fatigue = {
+            store.name: (float(own["health"]), float(own["damage"]), turns["soc"][: own["reversals"]].tolist())
+            for store, own, turns in zip(site.stores, stores, reversals)
+            if store.life
+        }
         return State(
-            {unit.name: unit.soc for unit in self.batteries},
-            {unit.name: unit.was_on for unit in self.generators},
-            {unit.name: unit.held_steps for unit in self.generators},
-            {unit.name: unit.reading for unit in self.grids},
-            {u.name: (u.health, u.rainflow.damage, list(u.rainflow.turns)) for u in self.batteries if u.rainflow},
+            dict(zip((store.name for store in site.stores), stores["soc"].tolist())),
+            dict(zip((unit.name for unit in site.units), units["on"].tolist())),
+            dict(zip((unit.name for unit in site.units), units["held_steps"].tolist())),
+            {flow.name: (float(own["peak_kw"]), float(own["mean_kw"])) for flow, own in zip(site.billed, meters)},
+            fatigue,
         )
 
     def drain(self) -> tuple[int, dict[str, Floats]]:
         """The first step that the log has not had yet, and its datasets from there, by path."""
-        first, steps = self.logged, self.step - self.logged
+        first, rows = self.logged, slice(self.logged - self.first, self.step - self.first)
+        power_kw, window = self.history.power_kw, self.site.window(first, self.step)
+        found = {f"buses/{bus}/dumped_kw": 0.0 - power_kw[self.port[bus], rows] for bus in self.site.buses}
+        for component in window.components:
+            for key, values in self._datasets(component, rows).items():
+                found[f"components/{component.name}/{key}"] = values
         self.logged = self.step
-        rows = {f"buses/{bus.name}/dumped_kw": take(bus.dumps, steps) for bus in self.buses}
-        for name, unit in self.units.items():
-            rows.update({f"components/{name}/{key}": values for key, values in unit.drain(first, steps).items()})
-        return first, rows
+        if self.is_full and self.step < self.site.axis.steps:
+            self._next_batch()
+        return first, found
 
-    def _ems(self) -> Process:
-        """The EMS's process, which leads the others through the phases of each step."""
-        step_s, linked = self.site.axis.step_s, bool(self.site.links)
-        while True:
-            if self.step >= self._stop:
-                yield self._going_on.event
-            self._decide()
-            if linked:
-                yield from self._balance_together()
-            else:
-                self._balancing.begin(Bus.balance_alone)
-            yield self._balanced.begin(None, step_s)  # the step passes, and at its end the components commit
-            if self.externals:
-                self._check_externals()
-            self.step += 1
-            self._committed()
+    def _batch(self) -> Site:
+        """It has one step more than the history, since offers are made before the last step is logged."""
+        return self.site.window(self.first, min(self.first + self.rows + 1, self.site.axis.steps))
 
-    def _check_externals(self) -> None:
-        for unit in self.externals:
-            if unit.failure:
-                raise unit.failure
+    def _next_batch(self) -> None:
+        self.first = self.step
+        values = self._batch().layout.offers.values
+        self.equipment.offers.values[: len(values)] = values
+        self.equipment.meters["first_row"] += self.rows
 
-    def _balance_together(self) -> Process:
-        yield self._balancing.begin(Bus.measure)
-        for stage in LINKED_STAGES:
-            if not any(bus.is_open for bus in self.buses):
-                break
-            for spent in self._spent.values():
-                spent.clear()
-            yield self._balancing.begin(stage)
-        self._balancing.begin(Bus.commit)
+    def _datasets(self, component: Component, rows: slice) -> Mapping[str, Floats]:
+        steps, number = rows.stop - rows.start, self.port[component.name]
+        more = {key: _taken(values, steps) for key, values in self.coupled.get(component.name, {}).items()}
+        if (key := component.table.FORECAST) in more:
+            component = component.changed({key: more.pop(key)})
+        more["setpoint_kw"] = self.history.setpoint_kw[number, rows].copy()
+        port = self.equipment.step.ports[number]
+        if port["primitive"] == r.STORE:
+            has_voltage = self.equipment.stores["capacity_ah"][port["place"]] > 0
+            for key in ("health", "current_a", "voltage_v") if has_voltage else ("health",):
+                more[key] = self.history.levels[key][port["place"], rows].copy()
+        trajectories = {part.name: self._trajectory(self.port[part.name], rows) for part in component.primitives}
+        return {**component.datasets(trajectories, steps), **more}
 
-    def _checked(self, setpoints: Any) -> dict[str, float]:
-        if not hasattr(setpoints, "items"):
-            raise SetpointError(f"setpoints are a dict of kW by name, not {setpoints!r:.60}. Use {{}} for none.")
-        for name, kw in setpoints.items():
-            if name not in self.parts:
-                raise SetpointError(f"{name!r} is no component or bus. {suggest(name, self.parts, 'names')}")
-            if not isinstance(kw, Real) or kw != kw:
-                shown = "NaN" if isinstance(kw, Real) else f"{kw!r:.60}"
-                raise SetpointError(f"the setpoint for {name} is {shown}. Give a number of kW, or leave it out.")
-        return {name: float(kw) for name, kw in setpoints.items()}
+    def _trajectory(self, number: int, rows: slice) -> Trajectory:
+        history, port = self.history, self.equipment.step.ports[number]
+        power_kw, primitive, place = history.power_kw[number, rows].copy(), port["primitive"], port["place"]
+        if primitive in (r.UNIT, r.STORE):
+            last, states = (
+                (self._logged_on, history.on) if primitive == r.UNIT else (self._logged_soc, history.levels["soc"])
+            )
+            state = np.concatenate([last[place : place + 1], states[place, rows]], dtype=last.dtype, casting="unsafe")
+            last[place] = state[-1]
+            return Trajectory(power_kw, state)
+        return Trajectory(power_kw, demand_charge=history.demand_charge[place, rows].copy() if place >= 0 else None)
+
+
+def _taken(values: list[float], steps: int) -> Floats:
+    taken = np.array(values[:steps], dtype=float)
+    del values[:steps]
+    return taken

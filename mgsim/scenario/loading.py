@@ -15,15 +15,17 @@ import pandas as pd
 from pydantic import ValidationError
 
 from mgsim.arrays import Floats
+from mgsim.components.kind import Input
+from mgsim.components.registry import KINDS
 from mgsim.errors import InputError, listing, suggest, warn
-from mgsim.scenario.build import Input, build_site, foretold_keys
+from mgsim.limits import MAX_COMPONENTS, MAX_NESTING, MAX_SCENARIO_BYTES
+from mgsim.scenario.build import Built, assemble, build_components, foretold_keys
 from mgsim.scenario.bundled import FOLDER, bundled
-from mgsim.scenario.limits import MAX_COMPONENTS, MAX_NESTING, MAX_SCENARIO_BYTES
 from mgsim.scenario.messages import explain
-from mgsim.scenario.resolve import Memo, Resolver
-from mgsim.scenario.schema import KINDS, Spec
+from mgsim.scenario.resolve import Notes, Resolver
+from mgsim.scenario.schema import Spec, spec_class
 from mgsim.scenario.site import Site
-from mgsim.scenario.suspicions import suspicions
+from mgsim.scenario.warnings import near_names, site_warnings
 from mgsim.series.files.text import decode, read_bytes
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -41,12 +43,10 @@ class Scenario:
     folder: Path
     spec: Spec
     site: Site
-    inputs: dict[str, Input]
-    checksums: dict[str, str]
+    built: dict[str, Built]
+    """Each component with what it was built from, for a variant of the scenario to use again."""
+    notes: Notes
     data: dict[str, Any]
-    named: dict[str, Floats]
-    """The values of those in `[series]` that are used."""
-    memo: Memo
     told: Site | None
     """The site as its series' own forecasts have it, if any brings one."""
     foretold: dict[str, set[str]]
@@ -59,13 +59,20 @@ class Scenario:
         """What messages call it."""
         return _label(self.path)
 
+    @property
+    def inputs(self) -> dict[str, Input]:
+        """The series that the scenario gives, by dotted key."""
+        return {key: given for built in self.built.values() for key, given in built.inputs.items()}
+
     def run_by(self, strategy: str | None, scheduler: str | None, seed: int | None) -> "Scenario":
         """A copy with those of these that are given."""
+        if strategy is None and scheduler is None and seed is None:
+            return self
         given = _plain({"strategy": strategy, "scheduler": scheduler})
         ems = {**self.spec.ems.model_dump(exclude_unset=True), **given}
         data = _plain({"ems": ems, "seed": self.spec.seed if seed is None else seed})
         try:
-            chosen = Spec.model_validate(data)
+            chosen = spec_class().model_validate(data)
         except ValidationError as error:
             raise InputError(*(fault for faults in explain(error, data).values() for fault in faults)) from None
         spec = self.spec.model_copy(update={"ems": chosen.ems, "seed": chosen.seed})
@@ -73,18 +80,21 @@ class Scenario:
 
     def with_values(self, overrides: Mapping[str, object]) -> "Scenario":
         """A copy with other values under some dotted keys."""
-        return checked(self.data, overrides, self.path, self.folder, self.memo)
+        variant = checked(self.data, overrides, self.path, self.folder, self)
+        for message in near_names(self.data, variant.data):
+            warn(f"{self.label}: {message}")
+        return variant
 
     def with_factors(self, factors: Mapping[str, Floats]) -> tuple["Scenario", bool]:
         """A copy with some named series multiplied, and whether one had to be clipped to what is possible."""
-        resolver = Resolver(self.spec.series, self.site.axis, self.folder, self.memo, factors)
-        site, inputs = build_site(self.spec, resolver)
-        return replace(self, site=site, inputs=inputs), resolver.clipped
+        resolver = Resolver(self.spec.series, self.site.axis, self.folder, self.notes, factors)
+        site = assemble(self.spec, resolver.axis, build_components(self.spec, resolver))
+        return replace(self, site=site), resolver.clipped
 
     def resolved_json(self) -> str:
         """Every key with its value or default, and a checksum for each data file."""
         resolved = self.spec.model_dump(mode="json", by_alias=True, exclude_none=True, fallback=repr)
-        return json.dumps({**resolved, "name": self.name, "data_sha256": self.checksums}, sort_keys=True)
+        return json.dumps({**resolved, "name": self.name, "data_sha256": self.notes.checksums}, sort_keys=True)
 
 
 def load_scenario(source: Source, overrides: Mapping[str, object] | None = None) -> Scenario:
@@ -186,16 +196,24 @@ def _plain(value: Any, depth: int = 0) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
+def _parts(key: str) -> list[str]:
+    return [part.strip("\"' ") for part in key.split(".")]
+
+
 def _override(data: dict[str, Any], key: str, value: object) -> None:
-    *parents, last = (part.strip("\"' ") for part in key.split("."))
-    table: Any = data
+    """The tables on the way are copied, since other scenarios may share them."""
+    *parents, last = _parts(key)
+    table = data
     for depth, part in enumerate(parents):
-        table = table.setdefault(part, {})
-        if not isinstance(table, dict):
+        if not isinstance(table.get(part, {}), dict):
             raise InputError(
                 f"{key} cannot be set, since {'.'.join(parents[: depth + 1])} is no table. Set that whole."
             )
-    table[last] = value
+        table[part] = dict(table.get(part, {}))
+        table = table[part]
+    table[last] = _plain(value, len(parents) + 1)
+    if value is None:
+        del table[last]
 
 
 def _label(path: Path | None) -> str:
@@ -207,52 +225,67 @@ def checked(
     overrides: Mapping[str, object],
     path: Path | None,
     folder: Path,
-    memo: Memo | None = None,
+    earlier: Scenario | None = None,
 ) -> Scenario:
-    label = _label(path)
+    """If `source` is the data of an `earlier` scenario, only the components that the overrides touch are built."""
+    label, unchanged = _label(path), _unchanged(earlier, overrides) if earlier else {}
     try:
-        data = _plain(source)
+        data = dict(source) if earlier else _plain(source)
         for key, value in overrides.items():
             _override(data, key, value)
-        data = _plain(data)
-        spec, faults = _validated(data)
+        spec, faults = _validated(data, unchanged)
         try:
-            resolver = Resolver(spec.series, spec.time.axis(), folder, memo)
-            site, inputs = build_site(spec, resolver)
-            teller = Resolver(spec.series, site.axis, folder, {**(memo or {}), **resolver.memo}, as_forecast=True)
-            told = build_site(spec, teller)[0] if (foretold := foretold_keys(spec)) else None
+            resolver = Resolver(spec.series, spec.time.axis(), folder, earlier.notes if earlier else None)
+            built, notes, told = build_components(spec, resolver, unchanged), resolver.notes, None
+            if foretold := foretold_keys(spec):
+                known = Notes({**(earlier.notes.reads if earlier else {}), **notes.reads})
+                teller = Resolver(spec.series, resolver.axis, folder, known, as_forecast=True)
+                told = assemble(spec, resolver.axis, build_components(spec, teller))
+                notes.add(replace(teller.notes, used=teller.notes.used | notes.used))
         except InputError as error:
             faults += error.faults
         if faults:
             raise InputError(*faults)
     except InputError as error:
         raise InputError(*(f"{label}: {fault}" for fault in error.faults)) from None
-    used = {*resolver.used, *teller.used}
-    remarks = dict.fromkeys([*resolver.remarks, *teller.remarks, *suspicions(spec, site, inputs, used)])
+    site = assemble(spec, resolver.axis, built)
+    remarks = [*(near_names(source, data) if overrides else ()), *notes.remarks, *site_warnings(spec, site, notes)]
     return Scenario(
         name=spec.name or (path.stem if path else "Microgrid"),
-        warnings=tuple(f"{label}: {remark}" for remark in remarks),
+        warnings=tuple(f"{label}: {remark}" for remark in dict.fromkeys(remarks)),
         path=path,
         folder=folder,
         spec=spec,
         site=site,
-        inputs=inputs,
-        checksums=resolver.checksums | teller.checksums,
+        built=built,
+        notes=notes,
         data=data,
-        named=resolver.used,
-        memo=resolver.memo | teller.memo,
         told=told,
         foretold=foretold,
     )
 
 
-def _validated(data: dict[str, Any]) -> tuple[Spec, list[str]]:
+def _unchanged(earlier: Scenario, overrides: Mapping[str, object]) -> dict[str, Built]:
+    touched = {tuple(_parts(key)[:2]) for key in overrides}
+    if any(parts[0] in ("time", "series") for parts in touched):
+        return {}
+    return {
+        name: built
+        for name, built in earlier.built.items()
+        if touched.isdisjoint([(built.component.kind,), (built.component.kind, name)])
+    }
+
+
+def _validated(data: dict[str, Any], unchanged: Mapping[str, Built]) -> tuple[Spec, list[str]]:
     """The faults, and the scenario without its faulty tables, so that the data of the others is checked too."""
     count = sum(len(data[kind]) for kind in KINDS if isinstance(data.get(kind), dict))
     if count > MAX_COMPONENTS:
         raise InputError(f"it has {count:,} components, above the limit of {MAX_COMPONENTS:,}. Merge some.")
+    tables = {key: dict(value) if key in KINDS and isinstance(value, dict) else value for key, value in data.items()}
+    for name, built in unchanged.items():
+        tables[built.component.kind][name] = built.component.table  # which pydantic takes as it is
     try:
-        spec = Spec.model_validate(data)
+        spec = spec_class().model_validate(tables)
     except ValidationError as error:
         by_path = explain(error, data)
     else:
@@ -268,4 +301,4 @@ def _validated(data: dict[str, Any]) -> tuple[Spec, list[str]]:
             sound[top].pop(inner[0], None)
         else:
             sound.pop(top, None)
-    return Spec.model_validate(sound), faults
+    return spec_class().model_validate(sound), faults

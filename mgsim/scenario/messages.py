@@ -7,9 +7,10 @@ from typing import Any, get_args
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from mgsim.components.registry import KINDS
 from mgsim.errors import InputError, suggest
-from mgsim.scenario.fields import FileSeries, ListedSeries, NamedSeries, Table, TariffSeries
-from mgsim.scenario.schema import KINDS, Spec
+from mgsim.fields import FileSeries, ListedSeries, NamedSeries, Table, TariffSeries
+from mgsim.scenario.schema import Spec, spec_class
 
 Path = tuple[str | int, ...]
 
@@ -73,7 +74,7 @@ def _path_in(data: Any, detail: ErrorDetails) -> Path:
 
 
 def _keys_beside(location: Path) -> list[str]:
-    table: type[Table] = Spec
+    table: type[Table] = spec_class()
     parts = list(location[:-1])
     while parts:
         part = parts.pop(0)
@@ -81,7 +82,7 @@ def _keys_beside(location: Path) -> list[str]:
             table = _FORMS[part]
         elif part in table.model_fields:
             inner = next(tables_in(table.model_fields[str(part)].annotation), table)
-            parts = parts[1:] if table is Spec and part in KINDS else parts
+            parts = parts[1:] if issubclass(table, Spec) and part in KINDS else parts
             table = inner
     return [field.alias or name for name, field in table.model_fields.items()]
 

@@ -1,8 +1,10 @@
 """Turns each form of a series into one value per step."""
 
 import hashlib
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,10 +13,8 @@ import pandas as pd
 
 from mgsim.arrays import Floats
 from mgsim.errors import InputError, suggest
-from mgsim.physics.sun import pvwatts_share
-from mgsim.scenario.fields import FileOptions, FileSeries, ListedSeries, NamedSeries, Scaled, TariffSeries
-from mgsim.scenario.limits import MAX_MAGNITUDE, MAX_NESTING
-from mgsim.scenario.renewables import PvTable
+from mgsim.fields import FileOptions, FileSeries, ListedSeries, NamedSeries, Scaled, TariffSeries, WeatherFile
+from mgsim.limits import MAX_MAGNITUDE, MAX_NESTING
 from mgsim.series import calendar, clock, resample, units
 from mgsim.series.files.readings import Options, Readings, read_column
 from mgsim.series.files.source import Source, open_source
@@ -29,26 +29,38 @@ _WEATHER = {
 }
 
 
-class Read(NamedTuple):
-    """What a file gave for one key."""
+@dataclass
+class Notes:
+    """What came to light while some series were resolved."""
 
+    reads: dict[tuple[object, ...], "Noted"] = field(default_factory=dict)
+    """What files gave, so that a variant of the scenario need not read them again."""
+    checksums: dict[str, str] = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)
+    used: dict[str, Floats] = field(default_factory=dict)
+    """The values of the named series."""
+
+    def add(self, other: "Notes") -> None:
+        self.reads |= other.reads
+        self.checksums |= other.checksums
+        self.remarks += other.remarks
+        self.used |= other.used
+
+
+class Noted(NamedTuple):
     values: Floats
-    sha256: str
-    remarks: list[str]
-
-
-Memo = dict[tuple[object, ...], Read]
+    notes: Notes
 
 
 class Resolver:
-    """Reads each file once, and keeps its checksum and what was remarked on the way."""
+    """Reads each file once, and keeps notes of what it met."""
 
     def __init__(
         self,
         named: dict[str, Any],
         axis: clock.TimeAxis,
         folder: Path,
-        earlier: Memo | None = None,
+        earlier: Notes | None = None,
         factors: Mapping[str, Floats] | None = None,
         as_forecast: bool = False,
     ) -> None:
@@ -57,15 +69,22 @@ class Resolver:
         With `as_forecast`, a series that brings its own forecast gives that instead.
         """
         self.named, self.axis, self.folder = named, axis, folder
-        self.earlier, self.factors, self.as_forecast = earlier or {}, factors or {}, as_forecast
-        self.memo: Memo = {}
-        self.checksums: dict[str, str] = {}
-        self.remarks: list[str] = []
-        self.used: dict[str, Floats] = {}
+        self.factors, self.as_forecast = factors or {}, as_forecast
+        self.notes = Notes()
         self.clipped = False
         """Whether the factors took a series beyond what is possible."""
+        self._reads = dict(earlier.reads) if earlier else {}
         self._sources: dict[tuple[object, ...], Source] = {}
-        self._resolved: dict[tuple[str, Quantity], Floats] = {}
+        self._resolved: dict[tuple[str, Quantity], Noted] = {}
+
+    @contextmanager
+    def noting(self) -> Iterator[Notes]:
+        """The notes of what is resolved meanwhile, apart from the others."""
+        outer, self.notes = self.notes, Notes()
+        try:
+            yield self.notes
+        finally:
+            self.notes = outer
 
     def resolve(self, form: Any, quantity: Quantity) -> Floats:
         values = self._values(form, quantity, ())
@@ -112,14 +131,15 @@ class Resolver:
                 profile = resample.evenly(np.array(form.values), 0, step_s * len(form.values))
                 readings = Readings("", profile, "undated", None, None, step_s)
                 return _scaled(place(readings, profile, self.axis, None, form.repeat), form)
-        return self._remembered(
-            form.file, (form.model_copy(update={"forecast": None}), quantity), lambda: self._from_file(form, quantity)
-        )
+        key = (form.model_copy(update={"forecast": None}), quantity)
+        return self._remembered(key, lambda: self._from_file(form, quantity))
 
-    def _remembered(self, file: str, key: tuple[object, ...], read: Callable[[], Floats]) -> Floats:
-        key, count = (*key, self.axis), len(self.remarks)
-        found = self.memo.get(key) or self.earlier.get(key) or Read(read(), self.checksums[file], self.remarks[count:])
-        self.memo[key], self.checksums[file], self.remarks[count:] = found, found.sha256, found.remarks
+    def _remembered(self, key: tuple[object, ...], read: Callable[[], Floats]) -> Floats:
+        if (key := (*key, self.axis)) not in self._reads:
+            with self.noting() as notes:
+                self._reads[key] = Noted(read(), notes)
+        found = self.notes.reads[key] = self._reads[key]
+        self.notes.add(found.notes)
         return found.values
 
     def _named(self, name: str, quantity: Quantity, trail: tuple[str, ...]) -> Floats:
@@ -136,24 +156,27 @@ class Resolver:
                 f"or beyond the nesting limit of {MAX_NESTING}. Give one of them values."
             )
         if (name, quantity) not in self._resolved:
-            values = self.used[name] = self._values(self.named[name], quantity, (*trail, name))
+            with self.noting() as notes:
+                values = notes.used[name] = self._values(self.named[name], quantity, (*trail, name))
             if name in self.factors:  # only a price can change its sign
                 factors = self.factors[name] if quantity == units.PRICE else np.maximum(self.factors[name], 0)
                 self.clipped |= bool((factors != self.factors[name]).any())
                 values = values * factors
-            self._resolved[name, quantity] = values
-        return self._resolved[name, quantity]
+            self._resolved[name, quantity] = Noted(values, notes)
+        self.notes.add(self._resolved[name, quantity].notes)
+        return self._resolved[name, quantity].values
 
     def note(self, file: str) -> None:
         """Keeps the checksum of a file that holds no series."""
-        self.checksums[file] = hashlib.sha256(read_bytes(locate(file, self.folder), MAX_FILE_BYTES)).hexdigest()
+        content = read_bytes(locate(file, self.folder), MAX_FILE_BYTES)
+        self.notes.checksums[file] = hashlib.sha256(content).hexdigest()
 
     def _source(self, form: FileOptions, column: str | int | None) -> Source:
         path = locate(form.file, self.folder)
         wanted = (path, form.sheet, column if path.suffix.lower().startswith((".xl", ".ods")) else None)
         if wanted not in self._sources:
             self._sources[wanted] = open_source(*wanted)
-        self.checksums[form.file] = self._sources[wanted].sha256
+        self.notes.checksums[form.file] = self._sources[wanted].sha256
         return self._sources[wanted]
 
     def _from_file(self, form: FileSeries, quantity: Quantity) -> Floats:
@@ -172,21 +195,19 @@ class Resolver:
             means = place(readings, resample.Profile(edges, _scaled(values, form)), self.axis, form.fill, form.repeat)
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
-        self.remarks += [f"{where}: {remark}" for remark in readings.remarks]
+        self.notes.remarks += [f"{where}: {remark}" for remark in readings.remarks]
         return means
 
-    def pvwatts(self, array: PvTable) -> Floats:
-        """Output per rated kW."""
-        assert array.weather is not None
-        shape = array.values_of(
-            "weather tilt_deg azimuth_deg losses temperature_coefficient latitude_deg longitude_deg"
-        )
-        return self._remembered(array.weather.file, tuple(shape.values()), lambda: self._pvwatts(array))
+    def from_weather(
+        self, form: WeatherFile, place_deg: tuple[float, float] | None, law: Callable[..., Floats], **parameters: float
+    ) -> Floats:
+        """The law is worked out row by row, where the sun's place is known, and then laid on the run's steps."""
+        key = (form, place_deg, law, *parameters.items())
+        return self._remembered(key, lambda: self._from_weather(form, place_deg, partial(law, **parameters)))
 
-    def _pvwatts(self, array: PvTable) -> Floats:
-        """It is worked out row by row, where the sun's place is known, and then laid."""
-        form = array.weather
-        assert form is not None and array.tilt_deg is not None
+    def _from_weather(
+        self, form: WeatherFile, place_deg: tuple[float, float] | None, law: Callable[..., Floats]
+    ) -> Floats:
         table = self._source(form, "ghi").table
         try:
             # The sun keeps UTC, so a file with no clock of its own needs the scenario's.
@@ -194,7 +215,7 @@ class Resolver:
                 name: read_column(table, replace(file_options(form), column=name), self.axis.zone) for name in _WEATHER
             }
             readings = columns["ghi"]
-            place_deg = table.place if array.latitude_deg is None else (array.latitude_deg, array.longitude_deg or 0.0)
+            place_deg = place_deg or table.place
             if place_deg is None or readings.zone is None or readings.anchor == "undated":
                 raise InputError("its place or its clock is unknown. Set latitude_deg, longitude_deg and timezone.")
             edges = readings.profile.edges
@@ -204,16 +225,7 @@ class Resolver:
             if readings.anchor == "typical" or self.axis.zone is None:
                 middles = middles - (clock.to_wall(middles, readings.zone) - middles)
             weather = {name: in_key_unit(columns[name], kind, None, False).values for name, kind in _WEATHER.items()}
-            share = pvwatts_share(
-                middles,
-                weather,
-                latitude_deg=place_deg[0],
-                longitude_deg=place_deg[1],
-                tilt_deg=array.tilt_deg,
-                azimuth_deg=array.azimuth_deg,
-                coefficient=array.temperature_coefficient,
-                losses=array.losses,
-            )
+            share = law(middles, weather, latitude_deg=place_deg[0], longitude_deg=place_deg[1])
             share[np.isnan(sum(weather.values()))] = np.nan
             return place(readings, resample.Profile(edges, share), self.axis, form.fill, form.repeat)
         except InputError as error:

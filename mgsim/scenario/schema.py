@@ -2,18 +2,18 @@
 
 import re
 from datetime import date, datetime
+from functools import cache
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, create_model, model_validator
 
+from mgsim.components.kind import Kind
+from mgsim.components.registry import KINDS
+from mgsim.dispatch.objective import ObjectiveTable
 from mgsim.errors import suggest
-from mgsim.scenario.equipment import BatteryTable, GeneratorTable, GridTable, LinkTable, LoadTable
-from mgsim.scenario.external import ExternalTable
-from mgsim.scenario.fields import (
+from mgsim.fields import (
     Count,
-    Gas,
     Name,
-    NonNegative,
     Number,
     Positive,
     Series,
@@ -24,13 +24,11 @@ from mgsim.scenario.fields import (
     Zone,
     key,
 )
-from mgsim.scenario.limits import MAX_STEPS
-from mgsim.scenario.renewables import PvTable, WindTable
+from mgsim.limits import MAX_STEPS
 from mgsim.series import clock
 
 STRATEGIES = ("day_ahead", "battery_first", "load_following", "cycle_charging")
 FORECASTS = ("perfect", "persistence", "adaptive", "noisy")
-KINDS = ("load", "pv", "wind", "external", "battery", "generator", "grid", "link")
 
 
 def _moment(value: object) -> datetime:
@@ -76,15 +74,6 @@ class TimeTable(Table):
     def _check(self) -> Self:
         self.axis()
         return self
-
-
-class ObjectiveTable(Table):
-    """What schedulers minimise."""
-
-    minimize: Literal["cost", "emissions"] = key("The weighted cost, or the kg of all gases.", "cost")
-    cost_weight: NonNegative = key("Weighs the operating cost.", 1.0)
-    emission_weight: NonNegative = key("Weighs the cost of emissions.", 1.0)
-    emission_price_per_kg: dict[Gas, NonNegative] = key("By gas.", {})
 
 
 class DpOptions(Table):
@@ -211,17 +200,33 @@ class Spec(Table):
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = key("Fixes everything that is random.", 0)
     time: TimeTable = key("When the run takes place.", TimeTable())
     series: dict[Text, Series] = key("Series with names, for use in several places.", {})
-    load: dict[Name, LoadTable] = key("By name.", {})
-    pv: dict[Name, PvTable] = key("By name.", {})
-    wind: dict[Name, WindTable] = key("By name.", {})
-    external: dict[Name, ExternalTable] = key("By name.", {})
-    battery: dict[Name, BatteryTable] = key("By name.", {})
-    generator: dict[Name, GeneratorTable] = key("By name.", {})
-    grid: dict[Name, GridTable] = key("By name.", {})
-    link: dict[Name, LinkTable] = key("By name.", {})
     objective: ObjectiveTable = key("What schedulers minimise.", ObjectiveTable())
     ems: EmsTable = key("The energy management system.", EmsTable())
     scheduler: SchedulerTables = key("Options by scheduler.", SchedulerTables())
     forecast: ForecastTable = key("What is known ahead.", ForecastTable())
     uncertainty: UncertaintyTable | None = key("Which series are uncertain.", None)
     economics: EconomicsTable | None = key("The project's life.", None)
+
+    @property
+    def tables(self) -> list[tuple[str, str, Kind]]:
+        """Each component's kind, name and table. The class that `spec_class` makes has a key for each kind."""
+        return [(kind, name, table) for kind in KINDS for name, table in sorted(getattr(self, kind, {}).items())]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle cannot find the class that `spec_class` makes by its name."""
+        return _blank_spec, (), self.__getstate__()
+
+
+def spec_class() -> type[Spec]:
+    """The schema with the kinds of component that are registered."""
+    return _with_kinds(tuple(KINDS.items()))
+
+
+@cache
+def _with_kinds(kinds: tuple[tuple[str, Any], ...]) -> type[Spec]:
+    keys: dict[str, Any] = {name: (dict[Name, table], key("By name.", {})) for name, table in kinds}  # type: ignore[valid-type]
+    return create_model("Spec", __base__=Spec, __doc__=Spec.__doc__, **keys)
+
+
+def _blank_spec() -> Spec:
+    return object.__new__(spec_class())

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from mgsim.errors import InputError
-from mgsim.scenario.fields import FileSeries
+from mgsim.fields import FileSeries
 from mgsim.scenario.messages import explain
 from mgsim.scenario.resolve import file_options
 from mgsim.series import clock, resample

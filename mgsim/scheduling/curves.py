@@ -1,26 +1,111 @@
-"""Piecewise-linear costs, as slopes between knots."""
+"""The cost of each step as a curve over one store's power, for each way to set some modes.
 
-from itertools import pairwise
+The dispatch traces it. The store is pushed from full charge to full discharge, one trade at a time, and each trade ends
+at a breakpoint of the curve. So the curve is exact, and `dp` and the decoders know no more of a step than this.
+"""
 
-import numpy as np
+from typing import NamedTuple
 
-from mgsim.arrays import Floats
+from mgsim.arrays import Bools, Floats, Ints, Records
+from mgsim.dispatch import records as r
+from mgsim.dispatch.balance import FORCED, has_surplus, is_short, trade
+from mgsim.dispatch.bids import change_mode, hold
+from mgsim.dispatch.compiler import inlined, kernel, merged
+from mgsim.dispatch.records import Step
+from mgsim.scheduling.steps import Workspace, load_step, repeats, save_step
 
 
-def convex_pieces(knots_kw: Floats, costs: Floats) -> tuple[Floats, list[tuple[int, int]]]:
-    """The slopes, and the first and last knot of each piece that is convex at every step.
+class Choices(NamedTuple):
+    """The ports that are planned together, while the other stores and modes stay as they are."""
 
-    Both arrays have a row for each knot and a column for each step.
-    """
-    widths = knots_kw[1:] - knots_kw[:-1]
-    slopes = (costs[1:] - costs[:-1]) / np.where(widths > 0, widths, np.inf)
-    borders = [0]
-    if len(slopes) > 1:
-        seen = np.where(widths > 1e-7, slopes, np.nan)  # narrower stretches have only rounding noise
-        steepest = seen[0]
-        for knot in range(1, len(slopes)):
-            if (seen[knot] < steepest - 1e-9 * np.abs(steepest)).any():
-                borders.append(knot)
-                steepest = seen[knot]
-            steepest = np.fmax(steepest, seen[knot])
-    return slopes, list(pairwise([*borders, len(slopes)]))
+    store: int
+    """-1 for none."""
+    low_kw: float
+    high_kw: float
+    switches: Ints
+    stoppable: Bools
+    settings: Records
+    """A row of modes for each way to set the switches."""
+
+
+class Curves(NamedTuple):
+    """The points of the curve for step t and setting s begin at `first[t * settings + s]`."""
+
+    first: Ints
+    kw: Floats
+    cost: Floats
+
+
+@inlined
+def curve_cost(curves: Curves, curve: int, kw: float) -> float:
+    point, last = curves.first[curve], curves.first[curve + 1] - 1
+    while point < last and curves.kw[point + 1] <= kw:
+        point += 1
+    return cost_between(curves, point, last, kw)
+
+
+@inlined
+def cost_between(curves: Curves, point: int, last: int, kw: float) -> float:
+    """On the line from a point to the next."""
+    if point == last or kw <= curves.kw[point]:
+        return float(curves.cost[point])
+    share = (kw - curves.kw[point]) / (curves.kw[point + 1] - curves.kw[point])
+    return float(curves.cost[point] + share * (curves.cost[point + 1] - curves.cost[point]))
+
+
+@merged
+def apply_setting(step: Step, choices: Choices, setting: int, store_kw: float) -> bool:
+    """Returns false if it asks for a unit that is not available."""
+    if choices.store >= 0:
+        while trade(step, choices.store, store_kw, FORCED):
+            pass
+        hold(step, choices.store)
+    for place in range(len(choices.switches)):
+        port, mode = step.ports[choices.switches[place]], choices.settings[setting, place]
+        is_new = mode.status != port.status or (mode.status == r.ON and mode.first != port.first)
+        if port.primitive == r.UNIT and mode.status == r.ON and port.most_kw == 0 and choices.stoppable[place]:
+            return False
+        if is_new and (choices.stoppable[place] or port.status == r.ON):
+            change_mode(step, choices.switches[place], mode.status, mode.first, mode.stop)
+    return True
+
+
+@kernel
+def trace_curves(work: Workspace, plan: Records, choices: Choices, curves: Curves) -> bool:
+    """Returns false if `curves` is too small."""
+    step, settings, count = work.step, len(choices.settings), 0
+    for row in range(len(plan)):
+        is_repeat = repeats(work, plan, row)
+        if not is_repeat:
+            load_step(work, plan, row)
+        for curve in range(row * settings, (row + 1) * settings):
+            if is_repeat:
+                for point in range(curves.first[curve - settings], curves.first[curve - settings + 1]):
+                    if count == len(curves.kw):
+                        return False
+                    curves.kw[count], curves.cost[count], count = curves.kw[point], curves.cost[point], count + 1
+            is_back = (curve - row * settings) % 2 == 1  # so that each sweep begins where the last one ended
+            start_kw, end_kw = (choices.high_kw, choices.low_kw) if is_back else (choices.low_kw, choices.high_kw)
+            moving = not is_repeat and apply_setting(step, choices, curve - row * settings, start_kw)
+            while moving:
+                if not (is_short(step) or has_surplus(step)):
+                    if count == len(curves.kw):
+                        return False
+                    curves.kw[count] = step.ports[choices.store].kw if choices.store >= 0 else 0.0
+                    curves.cost[count], count = step.tally[0].cost, count + 1
+                moving = choices.store >= 0 and trade(step, choices.store, end_kw, FORCED)
+            for ahead in range((count - curves.first[curve]) // 2 if is_back and not is_repeat else 0):
+                one, other = curves.first[curve] + ahead, count - 1 - ahead
+                curves.kw[one], curves.kw[other] = curves.kw[other], curves.kw[one]
+                curves.cost[one], curves.cost[other] = curves.cost[other], curves.cost[one]
+            curves.first[curve + 1] = count
+    return True
+
+
+@kernel
+def adopt(work: Workspace, plan: Records, choices: Choices, settings: Ints, store_kw: Floats) -> None:
+    """Changes the plan to a new course of these ports."""
+    for row in range(len(plan)):
+        load_step(work, plan, row)
+        apply_setting(work.step, choices, settings[row], store_kw[row])
+        save_step(work, plan, row)

@@ -1,25 +1,26 @@
-"""Demand charges, seen as an allowance: import up to a chosen peak is free of them, and beyond it dear."""
+"""Demand charges, seen as an allowance: import up to a chosen peak is free of them, and beyond it costs extra."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from mgsim.arrays import Floats
-from mgsim.physics.metering import PERIOD, WINDOW, Meter, numbered
-from mgsim.scenario.components import Grid
-from mgsim.scenario.site import Site, State
+from mgsim.arrays import Floats, each_step
+from mgsim.billing.meter import PERIOD, WINDOW, Meter, numbered
+from mgsim.dispatch.network import State
+from mgsim.dispatch.primitives import Flow
+from mgsim.scenario.site import Site
 
 Allowances = Mapping[str, Floats]
-"""By grid, the import in each step that keeps to its chosen peaks."""
+"""By billed flow, the import in each step that keeps to its chosen peaks."""
 
 
 class Billing:
-    """One grid's demand charge over one horizon. A peak is chosen for each period."""
+    """One flow's demand charge over one horizon. A peak is chosen for each period."""
 
-    def __init__(self, site: Site, state: State, grid: Grid) -> None:
-        assert grid.meter is not None
-        self.name, self.meter, self.most_kw = grid.name, grid.meter, grid.import_kw
-        meter, (peak_kw, self.mean_kw) = grid.meter, state.readings[grid.name]
+    def __init__(self, site: Site, state: State, flow: Flow) -> None:
+        assert flow.meter is not None
+        self.name, self.meter, self.most_kw = flow.name, flow.meter, each_step(flow.high_kw, site.axis.steps)
+        meter, (peak_kw, self.mean_kw) = flow.meter, state.readings[flow.name]
         self.price = site.cost_weight * meter.price_per_kw
         self.window, period = numbered(meter, WINDOW), numbered(meter, PERIOD)
         self.step = np.repeat(np.arange(site.axis.steps), np.diff(meter.first_slice))
@@ -27,7 +28,7 @@ class Billing:
         self.period_of_step = period[meter.first_slice[:-1]]
         self.billed_kw = peak_kw * (np.arange(period[-1] + 1) == 0)
         self.excess_price = excess_price(site, meter)
-        self.need_kw = site.net_load_kw(site.reach(grid.bus)).clip(0, self.most_kw)
+        self.need_kw = site.net_load_kw(site.reach(flow.bus)).clip(0, self.most_kw)
 
     def window_means(self, import_kw: Floats) -> Floats:
         means = np.bincount(self.window, np.maximum(import_kw, 0)[self.step] * self.meter.share).astype(float)
@@ -63,4 +64,4 @@ def excess_price(site: Site, meter: Meter) -> Floats:
 
 
 def billings(site: Site, state: State) -> list[Billing]:
-    return [Billing(site, state, grid) for grid in site.grids if grid.meter]
+    return [Billing(site, state, flow) for flow in site.billed]

@@ -6,13 +6,14 @@ from typing import Any
 from mgsim.errors import InputError, MgsimError
 from mgsim.plugins import describe, instantiate, load_class
 from mgsim.scenario.loading import Scenario
-from mgsim.scheduling.problem import Problem, Schedule, Scheduler
+from mgsim.scheduling.problem import Problem, Scheduler
+from mgsim.scheduling.schedule import Schedule
 
 _WARM: set[tuple[str, int]] = set()
 
 
 def _built_in(name: str, options: Any) -> Any:
-    """Each imports a compiler or a solver that the others do not need."""
+    """Each imports code that the others do not need."""
     if name == "dp":
         from mgsim.scheduling.dp.solver import DynamicProgramming
 
@@ -31,7 +32,7 @@ def make_scheduler(scenario: Scenario, own: object = None) -> Scheduler:
     name, tables = scenario.spec.ems.scheduler, scenario.spec.scheduler
     if own is None and ":" not in name:
         own = built_in = _built_in(name, getattr(tables, name))
-        if (kind := (name, min(len(scenario.site.batteries), 2))) not in _WARM:
+        if (kind := (name, min(len(scenario.site.stores), 2))) not in _WARM:
             built_in.warm_up(Problem(scenario.site.window(0, 1), scenario.site.initial_state(), 0))
             _WARM.add(kind)
     own = load_class(name, scenario.folder) if own is None else own

@@ -6,9 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mgsim.arrays import Floats
-from mgsim.scenario.components import Load, Renewable
-from mgsim.scenario.schema import MilpOptions, ObjectiveTable, SearchOptions
-from mgsim.scheduling.problem import Problem, Schedule
+from mgsim.dispatch.objective import ObjectiveTable
+from mgsim.scenario.schema import MilpOptions, SearchOptions
+from mgsim.scenario.site import Site
+from mgsim.scheduling.population.decoders import trade_off_decoder
+from mgsim.scheduling.problem import Problem
+from mgsim.scheduling.schedule import Schedule, goal_penalty, priced, unserved_kwh
 from mgsim.search.fronts import FrontSearch, front_of
 from mgsim.search.registry import FRONT_OPTIMISERS
 
@@ -27,12 +30,6 @@ def points_of(plans: list[Schedule]) -> Floats:
     return np.array([[plan.operating_cost, plan.emissions_kg] for plan in plans])
 
 
-def unserved_kwh(problem: Problem, plan: Schedule) -> float:
-    takers: list[Load | Renewable] = [*problem.site.loads, *problem.site.renewables]
-    accounts = (unit.account(plan.power_kw[unit.name]) for unit in takers)
-    return problem.site.axis.step_h * sum(float(account.details["unserved_kw"].sum()) for account in accounts)
-
-
 def exact_plan(problem: Problem, options: MilpOptions, limits: Limits | None) -> Schedule:
     """The cheapest plan within the limits, or of all. The other objective breaks ties."""
     from mgsim.scheduling.milp.solver import Stages
@@ -43,7 +40,7 @@ def exact_plan(problem: Problem, options: MilpOptions, limits: Limits | None) ->
         stages.model.cap({"unserved_kwh": 1.0}, limits.unserved_kwh * (1 + 1e-9))
     if limits and limits.emissions_kg is not None:
         row = stages.model.cap({"kg": 1.0}, limits.emissions_kg)
-        stages.minimise({**_COST, "kg": _ROUNDING * problem.site.dearest_per_kwh})
+        stages.minimise({**_COST, "kg": _ROUNDING * problem.site.highest_price_per_kwh})
         price = abs(float(stages.duals[row])) if row < len(stages.duals) else 0.0
         mending = ObjectiveTable(emission_price_per_kg=dict.fromkeys(problem.site.gases, price))
     else:
@@ -53,33 +50,30 @@ def exact_plan(problem: Problem, options: MilpOptions, limits: Limits | None) ->
             stages.minimise(second)
         mending = ObjectiveTable(minimize="emissions" if limits else "cost", emission_weight=0)
     plan = stages.plan(_judged(problem, mending))
-    return replace(problem.priced(plan.power_kw, plan.on, plan.soc), evaluations=1)
+    return replace(priced(problem.site, problem.state, plan.power_kw, plan.on, plan.soc), evaluations=1)
 
 
 def searched_plans(problem: Problem, method: str, options: SearchOptions, capacity: int) -> tuple[list[Schedule], int]:
     """The plans in the method's repository, and how many candidates it evaluated."""
-    from mgsim.scheduling.population.decoders import trade_off_decoder
-
-    cleanest = _judged(problem, ObjectiveTable(minimize="emissions")).site
-    decoder = trade_off_decoder(
-        _judged(problem, ObjectiveTable(emission_weight=0)), cleanest, options.encoding == "power"
-    )
+    goals = (ObjectiveTable(emission_weight=0), ObjectiveTable(minimize="emissions"))
+    cheapest, cleanest = map(problem.site.judged_by, goals)
+    decoder = trade_off_decoder(cheapest, cleanest, problem.state, options.encoding == "power")
     ones = np.ones(decoder.encoding.size)
     search = FrontSearch(decoder.values, -ones, ones, problem.seed, capacity)
     FRONT_OPTIMISERS[method](search, options.population, options.iterations)
     plans = map(decoder.schedule, search.genes)
-    return [problem.priced(plan.power_kw, plan.on, plan.soc) for plan in plans], search.evaluations
+    return [priced(problem.site, problem.state, plan.power_kw, plan.on, plan.soc) for plan in plans], search.evaluations
 
 
-def front_among(problem: Problem, plans: list[Schedule]) -> list[Schedule]:
+def front_among(site: Site, plans: list[Schedule]) -> list[Schedule]:
     """By rising cost, without those that shed more than the first, which is the cheapest."""
-    most_kwh = unserved_kwh(problem, plans[0]) * (1 + _ROUNDING) + _ROUNDING
-    most_missed = problem.goal_penalty(plans[0]) * (1 + _ROUNDING) + 0.01
-    plans = [p for p in plans if unserved_kwh(problem, p) <= most_kwh and problem.goal_penalty(p) <= most_missed]
+    most_kwh = unserved_kwh(site, plans[0]) * (1 + _ROUNDING) + _ROUNDING
+    most_missed = goal_penalty(site, plans[0]) * (1 + _ROUNDING) + 0.01
+    plans = [p for p in plans if unserved_kwh(site, p) <= most_kwh and goal_penalty(site, p) <= most_missed]
     points = points_of(plans)
     grain = _ROUNDING * np.maximum(np.abs(points).max(axis=0), 1e-9)
     return [plans[place] for place in front_of((points / grain).round())]
 
 
 def _judged(problem: Problem, objective: ObjectiveTable) -> Problem:
-    return Problem(replace(problem.site, objective=objective), problem.state, problem.seed)
+    return Problem(problem.site.judged_by(objective), problem.state, problem.seed)

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mgsim.arrays import Floats, Ints
-from mgsim.physics.metering import PERIOD, WINDOW, Meter
 from mgsim.series import resample
-from mgsim.series.clock import DAY_S, HOUR_S, TimeAxis, clock_changes, offset_s, to_wall
+from mgsim.series.clock import DAY_S, HOUR_S, TimeAxis
 
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _DAY_SETS = {"all": range(7), "weekdays": range(5), "weekends": range(5, 7), "weekend": range(5, 7)}
@@ -67,18 +66,3 @@ def tariff(default: float, periods: Iterable[Period], axis: TimeAxis) -> Floats:
             period.value
         )
     return resample.step_means(resample.by_wall_clock(resample.Profile(edges, values[:-1]), axis, axis.zone), axis)
-
-
-def meter_for(axis: TimeAxis, price_per_kw: float, window_s: int, monthly: bool) -> Meter:
-    """Windows begin at whole multiples of their length on the local clock."""
-    start, end = axis.start - 2 * DAY_S, axis.end + 2 * DAY_S
-    offsets = {offset_s(axis.zone, start), *(change.after_s for change in clock_changes(axis.zone, start, end))}
-    tried = np.unique(np.concatenate([np.arange(start - (start + o) % window_s, end, window_s) for o in offsets]))
-    windows = tried[to_wall(tried, axis.zone) % window_s == 0]
-    steps = axis.edges()
-    cuts = np.union1d(steps, windows[(windows > axis.start) & (windows < axis.end)])
-    share = np.diff(cuts) / np.diff(windows)[np.searchsorted(windows, cuts[:-1], "right") - 1]
-    ends = np.where(np.isin(cuts[1:], windows), WINDOW, 0)
-    if monthly:
-        ends[np.diff(month_numbers(to_wall(cuts, axis.zone))) > 0] = PERIOD
-    return Meter(price_per_kw, np.searchsorted(cuts, steps), share, ends)

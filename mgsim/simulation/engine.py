@@ -4,23 +4,26 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
 from mgsim.analysis.run import Run
+from mgsim.dispatch.network import State
+from mgsim.ems.built_in import BuiltIn
 from mgsim.ems.day_ahead import DayAhead
+from mgsim.ems.forecast import Forecast
 from mgsim.ems.memory import load_memory, save_memory
 from mgsim.ems.observation import Observation, Strategy
-from mgsim.ems.outlook import Outlook
 from mgsim.errors import InputError, MgsimError, warn
 from mgsim.log.writer import Claim
 from mgsim.plant.plant import Plant
+from mgsim.plant.processes import Processes
 from mgsim.plugins import describe
 from mgsim.scenario.loading import Scenario
-from mgsim.scenario.site import State
-from mgsim.simulation.externals import foreseen, make_models
+from mgsim.simulation.couplings import foreseen, make_couplings
 from mgsim.simulation.interrupts import Interrupts
+from mgsim.simulation.loop import run_compiled
 from mgsim.simulation.recorder import Progress, Recorder
 from mgsim.simulation.resuming import left_off
 
@@ -33,36 +36,70 @@ class Engine:
         scenario: Scenario,
         output: Output,
         run: dict[str, Any],
-        outlook: Callable[[], Outlook],
+        forecast: Callable[[], Forecast],
         resume: bool = False,
         start: State | None = None,
     ) -> None:
         """With a `start`, it replays one plan from there."""
         if resume and output is None:
             raise InputError("only a run with an output file can be resumed. Name the file.")
-        self.outlook = outlook
+        self.forecast = forecast
         self.result: Run | None = None
         with ExitStack() as closing:
             claim = None if output is None else Claim(Path(output))
             if claim:
                 closing.callback(claim.release)
-            progress, earlier = left_off(claim, scenario, run) if claim and resume else (None, None)
-            self._checkpoint = (progress or {}).get("checkpoint")
-            step, state, self._models = 0, start or scenario.site.initial_state(), make_models(scenario, closing)
+            resumed = left_off(claim, scenario, run) if claim and resume else None
+            self._checkpoint = resumed[0].get("checkpoint") if resumed else None
+            step, state, self._couplings = 0, start or scenario.site.initial_state(), make_couplings(scenario, closing)
             if self._checkpoint:
                 step, state = self._checkpoint["step"], State(**self._checkpoint["state"])
-                for name, model in self._models.items():
-                    load_memory(model, self._checkpoint["models"][name])
-            self.plant = Plant(scenario.site, state, step, self._models, fading=start is None)
-            self.recorder = Recorder(scenario, self.plant, earlier.run if earlier else run, claim, progress)
-            if earlier and self._checkpoint:
-                self.recorder.header.plans = earlier.plans[: self._checkpoint["plans"]]
+                for name, coupling in self._couplings.items():
+                    load_memory(coupling.model, self._checkpoint["models"][name])
+            self.plant = Plant(scenario.site, state, step, fades=start is None)
+            if self._couplings:
+                self.processes  # noqa: B018  (a model that fails at once leaves no log)
+            self.recorder = Recorder(scenario, self.plant, self._couplings, run, claim, resumed)
+            if resumed and self._checkpoint:
+                self.recorder.header.plans = resumed[1].plans[: self._checkpoint["plans"]]
             self._closing = closing.pop_all()
 
-    def follow(self, strategy: Strategy, progress: Progress | None = None, realtime: float | None = None) -> Run:
-        """Steps to the end."""
-        plant, recorder, outlook, interrupts = self.plant, self.recorder, self.outlook, Interrupts()
-        pace = realtime and _Pace(plant, realtime)
+    @cached_property
+    def processes(self) -> Processes:
+        return Processes(self.plant, self._couplings)
+
+    def follow(
+        self,
+        strategy: Strategy | BuiltIn,
+        progress: Progress | None = None,
+        realtime: float | None = None,
+        compiled: bool = False,
+    ) -> Run:
+        """Steps to the end. If `compiled`, and no one else's code takes part in a step, it does so without SimPy."""
+        recorder, couplings = self.recorder, self._couplings
+
+        def memory() -> dict[str, Any]:
+            models = {name: save_memory(coupling.model) for name, coupling in couplings.items()}
+            return {"strategy": save_memory(strategy), "models": models}
+
+        recorder.memory, recorder.progress = memory, progress
+        if isinstance(strategy, DayAhead):
+            strategy.plans, strategy.history = recorder.header.plans, recorder.plan_history
+        with self.keeping_steps():
+            if self._checkpoint:
+                load_memory(strategy, self._checkpoint["strategy"])
+            if compiled and isinstance(strategy, BuiltIn) and not couplings:
+                run_compiled(self.plant, strategy, recorder.flush_if_due)
+            else:
+                self._run_processes(strategy, realtime)
+        return self.close()
+
+    def _run_processes(self, strategy: Strategy | BuiltIn, realtime: float | None) -> None:
+        present, forecast, interrupts = self.processes.present, self.forecast, Interrupts()
+        if isinstance(strategy, BuiltIn):
+            strategy.warm_up(self.plant)
+        self.recorder.restart_clock()
+        pace = realtime and _Pace(self.plant, realtime)
 
         def decide() -> None:
             interrupts.allowed = True
@@ -71,25 +108,18 @@ class Engine:
             if pace:
                 pace.wait()
             try:
-                plant.request(strategy.decide(Observation(plant, outlook)))
+                if isinstance(strategy, BuiltIn):
+                    strategy.bid(present)
+                else:
+                    present.request(strategy.decide(Observation(present, forecast)))
             except Exception as error:
                 raise self._failure(strategy, error) from error
             interrupts.allowed = False
 
-        def memory() -> dict[str, Any]:
-            return {"strategy": save_memory(strategy), "models": {n: save_memory(m) for n, m in self._models.items()}}
-
-        recorder.memory, recorder.progress = memory, progress
-        if isinstance(strategy, DayAhead):
-            strategy.plans, strategy.tape = recorder.header.plans, recorder.tape
-        with self.keeping_steps():
-            if self._checkpoint:
-                load_memory(strategy, self._checkpoint["strategy"])
-            with interrupts.held():
-                plant.advance(plant.site.axis.steps, decide, recorder.flush_if_due)
-            if pace:
-                pace.wait()
-        return self.close()
+        with interrupts.held():
+            self.processes.advance(self.plant.site.axis.steps, decide, self.recorder.flush_if_due)
+        if pace:
+            pace.wait()
 
     @contextmanager
     def keeping_steps(self) -> Iterator[None]:
@@ -109,7 +139,7 @@ class Engine:
                 self.result = Run(self.recorder.close(failed))
         return self.result
 
-    def _failure(self, strategy: Strategy, error: Exception) -> MgsimError:
+    def _failure(self, strategy: Strategy | BuiltIn, error: Exception) -> MgsimError:
         if isinstance(strategy, DayAhead) and isinstance(error, InputError):
             return InputError(*error.faults)
         step, name = self.plant.step, self.recorder.header.run["strategy"]
@@ -132,14 +162,14 @@ class _Pace:
             warn(f"at step {self.plant.step} the run is {-early_s:.1f} s behind the wall clock. Lower --realtime.")
 
 
-def lazy_outlook(scenario: Scenario, forecaster: object = None) -> Callable[[], Outlook]:
+def lazy_forecast(scenario: Scenario, forecaster: object = None) -> Callable[[], Forecast]:
     """External models are rehearsed only if something looks ahead."""
-    return cache(lambda: Outlook(foreseen(scenario), forecaster))
+    return cache(lambda: Forecast(foreseen(scenario), forecaster))
 
 
 def refuse_cyclic(scenario: Scenario) -> None:
-    for store in (store for store in scenario.site.batteries if store.cyclic):
+    for store in (store for store in scenario.site.stores if store.cyclic):
         raise InputError(
-            f'{scenario.label}: battery.{store.name}.soc_final is "cyclic", but a simulation starts from soc_initial. '
-            'Use `schedule`, or set it to "initial".'
+            f'{scenario.label}: {scenario.site.owner(store).path}.soc_final is "cyclic", but a simulation starts from '
+            'soc_initial. Use `schedule`, or set it to "initial".'
         )

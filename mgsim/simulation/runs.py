@@ -4,16 +4,19 @@ from dataclasses import replace
 from typing import Any
 
 from mgsim.analysis.run import Run
+from mgsim.arrays import each_step
+from mgsim.ems.built_in import BuiltIn, Replay
 from mgsim.ems.day_ahead import DayAhead, warn_of_missed_goals
-from mgsim.ems.following import Replay
+from mgsim.ems.observation import Strategy
 from mgsim.ems.registry import make_strategy
 from mgsim.errors import InputError, warn
 from mgsim.log.record import PlanRecord
 from mgsim.scenario.loading import Scenario, Source, as_scenario
-from mgsim.scheduling.problem import Problem, Schedule
+from mgsim.scheduling.problem import Problem
 from mgsim.scheduling.registry import make_scheduler, solve
-from mgsim.simulation.engine import Engine, Output, lazy_outlook, refuse_cyclic
-from mgsim.simulation.externals import foreseen
+from mgsim.scheduling.schedule import Schedule
+from mgsim.simulation.couplings import foreseen
+from mgsim.simulation.engine import Engine, Output, lazy_forecast, refuse_cyclic
 from mgsim.simulation.recorder import Progress
 
 
@@ -35,21 +38,39 @@ def simulate(
     finishes the partial log of `output`. `realtime` paces the run at so many times the wall clock.
     `progress(steps_done, steps)` is called about twice a second.
     """
-    given = as_scenario(scenario)
-    chosen = given.run_by(_text(strategy), _text(scheduler), seed)
-    refuse_cyclic(chosen)
     if realtime is not None and not realtime > 0:
         raise InputError(f"realtime is {realtime}, but it is a factor above 0. At 60, an hour takes a minute.")
+    engine, ems = _set_up(as_scenario(scenario), strategy, output, scheduler, forecaster, seed, resume)
+    return engine.follow(ems, progress, realtime)
+
+
+def simulate_for_study(scenario: Scenario, strategy: object = None, seed: int | None = None) -> Run:
+    """The same run as `simulate` gives, in one compiled loop where the strategy is built in."""
+    engine, ems = _set_up(scenario, strategy, seed=seed)
+    return engine.follow(ems, compiled=True)
+
+
+def _set_up(
+    given: Scenario,
+    strategy: object,
+    output: Output = None,
+    scheduler: object = None,
+    forecaster: object = None,
+    seed: int | None = None,
+    resume: bool = False,
+) -> tuple[Engine, Strategy | BuiltIn]:
+    chosen = given.run_by(_text(strategy), _text(scheduler), seed)
+    refuse_cyclic(chosen)
     chosen = chosen.with_values({"forecast.method": forecaster}) if isinstance(forecaster, str) else chosen
-    outlook, swapped = lazy_outlook(chosen, _object(forecaster)), strategy not in (None, given.spec.ems.strategy)
-    ems = make_strategy(chosen, _object(strategy), _object(scheduler), outlook, swapped)
+    forecast, swapped = lazy_forecast(chosen, _object(forecaster)), strategy not in (None, given.spec.ems.strategy)
+    ems = make_strategy(chosen, _object(strategy), _object(scheduler), forecast, swapped)
     run = {"strategy": name_of(strategy or chosen.spec.ems.strategy)}
     run["forecaster"] = name_of(forecaster or chosen.spec.forecast.method)
     if isinstance(ems, DayAhead):
         run["scheduler"] = name_of(scheduler or chosen.spec.ems.scheduler)
     elif scheduler is not None:
         warn(f"strategy {run['strategy']} makes no plans, so the scheduler is not used. day_ahead would use it.")
-    return Engine(chosen, output, run, outlook, resume).follow(ems, progress, realtime)
+    return Engine(chosen, output, run, forecast, resume), ems
 
 
 def schedule(
@@ -64,8 +85,19 @@ def schedule(
 
     With `bound`, the MILP proves how low the objective can be, and the summary has the gap to that.
     """
-    chosen = foreseen(as_scenario(scenario).run_by(None, _text(scheduler), seed))
-    if any(store.life for store in chosen.site.batteries):
+    return plan_and_replay(as_scenario(scenario), scheduler, output, seed, bound, compiled=False)
+
+
+def plan_and_replay(
+    scenario: Scenario,
+    scheduler: object = None,
+    output: Output = None,
+    seed: int | None = None,
+    bound: bool = False,
+    compiled: bool = True,
+) -> Run:
+    chosen = foreseen(scenario.run_by(None, _text(scheduler), seed))
+    if any(store.life for store in chosen.site.stores):
         warn("within one plan a battery keeps its capacity, so its health is only counted. `simulate` lets it fade.")
     problem = Problem(chosen.site, chosen.site.initial_state(), chosen.spec.seed)
     plan, solve_s = solve(make_scheduler(chosen, _object(scheduler)), problem)
@@ -74,20 +106,23 @@ def schedule(
         warn("no bound can be proven with a Tremblay battery. The energy model has one.")
     elif bound and plan.bound is None:
         plan = replace(plan, bound=solve(make_scheduler(chosen.run_by(None, "milp", None)), problem)[0].bound)
-    return replay(chosen, plan, solve_s, name_of(scheduler or chosen.spec.ems.scheduler), output)
+    return replay(chosen, plan, solve_s, name_of(scheduler or chosen.spec.ems.scheduler), output, compiled)
 
 
-def replay(scenario: Scenario, plan: Schedule, solve_s: float, scheduler: str, output: Output = None) -> Run:
+def replay(
+    scenario: Scenario, plan: Schedule, solve_s: float, scheduler: str, output: Output = None, compiled: bool = True
+) -> Run:
     site = scenario.site
     run: dict[str, Any] = {"strategy": "schedule", "scheduler": scheduler, "seconds": solve_s}
     run.update(plan_objective=plan.objective, solve_seconds=solve_s, evaluations=plan.evaluations, bound=plan.bound)
     start = site.initial_state()._replace(soc={name: float(path[0]) for name, path in plan.soc.items()})
     start = start._replace(fatigue={name: (1.0, 0.0, [start.soc[name]]) for name in start.fatigue})
-    engine = Engine(scenario, output, run, lazy_outlook(scenario), start=start)
-    known = {load.name: load.demand_kw for load in site.loads} | {s.name: s.available_kw for s in site.renewables}
-    engine.recorder.tape.note(0, site.axis.steps, known, plan)
+    engine = Engine(scenario, output, run, lazy_forecast(scenario), start=start)
+    powers = ((own.name, own.profiles[own.table.FORECAST]) for own in site.components if own.table.FORECAST)
+    known = {name: each_step(kw, site.axis.steps) for name, kw in powers}
+    engine.recorder.plan_history.note(0, site.axis.steps, known, plan)
     engine.recorder.header.plans.append(PlanRecord(site.axis.start, plan.objective, solve_s, plan.convergence))
-    return engine.follow(Replay(site, plan))
+    return engine.follow(Replay(site, start, plan), compiled=compiled)
 
 
 def name_of(choice: object) -> str:

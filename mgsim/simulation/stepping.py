@@ -8,7 +8,7 @@ from mgsim.analysis.summary import step_objective
 from mgsim.ems.observation import Observation
 from mgsim.errors import MgsimError
 from mgsim.scenario.loading import Scenario, Source, as_scenario
-from mgsim.simulation.engine import Engine, Output, lazy_outlook, refuse_cyclic
+from mgsim.simulation.engine import Engine, Output, lazy_forecast, refuse_cyclic
 
 
 class Simulation:
@@ -17,7 +17,7 @@ class Simulation:
     def __init__(self, scenario: Scenario | Source, output: Output = None) -> None:
         scenario = as_scenario(scenario)
         refuse_cyclic(scenario)
-        self._engine = Engine(scenario, output, {"strategy": "external"}, lazy_outlook(scenario))
+        self._engine = Engine(scenario, output, {"strategy": "external"}, lazy_forecast(scenario))
 
     @property
     def done(self) -> bool:
@@ -28,14 +28,14 @@ class Simulation:
         """The step that is about to be decided."""
         if self.done:
             raise MgsimError("the simulation is over. Call finish() for its results.")
-        return Observation(self._engine.plant, self._engine.outlook)
+        return Observation(self._engine.processes.present, self._engine.forecast)
 
     def step(self, setpoints: Mapping[str, float] | None = None) -> Observation | None:
         """Runs one step. Returns what the next one offers, or None after the last."""
-        plant, stop = self._engine.plant, self.now.step + 1
-        plant.request({} if setpoints is None else setpoints)
+        plant, processes, stop = self._engine.plant, self._engine.processes, self.now.step + 1
+        processes.present.request({} if setpoints is None else setpoints)
         with self._engine.keeping_steps():
-            plant.advance(stop, lambda: None, self._engine.recorder.flush_if_due)
+            processes.advance(stop, lambda: None, self._engine.recorder.flush_if_due)
         if stop < plant.site.axis.steps:
             return self.now
         self.finish()

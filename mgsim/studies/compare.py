@@ -14,8 +14,8 @@ from mgsim.plugins import load_class
 from mgsim.scenario.loading import Scenario, Source, as_scenario
 from mgsim.scenario.schema import SCHEDULERS, STRATEGIES
 from mgsim.simulation.recorder import Progress
-from mgsim.simulation.runs import name_of, schedule, simulate
-from mgsim.studies.crew import Crew
+from mgsim.simulation.runs import name_of, plan_and_replay, simulate_for_study
+from mgsim.studies.workers import WorkerPool
 
 _FORESEEING = "day_ahead, perfect forecast"
 _WITHOUT_CHANCE = ("dp", "milp", "battery_first", "load_following", "cycle_charging")
@@ -50,8 +50,8 @@ def compare(
         for label, choice in entrants.items()
         for seed in range(seeds if _uses_chance(scenario, choice) else 1)
     ]
-    with Crew(scenario, workers, cluster, progress, list(named.values())) as crew:
-        runs = pd.DataFrame(crew.map(_run, jobs))
+    with WorkerPool(scenario, workers, cluster, progress, list(named.values())) as pool:
+        runs = pd.DataFrame(pool.map(_run, jobs))
     proven = runs["bound"].dropna()
     least = float(proven.max()) if len(proven) else None
     table = pd.DataFrame([_row(runs[runs["label"] == label], least) for label in named], index=list(named))
@@ -94,8 +94,8 @@ def _run(scenario: Scenario, job: tuple[str, object, bool, int]) -> dict[str, An
     if label == _FORESEEING:
         scenario = replace(scenario.with_values({"forecast": {}}), told=None, foretold={})
     choice = copy.deepcopy(choice)  # an object starts each run as it was given
-    run = schedule(scenario, choice, seed=seed) if plans else simulate(scenario, choice, seed=seed)
-    summary, stores = run.summary, [store for store in scenario.site.batteries if not store.cyclic]
+    run = plan_and_replay(scenario, choice, seed=seed) if plans else simulate_for_study(scenario, choice, seed)
+    summary, stores = run.summary, [store for store in scenario.site.stores if not store.cyclic]
     return {
         "label": label,
         **{key: summary.get(key) for key in ("objective", "operating_cost", "emissions_kg", "unserved_kwh", "bound")},

@@ -13,16 +13,17 @@ from mgsim.analysis.summary import flatten
 from mgsim.arrays import Floats
 from mgsim.errors import InputError, suggest, warn
 from mgsim.scenario.loading import Scenario, Source, as_scenario
-from mgsim.scheduling.problem import Problem, Schedule
-from mgsim.scheduling.trade_offs import Limits, exact_plan, front_among, points_of, searched_plans, unserved_kwh
+from mgsim.scheduling.problem import Problem
+from mgsim.scheduling.schedule import Schedule, unserved_kwh
+from mgsim.scheduling.trade_offs import Limits, exact_plan, front_among, points_of, searched_plans
 from mgsim.search import fronts
 from mgsim.search.registry import FRONT_OPTIMISERS
-from mgsim.simulation.externals import foreseen
+from mgsim.simulation.couplings import foreseen
 from mgsim.simulation.recorder import Progress
 from mgsim.simulation.runs import replay
-from mgsim.studies.crew import Crew
 from mgsim.studies.sampling import Inputs, at_point, warn_of_clipping
 from mgsim.studies.uncertainty import figures_of
+from mgsim.studies.workers import WorkerPool
 
 METHODS = ("exact", *FRONT_OPTIMISERS)
 OBJECTIVES = ["operating_cost", "emissions_kg"]
@@ -57,13 +58,13 @@ def pareto(
         raise InputError(f"points is {points}, but it is a whole number from 2 to 10,000.")
     if method == "exact" and scenario.site.has_tremblay:
         warn("with a Tremblay battery the exact front is planned on the nearest energy model, so it is not proven.")
-    with Crew(scenario, workers, cluster, progress) as crew:
+    with WorkerPool(scenario, workers, cluster, progress) as pool:
         find = partial(_expected, uncertainty) if uncertainty else _certain
         began = perf_counter()
-        table, evaluations = find(scenario, crew.map, method, points)
+        table, evaluations = find(scenario, pool.map, method, points)
         seconds, exact = perf_counter() - began, table if method == "exact" else None
         if exact is None and (not uncertainty if reference is None else reference):
-            exact = find(scenario, crew.map, "exact", None if uncertainty else _REFERENCE_POINTS)[0]
+            exact = find(scenario, pool.map, "exact", None if uncertainty else _REFERENCE_POINTS)[0]
     values = table[OBJECTIVES].to_numpy()
     table.insert(0, "compromise", np.arange(len(table)) == fronts.compromise(values))
     ends = None if exact is None else exact[OBJECTIVES].to_numpy()
@@ -88,17 +89,17 @@ def _certain(scenario: Scenario, run_all: Mapper, method: str, points: int | Non
 
 
 def _front(scenario: Scenario, run_all: Mapper, method: str, count: int) -> tuple[list[Schedule], int]:
-    problem = _problem(scenario)
+    site = _problem(scenario).site
     if method != "exact":
         ((plans, evaluations),) = run_all(_search, [(method, count)])
-        return front_among(problem, plans), evaluations
+        return front_among(site, plans), evaluations
     (cheapest,) = run_all(_solve, [None])
-    shed_kwh = unserved_kwh(problem, cheapest)
+    shed_kwh = unserved_kwh(site, cheapest)
     (cleanest,) = run_all(_solve, [Limits(None, shed_kwh)])
     is_spread = cheapest.emissions_kg > cleanest.emissions_kg * (1 + 1e-6) + 1e-9
     levels = np.linspace(cheapest.emissions_kg, cleanest.emissions_kg, count if is_spread else 2)[1:-1]
     plans = [cheapest, *run_all(_solve, [Limits(float(kg), shed_kwh) for kg in levels]), cleanest]
-    return front_among(problem, plans), len(plans)
+    return front_among(site, plans), len(plans)
 
 
 def _problem(scenario: Scenario) -> Problem:

@@ -44,7 +44,9 @@ class Inputs:
     def __init__(self, scenario: Scenario) -> None:
         table = scenario.spec.uncertainty
         deviations = {
-            name: sd for name, sd in sorted(table.relative_sd.items() if table else ()) if sd and name in scenario.named
+            name: sd
+            for name, sd in sorted(table.relative_sd.items() if table else ())
+            if sd and name in scenario.notes.used
         }
         if table is None or not deviations:
             raise InputError(
@@ -53,7 +55,7 @@ class Inputs:
             )
         self.names = list(deviations)
         self.block = _block_of_step(scenario)
-        varies = np.array([np.bincount(self.block, scenario.named[name] != 0) > 0 for name in self.names])
+        varies = np.array([np.bincount(self.block, scenario.notes.used[name] != 0) > 0 for name in self.names])
         self.series, self.blocks = varies.nonzero()
         if not 0 < len(self.series) <= _MOST_VARIABLES:
             raise InputError(

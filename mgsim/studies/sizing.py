@@ -13,8 +13,8 @@ from mgsim.scenario.loading import Scenario, Source, as_scenario
 from mgsim.search.box import Box
 from mgsim.search.pattern import pattern_search
 from mgsim.simulation.recorder import Progress
-from mgsim.studies.crew import Crew
 from mgsim.studies.sweep import run_by, run_variant, tidy
+from mgsim.studies.workers import WorkerPool
 
 _ROUNDING = 1e-12
 
@@ -53,14 +53,14 @@ def size(
     def objective(candidates: Floats) -> Floats:
         designs = [tuple(round(x, n) if n else round(x) for x, n in zip(row, digits)) for row in candidates.tolist()]
         new = [design for design in dict.fromkeys(designs) if design not in tried]
-        for place, summary, error, _ in crew.outcomes(
+        for place, summary, error, _ in pool.outcomes(
             partial(run_variant, strategy), [dict(zip(vary, d)) for d in new]
         ):
             tried[new[place]] = (_rank(summary, max_unserved), summary or {}, error)
         return np.array([tried[design][0] for design in designs])
 
-    with Crew(scenario, workers, cluster, progress) as crew:
-        crew.expected = budget
+    with WorkerPool(scenario, workers, cluster, progress) as pool:
+        pool.expected = budget
         pattern_search(Box(objective, lower, upper, scenario.spec.seed), budget)
     order = sorted(tried, key=lambda design: (tried[design][0], design))
     ranks, summaries, errors = zip(*(tried[design] for design in order))

@@ -5,7 +5,7 @@ import hashlib
 import json
 import logging
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from functools import partial
 from itertools import product
@@ -17,13 +17,14 @@ import pandas as pd
 
 from mgsim.analysis.export import write_table
 from mgsim.analysis.summary import flatten
+from mgsim.ems.registry import options_taken, own_options
 from mgsim.errors import InputError, MgsimError, warn
 from mgsim.log.writer import sole_lock
 from mgsim.scenario.loading import Scenario, Source, as_scenario
 from mgsim.simulation.recorder import Progress
-from mgsim.simulation.runs import name_of, simulate
-from mgsim.studies.crew import Crew
-from mgsim.studies.parcel import pack
+from mgsim.simulation.runs import name_of, simulate_for_study
+from mgsim.studies.bundle import pack
+from mgsim.studies.workers import WorkerPool
 
 MOST_RUNS = 1_000_000
 
@@ -50,13 +51,16 @@ def sweep(
     if not choices or not 0 < prod(map(len, choices.values())) <= MOST_RUNS:
         raise InputError(f"a sweep has 1 to {MOST_RUNS:,} runs. Give each key that varies some values, or fewer.")
     combinations = [dict(zip(choices, values)) for values in product(*choices.values())]
+    swept = [name for name in choices.get("ems.strategy", ()) if isinstance(name, str)]
+    shared = {key for name in swept and (*swept, scenario.spec.ems.strategy) for key in _options_of(scenario, name)}
+    job = partial(run_variant, strategy, shared_options=shared)
     errors: dict[int, Exception] = {}
     with ExitStack() as closing:
         notes = _Notes(Path(output), _fingerprint(scenario, choices, strategy), closing) if output else None
         summaries = notes.done if notes else {}
         waiting = [place for place in range(len(combinations)) if place not in summaries]
-        crew = closing.enter_context(Crew(scenario, workers, cluster, progress, choices))
-        for outcome in crew.outcomes(partial(run_variant, strategy), [combinations[place] for place in waiting]):
+        pool = closing.enter_context(WorkerPool(scenario, workers, cluster, progress, choices))
+        for outcome in pool.outcomes(job, [combinations[place] for place in waiting]):
             if outcome.error:
                 errors[waiting[outcome.place]] = outcome.error
             else:
@@ -77,11 +81,32 @@ def sweep(
 
 def run_by(scenario: Scenario, strategy: object) -> tuple[Scenario, object]:
     """A strategy that is named goes into the scenario, so that its file travels with that."""
-    return (scenario.run_by(strategy, None, None), None) if isinstance(strategy, str) else (scenario, strategy)
+    if not isinstance(strategy, str):
+        return scenario, strategy
+    chosen = scenario.run_by(strategy, None, None)
+    if strategy != scenario.spec.ems.strategy and chosen.spec.ems.options:
+        own = own_options(chosen, name_of(strategy), options_taken(chosen, strategy), swapped=True)
+        chosen = chosen.with_values({"ems.options": own})
+    return chosen, None
 
 
-def run_variant(strategy: object, scenario: Scenario, values: Mapping[str, object]) -> dict[str, Any]:
-    return simulate(scenario.with_values(values), copy.deepcopy(strategy)).summary
+def run_variant(
+    strategy: object, scenario: Scenario, values: Mapping[str, object], shared_options: Collection[str] = ()
+) -> dict[str, Any]:
+    """The `shared_options` are meant for one of several strategies, and the others are not given them."""
+    variant = scenario.with_values(values)
+    if shared_options and variant.spec.ems.options:
+        own = options_taken(variant, variant.spec.ems.strategy)
+        variant = variant.with_values({f"ems.options.{key}": None for key in shared_options if key not in own})
+    return simulate_for_study(variant, copy.deepcopy(strategy)).summary
+
+
+def _options_of(scenario: Scenario, strategy: str) -> Collection[str]:
+    """A strategy that cannot be loaded has none. Its own runs say why."""
+    try:
+        return options_taken(scenario, strategy)
+    except InputError:
+        return ()
 
 
 def tidy(

@@ -8,9 +8,9 @@ from mgsim.analysis.summary import flatten
 from mgsim.arrays import Floats
 from mgsim.scenario.loading import Scenario, Source, as_scenario
 from mgsim.simulation.recorder import Progress
-from mgsim.simulation.runs import schedule
-from mgsim.studies.crew import Crew
+from mgsim.simulation.runs import plan_and_replay
 from mgsim.studies.sampling import Inputs, at_point, warn_of_clipping
+from mgsim.studies.workers import WorkerPool
 
 CAVEAT = "Each point is planned with perfect knowledge of that point, so these figures are optimistic."
 _NO_FIGURES = ("steps", "complete", "seconds", "solve_seconds", "evaluations", "bound", "gap", "plan_objective")
@@ -32,8 +32,8 @@ def uncertainty(
     """
     scenario = as_scenario(scenario)
     points = Inputs(scenario).points(method, samples, scenario.spec.seed)
-    with Crew(scenario, workers, cluster, progress) as crew:
-        found = crew.map(_plan_at, points)
+    with WorkerPool(scenario, workers, cluster, progress) as pool:
+        found = pool.map(_plan_at, points)
     warn_of_clipping(sum(clipped for _, clipped in found), len(points))
     draws = pd.DataFrame([figures for figures, _ in found], dtype=float)
     table = pd.DataFrame({"mean": draws.mean(), "sd": draws.std(ddof=int(method == "monte_carlo"))})
@@ -50,4 +50,4 @@ def figures_of(summary: dict[str, Any]) -> dict[str, Any]:
 
 def _plan_at(scenario: Scenario, factors: dict[str, Floats]) -> tuple[dict[str, Any], bool]:
     there, clipped = at_point(scenario, factors)
-    return figures_of(schedule(there).summary), clipped
+    return figures_of(plan_and_replay(there).summary), clipped

@@ -25,7 +25,7 @@ FORMULAS = ["=SUM(A1)", "{=A1}", "@x", "_$a$"]
 def test_the_summary_by_hand():
     summary = mgsim.simulate(site(BY_HAND), "battery_first").summary
     expected = {"operating_cost": 17.5, "emission_cost": 2, "unserved_cost": 70, "objective": 82.75, "emissions_kg": 21}
-    expected |= {"curtailed_kwh": 5, "import_kwh": 30, "export_kwh": 15, "renewable_share": 1 - 70 / 115}
+    expected |= {"curtailed_kwh": 5, "import_kwh": 30, "export_kwh": 15, "renewable_share": (10 + 20) / (10 + 90)}
     assert {key: summary[key] for key in expected} == pytest.approx(expected)
     assert summary["emissions_kg_by_gas"] == {"co2": 20, "nox": 1}
     assert (summary["components"]["store"]["cycles"], summary["components"]["diesel"]["starts"]) == (1, 1)

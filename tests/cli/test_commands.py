@@ -60,7 +60,7 @@ def test_the_line_that_inspect_prints_reads_the_file(cli):
     assert (found["step"], found["columns"][0]["gaps"], found["columns"][0]["unit"]) == ("1h", 1, "kWh per row")
     time, line = found["paste"]
     Path("site.toml").write_text(f"{time}\n[load.site]\n{line}")
-    assert mgsim.load_scenario("site.toml", {"load.site.demand_kw.fill": "linear"}).site.loads[0].demand_kw.mean() == 12
+    assert mgsim.load_scenario("site.toml", {"load.site.demand_kw.fill": "linear"}).site.net_load_kw().mean() == 12
 
 
 @pytest.mark.parametrize("name", main.commands)
@@ -68,10 +68,16 @@ def test_every_command_s_help_has_an_example(cli, name):
     assert f"mgsim {name}" in cli(name, "--help").partition("Example")[2]
 
 
-def test_a_command_imports_no_heavy_package_that_it_does_not_need():
-    code = (
-        "import sys; from mgsim.cli import main; "
-        "main(['simulate', 'standalone', '--strategy', 'load_following'], standalone_mode=False); "
-        "sys.exit(bool({'numba', 'pvlib', 'matplotlib', 'highspy'} & set(sys.modules)))"
-    )
+@pytest.mark.parametrize(
+    ("arguments", "needed"),
+    [
+        (["simulate", "standalone", "--strategy", "load_following"], {"numba"}),
+        (["check", "standalone"], set()),
+        (["summary", str(Path(__file__).parents[1] / "fixtures" / "format_1.h5")], set()),
+    ],
+)
+def test_a_command_imports_no_heavy_package_that_it_does_not_need(arguments, needed):
+    needless = {"numba", "pvlib", "matplotlib", "highspy"} - needed
+    code = f"import sys; from mgsim.cli import main; main({arguments}, standalone_mode=False); "
+    code += f"sys.exit(bool({needless} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == 0

@@ -14,7 +14,7 @@ def cell_volts(cell_keys, used_ah):
     """One cell at 1 A for a second, through the plant."""
     store = {"model": "tremblay", "capacity_ah": 2.3, "nominal_v": 3.3, "soc_initial": 1 - used_ah / 2.3, **cell_keys}
     scenario = mgsim.load_scenario({"time": {"step": "1s", "duration": "1s"}, "battery": {"b": store}})
-    return battery.current_and_voltage(scenario.site.batteries[0].pack, store["soc_initial"], 1 / 3600 / 2.3)[1]
+    return battery.current_and_voltage(scenario.site.stores[0].pack, store["soc_initial"], 1 / 3600 / 2.3)[1]
 
 
 @pytest.mark.parametrize(("used_ah", "volts"), [(0.113, 3.360), (2.08, 3.111)])
@@ -39,14 +39,14 @@ def test_a_pack_scales_like_cells_in_series_and_in_parallel():
     st.sampled_from([TREMBLAY, "battery.b = { capacity_kwh = 100, charge_efficiency = 0.9 }"]),
 )
 def test_no_closed_cycle_gains_energy(step, levels, text):
-    pack = site(text, time__step=step, time__duration=step).site.batteries[0].pack
+    pack = site(text, time__step=step, time__duration=step).site.stores[0].pack
     legs = zip(levels, np.roll(levels, -1))
     assert sum(battery.power_for(pack, start, start - end) for start, end in legs) * pack.step_h <= 1e-9
 
 
 @given(st.floats(0.05, 1), st.floats(0, 1))
 def test_power_is_voltage_times_current_anywhere_in_the_range(soc, share):
-    pack = site(TREMBLAY, battery__b__discharge_kw=5000).site.batteries[0].pack
+    pack = site(TREMBLAY, battery__b__discharge_kw=5000).site.stores[0].pack
     low_kw, high_kw = battery.power_range_kw(pack, soc)
     kw = low_kw + share * (high_kw - low_kw)
     amperes, volts = battery.current_and_voltage(pack, soc, soc - battery.soc_after(pack, soc, kw))

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mgsim
-from mgsim.physics.ageing import Life, Rainflow
+from mgsim.physics.ageing import REVERSAL, Life, count_cycles, health_at
 from tests.sites import site
 
 GRID = "grid.utility = { import_kw = 999, import_price_per_kwh = 0.1, demand_charge.price_per_kw = 10 }"
@@ -43,10 +43,22 @@ def test_the_peak_so_far_is_free_for_later_plans():
 @given(st.lists(st.integers(0, 20), min_size=4, max_size=40).filter(lambda levels: len(set(levels)) > 2))
 def test_rainflow_agrees_with_another_implementation_at_every_step(levels):
     socs = [level / 20 for level in levels]
-    counter = Rainflow(Life(1000, -1.8, 0), 0, socs[:1])
+    reversals, count, closed = np.zeros(len(socs) + 1, REVERSAL).view(np.recarray), 1, 0.0
+    reversals[0].soc = socs[0]
     for stop in range(2, len(socs) + 1):
+        count, more = count_cycles(Life(1000, -1.8, 0), reversals, count, socs[stop - 1])
+        closed += more
         damage = sum(count * depth**1.8 / 1000 for depth, count in rainflow.count_cycles([socs[0], *socs[:stop]]))
-        assert counter.add(socs[stop - 1]) == pytest.approx(1 - 0.2 * damage, abs=1e-12)
+        assert health_at(closed + reversals[count - 1].damage) == pytest.approx(1 - 0.2 * damage, abs=1e-12)
+
+
+def test_swings_that_never_close_are_counted_beyond_the_room_for_them():
+    socs = [0.5 + (-1) ** swing * swing / 100 for swing in range(40)]
+    reversals, count = np.zeros(5, REVERSAL).view(np.recarray), 1
+    reversals[0].soc = socs[0]
+    for soc in socs[1:]:
+        count, _ = count_cycles(Life(1000, -2, 0), reversals, count, soc)
+    assert reversals[count - 1].damage == pytest.approx((np.diff(socs) ** 2).sum() / 2000)
 
 
 def test_later_plans_see_the_smaller_battery():

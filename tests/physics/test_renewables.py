@@ -29,13 +29,13 @@ MODULE = {"modules": 10, "voc_v": 20, "isc_a": 5, "vmp_v": 16, "imp_a": 4.5, "kv
     ],
 )
 def test_output(kind, keys, kw):
-    assert mgsim.load_scenario({kind: {"unit": keys}}).site.renewables[0].available_kw == pytest.approx(kw)
+    assert -mgsim.load_scenario({kind: {"unit": keys}}).site.net_load_kw() == pytest.approx(kw)
 
 
 def test_pvwatts_peaks_at_solar_noon_and_yields_what_alaska_does():
     array = {"model": "pvwatts", "rated_kw": 1, "weather": "pkg:pvlib/data/703165TY.csv", "tilt_deg": 45}
     time = {"step": "1h", "duration": "365d", "timezone": "UTC"}
-    kw = mgsim.load_scenario({"time": time, "pv": {"roof": array}}).site.renewables[0].available_kw
+    kw = -mgsim.load_scenario({"time": time, "pv": {"roof": array}}).site.net_load_kw()
     middle_h = np.angle((kw * np.exp(2j * np.pi * (np.arange(8760) + 0.5) / 24)).sum()) * 12 / np.pi % 24
     assert middle_h == pytest.approx(22.7, abs=0.25)  # at 160.5° west, noon is at 22:42 UTC
     assert 750 < kw.sum() < 1050

@@ -54,7 +54,7 @@ def test_a_generator_that_may_not_export_stops_the_grid_from_exporting():
     assert (row["utility", "power_kw"], row["dear", "power_kw"]) == pytest.approx((0, 35))
 
 
-def test_links_pass_a_deficit_on_with_their_losses_and_shed_nothing_far_away():
+def test_links_pass_a_deficit_on_with_their_losses_and_the_cheapest_load_is_shed_wherever_it_is():
     text = """
     time = { duration = "1h", step = "1h" }
     load.near = { bus = "a", demand_kw = 81 }
@@ -64,7 +64,7 @@ def test_links_pass_a_deficit_on_with_their_losses_and_shed_nothing_far_away():
     link.cb = { from = "c", to = "b", rated_kw = 500, efficiency = 0.9 }
     """
     row = one_step(text, {})
-    assert (row["near", "power_kw"], row["far", "power_kw"]) == pytest.approx((-80 * 0.81, -50))
+    assert (row["near", "power_kw"], row["far", "power_kw"]) == pytest.approx((-81, -(130 - 81 / 0.81)))
 
 
 def test_a_unit_s_own_draw_is_shed_after_the_load():

@@ -34,7 +34,9 @@ def test_without_setpoints_no_load_is_shed_beside_a_source_with_power_to_spare(s
             offers.append({name: simulation.now[name] for name in simulation.now})
             simulation.step()
     frame, site = simulation.finish().frame(), scenario.site
-    for load in site.loads:
+    for load in (own for own in site.components if own.kind == "load"):
         for step in (frame[load.name, "unserved_kw"] > 1e-6).to_numpy().nonzero()[0]:
-            for unit in (u for u in (*site.grids, *site.batteries, *site.generators) if u.bus == load.bus):
+            for unit in (
+                u for u in site.components if u.kind in ("grid", "battery", "generator") and u.bus == load.bus
+            ):
                 assert frame[unit.name, "power_kw"].iloc[step] == pytest.approx(offers[step][unit.name].max_kw)

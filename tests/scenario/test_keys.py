@@ -9,9 +9,11 @@ import xlsxwriter
 
 import mgsim
 from benchmarks.sites import random_site
-from mgsim.scenario import fields
+from mgsim import fields
 from mgsim.scenario.messages import tables_in
-from mgsim.scenario.schema import Spec
+from mgsim.scenario.schema import spec_class
+
+Spec = spec_class()
 
 BASE = tomllib.loads("""
 time = { start = 2025-06-02, step = "1h", duration = "1d", timezone = "UTC" }
@@ -172,7 +174,7 @@ def test_no_key_is_left_out():
         for name, field in table.model_fields.items():
             inner = (
                 []
-                if fields.quantity_of(table, name) or (name == "forecast" and table is not Spec)
+                if name in fields.series_keys(table) or (name == "forecast" and table is not Spec)
                 else list(tables_in(field.annotation))
             )
             if not inner:

@@ -12,7 +12,7 @@ LOAD = "load.site.demand_kw = 1\n"
 
 
 def demand(form, **time):
-    return mgsim.load_scenario({"time": time, "load": {"site": {"demand_kw": form}}}).site.loads[0].demand_kw
+    return mgsim.load_scenario({"time": time, "load": {"site": {"demand_kw": form}}}).site.net_load_kw()
 
 
 @pytest.mark.parametrize("name", bundled())
@@ -94,7 +94,7 @@ def test_a_scenario_saved_on_windows_loads(encoding):
     text = 'name = "Île"\r\nload.a.demand_kw = { file = "data\\new.csv", step = "1d" }\r\n'
     Path("site.toml").write_bytes(text.encode(encoding))
     scenario = mgsim.load_scenario("site.toml")
-    assert (scenario.name, scenario.site.loads[0].demand_kw.mean()) == ("Île", 3)
+    assert (scenario.name, scenario.site.net_load_kw().mean()) == ("Île", 3)
 
 
 @pytest.mark.parametrize(("day", "hours", "kwh"), [("2024-03-31", 23, 35), ("2024-10-27", 25, 37)])
@@ -129,3 +129,12 @@ def test_a_guessed_encoding_is_said():
     Path("site.toml").write_bytes('name = "Café Müller à Île"\nload.a.demand_kw = 0 # '.encode() + b"\xff\n# \xc3\xa9")
     with pytest.warns(mgsim.MgsimWarning, match="not valid UTF-8"):
         assert mgsim.load_scenario("site.toml").name == "Café Müller à Île"
+
+
+@pytest.mark.parametrize(("name", "warns"), [("liion", True), ("Li_ion", True), ("hydrogen", False), ("li_ion", False)])
+def test_an_override_that_adds_a_component_with_a_near_name_warns(name, warns, recwarn):
+    data = {"load": {"site": {"demand_kw": 0}}, "battery": {"li_ion": {"capacity_kwh": 100}}}
+    overrides = {f"battery.{name}.capacity_kwh": 200}
+    mgsim.load_scenario(data, overrides)
+    mgsim.load_scenario(data).with_values(overrides)
+    assert sum(f"battery.{name} beside battery.li_ion" in str(own.message) for own in recwarn) == 2 * warns

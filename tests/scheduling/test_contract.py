@@ -7,6 +7,7 @@ import pytest
 
 import mgsim
 from mgsim.scenario.schema import SCHEDULERS
+from mgsim.scheduling.schedule import weighed
 from tests.laws import assert_lawful
 from tests.sites import wild_site
 
@@ -25,7 +26,7 @@ def proven(seed):
 
 def shortfall(scenario, run):
     ends = run.summary["components"]
-    return sum(store.goal_miss_kwh(0, ends[store.name]["soc_final"]) for store in scenario.site.batteries)
+    return sum(store.goal_miss_kwh(0, ends[store.name]["soc_final"]) for store in scenario.site.stores)
 
 
 @pytest.mark.parametrize("name", SCHEDULERS)
@@ -36,7 +37,7 @@ def test_a_plan_is_feasible_costs_what_it_said_and_respects_the_bound(seed, name
     assert_lawful(scenario, run)
     assert run.summary["objective"] == pytest.approx(run.summary["plan_objective"], rel=1e-6, abs=1e-6)
     frame = run.frame()
-    for unit in (*scenario.site.batteries, *scenario.site.generators, *scenario.site.grids):
+    for unit in (own for own in scenario.site.components if own.kind in ("battery", "generator", "grid")):
         assert np.allclose(frame[unit.name, "power_kw"], frame[unit.name, "setpoint_kw"], atol=1e-6)
     bound = proven(seed).summary["bound"]
     if bound is not None and shortfall(scenario, run) < 1e-9:
@@ -64,5 +65,5 @@ def test_the_batch_objective_is_what_the_decoded_plan_costs(seed, encoding):
     site = scenario_of(seed).site
     problem = mgsim.Problem(site, site.initial_state(), 0).with_encoding(encoding)
     candidates = np.random.default_rng(seed).uniform(problem.lower, problem.upper, (4, len(problem.lower)))
-    decoded = [problem.weighed(problem.decode(genes)).sum() for genes in candidates]
+    decoded = [weighed(site, problem.state, problem.decode(genes)).sum() for genes in candidates]
     assert problem.objective(candidates) == pytest.approx(decoded, rel=1e-4, abs=1e-2)

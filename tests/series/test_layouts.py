@@ -43,7 +43,7 @@ layouts = st.fixed_dictionaries(
 
 
 def read(form, **time):
-    return mgsim.load_scenario({"time": time, "load": {"site": {"demand_kw": form}}}).site.loads[0].demand_kw
+    return mgsim.load_scenario({"time": time, "load": {"site": {"demand_kw": form}}}).site.net_load_kw()
 
 
 def written(layout, times, kw):

@@ -9,7 +9,7 @@ import pytest
 
 import mgsim
 from mgsim.log.writer import FileWriter
-from mgsim.simulation import recorder
+from mgsim.plant import plant
 
 SCENARIO = """
 time.duration = "6d"
@@ -40,7 +40,7 @@ def files(in_an_empty_folder, monkeypatch):
     Path("site.toml").write_text(SCENARIO)
     Path("slow.py").write_text(STRATEGY)
     Path("load.csv").write_text("kW\n10\n45\n30\n22\n38\n")
-    monkeypatch.setattr(recorder, "_HELD_VALUES", 200)
+    monkeypatch.setattr(plant, "_HELD_VALUES", 200)
 
 
 def steps_logged():

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import mgsim
+from benchmarks.sites import meshed_site
 from tests.sites import site
 
 BACKUP = """
@@ -35,6 +36,11 @@ def test_survival_by_hand_from_any_start(keys, limits, hours, at_least):
     assert survival["hours"].tolist() == pytest.approx([hours] * 18) and (survival["at_least"] == at_least).all()
 
 
+class DieselFirst:
+    def decide(self, now):
+        return {"diesel": max(now.net_load_kw, 0)}
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_it_agrees_with_running_the_plant_as_an_island_from_each_start(seed):
     rng = np.random.default_rng(seed)
@@ -61,9 +67,48 @@ def test_it_agrees_with_running_the_plant_as_an_island_from_each_start(seed):
     )
     socs, lasted = [0.5, *run.frame()["store", "soc"]], []
     for first in range(24):
-        short = mgsim.simulate(data(first, 50, socs[first]), "battery_first").frame()["site", "unserved_kw"] > 1e-6
-        lasted.append(np.append(short, True).argmax())
+        runs = (mgsim.simulate(data(first, 50, socs[first]), rule) for rule in ("battery_first", DieselFirst))
+        lasted.append(max(np.append(own.frame()["site", "unserved_kw"] > 1e-6, True).argmax() for own in runs))
     assert mgsim.outages(run, max_hours=50)["hours"].tolist() == lasted
+
+
+def test_the_longer_of_batteries_first_and_generators_first_counts():
+    small = {**DIESEL, "rated_kw": 8}  # with it, the battery gives 2 kW and not 10
+    run = mgsim.simulate(site(BACKUP, generator__diesel=small))
+    assert set(mgsim.outages(run)["hours"]) == {25}
+    assert set(mgsim.outages(run, fuel_l=3.4)["hours"].round(6)) == {5.666667}  # an hour of it, then 48 kWh at 10 kW
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_it_burns_what_the_plant_burns_on_rings_with_several_units(seed):
+    data = {**meshed_site(seed, buses=3, hours=8), "grid": {}, "battery": {}}
+    data["load"] = {
+        name: {**load, "demand_kw": {**load["demand_kw"], "scale": 0.3}} for name, load in data["load"].items()
+    }
+    run = mgsim.simulate(data, "battery_first")
+    frame = run.frame()
+    served = int(np.append((frame.filter(regex="reduced|unserved").sum(axis=1) > 1e-6), True).argmax())
+    litres = frame.filter(regex="'fuel_l").iloc[:served].to_numpy().sum()
+    assert mgsim.outages(run, fuel_l=litres, max_hours=8)["hours"].iloc[0] == served
+    needed = frame.filter(regex="'fuel_l").iloc[:served].sum(axis=1).to_numpy().nonzero()[0]
+    if len(needed) and not any(unit["must_run"] for unit in data["generator"].values()):
+        assert mgsim.outages(run, fuel_l=litres - 1e-3, max_hours=8)["hours"].iloc[0] == needed[-1]
+
+
+def test_a_series_of_fuel_prices_decides_which_unit_starts():
+    thirsty = {"rated_kw": 20, "fuel_curve": [[0, 0], [20, 20]], "fuel_price_per_l": [0.1, 0.1]}
+    frugal = {"rated_kw": 20, "fuel_curve": [[0, 0], [20, 2]], "fuel_price_per_l": [9.0, 9.0]}
+    run = mgsim.simulate(site(BACKUP, battery={}, generator={"thirsty": thirsty, "frugal": frugal}))
+    assert set(mgsim.outages(run, fuel_l=20)["hours"]) == {2}
+
+
+@pytest.mark.parametrize(
+    ("units", "words"), [({"diesel": {"rated_kw": 20}}, "generator.diesel.*fuel_curve"), ({}, "no generator")]
+)
+def test_a_limit_on_fuel_that_no_generator_can_feel_warns(units, words):
+    run = mgsim.simulate(site(BACKUP, generator=units))
+    with pytest.warns(mgsim.MgsimWarning, match=words):
+        mgsim.outages(run, fuel_l=10)
 
 
 def test_the_command_gives_the_distribution_by_month_and_hour(cli):

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from mgsim.analysis.canvas import PALETTE
-from mgsim.analysis.flows import Rows, layers, panels, shade
+from mgsim.analysis.flows import layers, panels, store_colours
 from mgsim.analysis.monthly import table_by_month
+from mgsim.analysis.tracing import Rows
 from mgsim.arrays import Floats
 from mgsim.log.record import Header, Log
 from mgsim.series.clock import clock_changes, offset_s
@@ -71,20 +72,18 @@ def _series(header: Header, rows: Rows) -> Iterator[tuple[dict[str, Any], Floats
             yield spec("up", layer.label, layer.colour, panel=panel), layer.up_kw
             yield spec("down", layer.label, layer.colour, panel=panel), layer.down_kw
         yield spec("demand", "demand", "#000000", panel=panel), demand_kw
-    stores = header.named("battery")[:_MOST_LINES]
-    for place, name in enumerate(stores):
-        colour = shade("battery", place, len(stores))
+    for name, colour in store_colours(header, header.stores[:_MOST_LINES]).items():
         yield spec("soc", name, colour), 100 * rows[name]["soc"]
         yield spec("fade", name, colour), 100 * (1 - rows[name]["health"])
         if "planned_soc" in rows[name]:
             yield spec("planned_soc", f"{name}, planned", colour), 100 * rows[name]["planned_soc"]
-    for place, name in enumerate(header.named("grid")[: _MOST_LINES // 2]):
+    for place, name in enumerate(header.grids[: _MOST_LINES // 2]):
         for way in ("import", "export"):
             colour = PALETTE[2 * place + (way == "export")]
             yield spec("price", f"{name}, {way} price", colour), rows[name][f"{way}_price_per_kwh"]
     if "scheduler" in header.run:
-        loads, sources = header.named("load"), header.named("pv", "wind", "external")
-        zero, units = 0 * rows[header.buses[0]]["dumped_kw"], header.named("generator", "grid")
+        loads, sources = header.loads, header.sources
+        zero, units = 0 * rows[header.buses[0]]["dumped_kw"], [*header.units, *header.grids]
         for role, (asked, given, run) in (
             ("outcome", ("demand_kw", "available_kw", "power_kw")),
             ("planned", ("forecast_kw", "forecast_kw", "planned_kw")),

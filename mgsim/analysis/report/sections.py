@@ -7,7 +7,7 @@ from typing import Any
 from mgsim.analysis.run import Run, log_of
 from mgsim.analysis.summary import flatten
 from mgsim.analysis.wording import component_note, figure, headline, run_line, spelt
-from mgsim.scenario.schema import KINDS, Spec
+from mgsim.components.registry import KINDS
 from mgsim.series.clock import spell_duration
 
 _TILES = (
@@ -99,8 +99,8 @@ def _table(head: str, rows: Mapping[str, Mapping[str, float]], spell: bool = Tru
 def _settings(scenario: Mapping[str, Any]) -> dict[str, list[tuple[str, str]]]:
     """By table, the keys that are not at their defaults."""
     found = {title: flatten(scenario[title]) for title in (*_SETTINGS, "series") if scenario.get(title)}
-    for kind in KINDS:
-        fields = Spec.model_fields[kind].annotation.__args__[1].model_fields  # type: ignore[union-attr]
+    for kind, table_class in KINDS.items():
+        fields = table_class.model_fields
         for name, table in scenario.get(kind, {}).items():
             own = {key: value for key, value in table.items() if key not in fields or value != fields[key].default}
             found[f"{kind}.{name}"] = {key: value for key, value in flatten(own).items() if not _is_idle(key, value)}

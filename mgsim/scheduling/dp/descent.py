@@ -1,23 +1,24 @@
-"""Improves one group at a time until none gains. A site with one group is solved in one go."""
+"""Block coordinate descent: plans one group at a time, with the rest of the site as it is, until none gains.
+
+Each visit is exact for its group but for the lattice, and is kept only if it lowers the cost. A site with one group is
+solved in one visit. With more, the descent can stall where two groups would have to move together.
+"""
 
 import copy
 from collections import defaultdict, deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from mgsim.arrays import Floats
-from mgsim.scenario.components import Generator
-from mgsim.scheduling.dp.grouping import Group, block_of, curves_of, is_stoppable
+from mgsim.arrays import Floats, Ints, Records, copied
+from mgsim.dispatch import records as r
+from mgsim.dispatch.primitives import Unit
+from mgsim.scheduling.dp.grouping import Group
+from mgsim.scheduling.dp.lattice import NEVER
 from mgsim.scheduling.dp.passes import Passes
 from mgsim.scheduling.dp.statuses import joint_statuses
-from mgsim.scheduling.goals import lawful
-from mgsim.scheduling.kernels.afresh import dispatch_afresh
-from mgsim.scheduling.kernels.blocks import adopt
-from mgsim.scheduling.kernels.dispatch import OFF, Dispatch
-from mgsim.scheduling.kernels.lattice import NEVER
-from mgsim.scheduling.market import NO_STORE, Exchange
-from mgsim.scheduling.problem import Problem, Schedule
+from mgsim.scheduling.horizon import NO_STORE, Horizon
+from mgsim.scheduling.schedule import Schedule, goal_penalty, priced, unserved_kwh
 
 _MOST_VISITS = 5
 _TRADING_BUSES = 10  # a group trades with so many, which keeps the work linear in a large network
@@ -25,11 +26,11 @@ _WORTH_ANOTHER_LOOK = 1e-4  # as a share of what a bus costs
 
 
 class Descent:
-    def __init__(self, problem: Problem, exchange: Exchange, plan: Dispatch, levels: int) -> None:
-        self.problem, self.exchange, self.plan, self.levels = problem, exchange, plan, levels
-        self.stores = exchange.stores.copy()
+    def __init__(self, horizon: Horizon, plan: Records, levels: int) -> None:
+        self.horizon, self.site, self.plan, self.levels = horizon, horizon.site, plan, levels
+        self.stores = copied(horizon.stores)
         # What a store costs is known once it has been planned, so its first course is always taken.
-        self.store_cost = np.where(self.stores["capacity_kwh"] > 0, np.inf, 0.0)
+        self.store_cost = [np.inf if store.pack.capacity_kwh > 0 else 0.0 for store in self.site.stores]
         self.paths: dict[str, Floats] = {}
         self.visits = self.work = 0
 
@@ -46,69 +47,71 @@ class Descent:
                 near = {other for bus in groups[number].buses for other in on_bus[bus]} - queued - {number}
                 waiting.extend(again := sorted(other for other in near if visits[other] < _MOST_VISITS))
                 queued.update(again)
-        if len(self.exchange.site.buses) > _TRADING_BUSES:
-            dispatch_afresh(self.exchange.market, self.exchange.scratch(), self.plan)
+        if len(self.site.buses) > _TRADING_BUSES:
+            self.horizon.dispatched(self.plan)
 
     def improve(self, group: Group) -> bool:
         """Returns whether the gain is worth another look at the neighbours."""
-        exchange, site, place = self.exchange, self.exchange.site, group.store
-        units = [unit for unit in group.switches if isinstance(unit, Generator) and is_stoppable(unit)]
-        block, first_setting = block_of(exchange, group)
-        statuses = joint_statuses(units, exchange.state, site.cost_weight, first_setting, exchange.steps)
-        within = {*site.reach(group.buses[0], _TRADING_BUSES), *(() if place is None else [site.batteries[place].bus])}
+        horizon, site, place = self.horizon, self.site, group.store
+        units = [site.units[switch.unit] for switch in group.switches if switch.unit is not None]
+        choices, first_setting = horizon.choices(place, group.switches)
+        statuses = joint_statuses(units, horizon.state, site.cost_weight, first_setting, horizon.steps)
         self.visits += 1
-        self.work += exchange.steps * (len(statuses.pattern) + len(block.settings))
+        self.work += horizon.steps * (len(statuses.pattern) + len(choices.settings))
         store = NO_STORE if place is None else self.stores[place : place + 1]
-        passes = Passes(store, curves_of(exchange, self.plan, block, within), statuses, self.levels, exchange.kwh_price)
-        outcome = passes.best_cycle() if place is not None and site.batteries[place].cyclic else passes.best()
-        before = 0.0 if place is None else self.store_cost[place]
-        if before < np.inf:
-            before += self.step_costs() + self.switch_costs(units)
-        if outcome.cost >= min(before, NEVER / 10):
-            return False
-        adopt(exchange.market, exchange.scratch(within), self.plan, block, outcome.course.setting, outcome.course.kw)
+        buses = {*site.reach(group.buses[0], _TRADING_BUSES), *(() if place is None else [site.stores[place].bus])}
+        with horizon.within(buses) as ports:
+            passes = Passes(store, horizon.curves(self.plan, choices), statuses, self.levels, horizon.kwh_price)
+            outcome = passes.best_cycle() if place is not None and site.stores[place].cyclic else passes.best()
+            before = 0.0 if place is None else self.store_cost[place]
+            if before < np.inf:
+                before += self.step_costs(ports) + self.switch_costs(units)
+            if outcome.cost >= min(before, NEVER / 10):
+                return False
+            horizon.adopt(self.plan, choices, outcome.course.setting, outcome.course.kw)
         if place is not None:
             self.stores[place], self.store_cost[place] = outcome.store[0], outcome.store_cost
-            self.paths[site.batteries[place].name] = np.append(outcome.store["soc_start"], outcome.course.soc)
-        return bool(
-            before - outcome.cost > _WORTH_ANOTHER_LOOK * np.abs(self.plan.tally["cost"]).sum() / len(site.buses)
-        )
+            self.paths[site.stores[place].name] = np.concatenate([outcome.store["soc"], outcome.course.soc])
+        if before == np.inf:
+            return True
+        cost_of_a_bus = np.abs(self.plan["cost"][:, ports].sum(axis=1)).sum() / len(buses)
+        return bool(before - outcome.cost > _WORTH_ANOTHER_LOOK * cost_of_a_bus)
 
     def shaken(self, place: int) -> "Descent":
-        """A copy with one store at rest and the generators on its bus on, from where others can take its work."""
-        exchange, other, store = self.exchange, copy.copy(self), self.exchange.site.batteries[place]
-        other.plan = Dispatch(*(table.copy() for table in self.plan))
-        other.stores, other.store_cost = self.stores.copy(), self.store_cost.copy()
+        """A copy with one store at rest and the units on its bus on, from where others can take its work."""
+        other, store = copy.copy(self), self.site.stores[place]
+        other.plan, other.stores, other.store_cost = copied(self.plan), copied(self.stores), self.store_cost.copy()
         other.paths = {name: path for name, path in self.paths.items() if name != store.name}
         other.visits = other.work = 0
-        other.plan.at["kw"][:, exchange.trader[store.name]], other.store_cost[place] = 0.0, np.inf
-        for unit in (unit for unit in exchange.site.generators if unit.bus == store.bus):
-            on = lawful(unit, exchange.state, np.full(exchange.steps, True))
-            other.plan.at["mode"][:, exchange.trader[unit.name]] = np.where(on, exchange.last_piece(unit.name), OFF)
-        dispatch_afresh(exchange.market, exchange.scratch(), other.plan)
+        other.plan["kw"][:, self.horizon.layout.port[store.name]], other.store_cost[place] = 0.0, np.inf
+        beside = [number for number, unit in enumerate(self.site.units) if unit.bus == store.bus]
+        self.horizon.switch_units(other.plan, beside, running=True)
+        self.horizon.dispatched(other.plan)
         return other
 
-    def step_costs(self) -> float:
-        slack_kw = self.plan.tally["slack_kw"]
-        unbalanced_kw = slack_kw[slack_kw > 8 * self.exchange.market.tiny_kw].sum()
-        return float(self.plan.tally["cost"].sum() + unbalanced_kw * self.exchange.market.slack_price)
+    def step_costs(self, ports: Ints | slice = slice(None)) -> float:
+        gap_price = self.horizon.layout.step.tally["prohibitive_price"][0]
+        return float(self.plan["cost"][:, ports].sum() + self.gaps_kw(ports) * gap_price)
 
-    def switch_costs(self, units: list[Generator]) -> float:
+    def gaps_kw(self, ports: Ints | slice = slice(None)) -> float:
+        is_gap = self.horizon.layout.step.ports["primitive"][ports] == r.GAP
+        gap_kw = np.abs(self.plan["kw"][:, ports][:, is_gap])
+        return float(gap_kw[gap_kw > self.site.resolution_kw].sum())
+
+    def switch_costs(self, units: Iterable[Unit]) -> float:
         total = 0.0
         for unit in units:
-            on = self.plan.at["mode"][:, self.exchange.trader[unit.name]] != OFF
-            total += unit.switching_cost(self.exchange.state.on[unit.name], on).sum()
-        return float(total * self.exchange.site.cost_weight)
+            on = self.plan["status"][:, self.horizon.layout.port[unit.name]] == r.ON
+            total += unit.switching_cost(np.concatenate([[self.horizon.state.on[unit.name]], on])).sum()
+        return float(total * self.site.cost_weight)
 
     def is_strained(self) -> bool:
         """Whether a bus does not balance, load is shed or a goal is missed."""
-        plan, site = self.schedule(), self.exchange.site
-        shed = any((load.account(plan.power_kw[load.name]).details["unserved_kw"] > 1e-6).any() for load in site.loads)
-        unbalanced = self.plan.tally["slack_kw"].max() > 8 * self.exchange.market.tiny_kw
-        return shed or self.problem.goal_penalty(plan) > 0 or bool(unbalanced)
+        plan = self.schedule()
+        return self.gaps_kw() > 0 or unserved_kwh(self.site, plan) > 1e-6 or goal_penalty(self.site, plan) > 0
 
     def total(self) -> float:
-        return self.step_costs() + self.switch_costs(self.exchange.site.generators) + float(self.store_cost.sum())
+        return self.step_costs() + self.switch_costs(self.site.units) + sum(self.store_cost)
 
     def schedule(self) -> Schedule:
-        return self.problem.priced(*self.exchange.read(self.plan), self.paths)
+        return priced(self.site, self.horizon.state, *self.horizon.read(self.plan), self.paths)

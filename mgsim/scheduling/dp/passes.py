@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgsim.arrays import Ints
+from mgsim.arrays import Ints, Records
 from mgsim.errors import InputError
-from mgsim.scheduling.kernels.blocks import Curves
-from mgsim.scheduling.kernels.dispatch import Records
-from mgsim.scheduling.kernels.lattice import NEVER, Lattice, Statuses, follow_need
-from mgsim.scheduling.kernels.recursion import MOVE, Tables, cost_to_go
-from mgsim.scheduling.kernels.rollout import Course, roll_forward
+from mgsim.scheduling.curves import Curves
+from mgsim.scheduling.dp.lattice import NEVER, Lattice, Statuses, follow_need
+from mgsim.scheduling.dp.recursion import MOVE, Tables, cost_to_go
+from mgsim.scheduling.dp.rollout import Course, roll_forward
 
 _USUAL_VALUES = 20_000_000
 _MOST_VALUES = 250_000_000
@@ -33,7 +32,7 @@ class Outcome(NamedTuple):
 
 class Passes:
     def __init__(self, store: Records, curves: Curves, statuses: Statuses, levels: int, kwh_price: float) -> None:
-        """`kwh_price` is about what a kWh from the dearest generator counts."""
+        """`kwh_price` is about what a kWh from the most expensive unit counts."""
         self.store, self.curves, self.statuses, self.kwh_price = store, curves, statuses, kwh_price
         self.steps, self.pack = len(statuses.regime), dict(zip(store.dtype.names or (), store.item()))
         per_level = (self.steps + 1) * len(statuses.pattern)
@@ -54,7 +53,7 @@ class Passes:
         self.cell, self.has_jumps = 1.0, False
 
     def best(self) -> Outcome:
-        """Where a cell of charge can decide over a run of a generator that matters, the cells are made smaller."""
+        """Where a cell of charge can decide over a run of a unit that matters, the cells are made smaller."""
         outcome = self._broad(self.store, self.levels)
         if self.has_jumps and outcome.course.status.any() and outcome.cost < NEVER:
             worth = self.cell * self.pack["capacity_kwh"] * self.kwh_price / (_CELL_WORTH * abs(outcome.cost) + 1e-30)
@@ -71,13 +70,13 @@ class Passes:
 
         def cycle(level: float) -> Outcome:
             store = self.store.copy()
-            store["soc_start"] = store["goal_low"] = store["goal_high"] = min(max(level, low), high)
+            store["soc"] = store["goal_low"] = store["goal_high"] = min(max(level, low), high)
             return self.refined(self._broad(store, self.levels))
 
         width = (high - low) / 8
-        best = min(map(cycle, [self.pack["soc_start"], *np.linspace(low, high, 9)]), key=_cost)
+        best = min(map(cycle, [self.pack["soc"], *np.linspace(low, high, 9)]), key=_cost)
         for _ in range(7):
-            width, level = width / 2, best.store["soc_start"][0]
+            width, level = width / 2, best.store["soc"][0]
             best = min(best, cycle(level - width), cycle(level + width), key=_cost)
         return best
 
@@ -94,7 +93,7 @@ class Passes:
         return outcome
 
     def _around(self, outcome: Outcome, cell: float, levels: int, only: Ints) -> Outcome:
-        origin = np.append(outcome.store["soc_start"], outcome.course.soc) - levels // 2 * cell
+        origin = np.concatenate([outcome.store["soc"], outcome.course.soc]) - levels // 2 * cell
         return self._run(outcome.store, Lattice(origin, cell, levels, 1 + 2 * self.varies, only))
 
     def _near_switching(self, status: Ints) -> Ints:
@@ -105,7 +104,7 @@ class Passes:
         return np.where(is_near, -1, status)
 
     def _broad(self, store: Records, levels: int) -> Outcome:
-        low, self.cell, count = self._span(float(store["soc_start"][0]), levels)
+        low, self.cell, count = self._span(float(store["soc"][0]), levels)
         lattice = Lattice(
             np.full(self.steps + 1, low), self.cell, count, min(15, count) if self.varies else 1, self.any_status
         )
@@ -135,11 +134,13 @@ class Passes:
         reach = (1 + (pack["capacity_ah"] > 0)) * most_kw * pack["step_h"] / (pack["capacity_kwh"] or 1.0)
         reach += 1 - pack["retention"] + float(np.abs(lattice.origin[1:] - lattice.origin[:-1]).max())
         margin = min(int(reach / lattice.cell) + 2, levels)
-        rows = np.full((4, count * (levels + margin) + margin + 4), NEVER)
+        rows = np.empty((6, count * (levels + margin) + margin + 4))
+        rows.fill(NEVER)
         tables = Tables(
             value=np.empty((self.steps + 1, count, levels)),
             landing=rows[:2],
-            best=rows[2:],
+            best=rows[2:4],
+            least=rows[4:],
             margin=margin,
             on_level=np.empty((2, 2 * margin + 4)),
             between=np.empty(self.most_moves, MOVE),

@@ -1,4 +1,10 @@
-"""The outer search over the peaks that demand charges bill."""
+"""The outer search over the peaks that demand charges bill.
+
+A peak joins all the steps of its period, which a recursion over the charge alone cannot see. So a peak is chosen first.
+Import up to it is then free of the charge, import beyond it pays what it would add to the bill, and the rest is an
+ordinary plan. The bill for the peak plus the cost of that plan is about convex in the peak, so a golden-section search
+(Kiefer 1953) finds its least with one plan for each cut.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mgsim.arrays import Floats, Ints
-from mgsim.scheduling.peaks import Allowances, Billing
-from mgsim.scheduling.problem import Problem, Schedule
+from mgsim.scheduling.peaks import Allowances, Billing, billings
+from mgsim.scheduling.problem import Problem
+from mgsim.scheduling.schedule import Schedule, weighed
 
 _GOLDEN = (5**0.5 - 1) / 2
 _TOLERANCE = 2e-4
@@ -21,17 +28,15 @@ class Trial(NamedTuple):
 
 
 class PeakSearch:
-    """With the excess priced, the cost is about convex in a peak, so a golden-section search finds its least."""
-
     def __init__(self, problem: Problem, plan_within: Callable[[Allowances], Schedule]) -> None:
         self.problem, self.plan_within = problem, plan_within
-        self.peaks = {billing.name: billing.billed_kw.copy() for billing in problem.billings}
+        self.billings = billings(problem.site, problem.state)
+        self.peaks = {billing.name: billing.billed_kw.copy() for billing in self.billings}
         self.tried: list[Trial] = []
         self._costs: dict[bytes, Floats] = {}
 
     def run(self) -> tuple[Schedule, Allowances]:
-        billings = self.problem.billings
-        for billing in billings * min(len(billings), 2):
+        for billing in self.billings * min(len(self.billings), 2):
             periods = np.arange(len(billing.billed_kw))
             # Periods that do not touch hardly affect each other, so every second one is searched at once.
             for active in (periods[::2], periods[1::2]):
@@ -77,12 +82,12 @@ class PeakSearch:
         """Of the best plan within the chosen peaks, with its excess in place of its demand charges."""
         key = b"".join(peaks_kw.tobytes() for peaks_kw in self.peaks.values())
         if key not in self._costs:
-            problem = self.problem
-            allowances = {billing.name: billing.allowance_kw(self.peaks[billing.name]) for billing in problem.billings}
+            site, state = self.problem.site, self.problem.state
+            allowances = {billing.name: billing.allowance_kw(self.peaks[billing.name]) for billing in self.billings}
             plan = self.plan_within(allowances)
-            self.tried.append(Trial(float(problem.weighed(plan).sum()), plan, allowances))
-            self._costs[key] = problem.weighed(plan, billed=False) + sum(
+            self.tried.append(Trial(float(weighed(site, state, plan).sum()), plan, allowances))
+            self._costs[key] = weighed(site, state, plan, billed=False) + sum(
                 billing.excess_price * np.maximum(plan.power_kw[billing.name] - allowances[billing.name], 0)
-                for billing in problem.billings
+                for billing in self.billings
             )
         return self._costs[key]

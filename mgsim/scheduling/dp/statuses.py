@@ -1,4 +1,4 @@
-"""The state machine of a few generators together: who is on, and for how long."""
+"""The state machine of a few units together: who is on, and for how long."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -8,16 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from mgsim.arrays import Floats, Ints
+from mgsim.dispatch.network import State
+from mgsim.dispatch.primitives import Unit
 from mgsim.physics.commitment import Duty, choices
-from mgsim.scenario.components import Generator
-from mgsim.scenario.site import State
-from mgsim.scheduling.kernels.lattice import Statuses
+from mgsim.scheduling.dp.lattice import Statuses
 
 _COUNTED_STEP_BY_STEP = 50
 
 
 class _Machine(NamedTuple):
-    """One generator. Long minimum times are counted in strides of several steps, between which it switches."""
+    """One unit. Long minimum times are counted in strides of several steps, between which it switches."""
 
     duty: Duty
     stride: int
@@ -38,20 +38,18 @@ class _Machine(NamedTuple):
         return on, min(held + 1 if on == was_on else 1, self.duty.min_up_steps if on else self.duty.min_down_steps)
 
 
-def _machine(unit: Generator, weight: float) -> _Machine:
+def _machine(unit: Unit, weight: float) -> _Machine:
     up, down, _ = unit.duty
     stride = 1 if up + down <= _COUNTED_STEP_BY_STEP else -(-(up + down) // (_COUNTED_STEP_BY_STEP // 2))
     duty = Duty(-(-up // stride), -(-down // stride), False)
-    return _Machine(duty, stride, weight * unit.table.start_cost, weight * unit.table.stop_cost)
+    return _Machine(duty, stride, weight * unit.start_cost, weight * unit.stop_cost)
 
 
-def status_count(unit: Generator) -> int:
+def status_count(unit: Unit) -> int:
     return len(_machine(unit, 1.0).states())
 
 
-def joint_statuses(
-    units: Sequence[Generator], state: State, weight: float, first_setting: Ints, steps: int
-) -> Statuses:
+def joint_statuses(units: Sequence[Unit], state: State, weight: float, first_setting: Ints, steps: int) -> Statuses:
     machines = tuple(_machine(unit, weight) for unit in units)
     codes, start = np.zeros(steps, dtype=np.int64), []
     for unit, machine in zip(units, machines):

@@ -1,4 +1,4 @@
-"""What the constraints of all components share: ledgers, the power by name, and either-or conditions."""
+"""What the constraints of all primitives share: ledgers, the power by name, and either-or conditions."""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mgsim.arrays import Bools, Floats, Ints
-from mgsim.scenario.components import Gases
-from mgsim.scenario.site import Site, State
+from mgsim.arrays import Bools, Floats, Ints, Profile
+from mgsim.dispatch.network import State
+from mgsim.dispatch.primitives import Gases
+from mgsim.scenario.site import Site
 from mgsim.scheduling.milp.program import NO_COLUMN, Program, Term
 
 _MOST_TANGENTS = 32
@@ -33,7 +34,7 @@ class Model(Program):
         self.power: dict[str, list[Term]] = {}
         self.on: dict[str, Ints] = {}
         self.energy: dict[str, Ints] = {}
-        """What each battery holds at the start and after each step."""
+        """What each store holds at the start and after each step."""
         self.switches: list[Switch] = []
         self.overpriced = 0.0
         """The most by which the model's cost of any plan lies above its true cost."""
@@ -46,8 +47,8 @@ class Model(Program):
             "emission_cost": factor * sum(kg * prices.get(gas, 0.0) for gas, kg in kg_by_gas.items()),
         }
 
-    def fixed(self, kw: Floats, **ledgers: Any) -> Ints:
-        return self.columns(kw, kw, **ledgers)
+    def fixed(self, kw: Profile, **ledgers: Any) -> Ints:
+        return self.columns(kw + self.zero, kw, **ledgers)
 
     def fill_in_order(self, segments: Ints, widths: Floats, kinks: list[int], gate: Ints | None = None) -> None:
         """No segment from a kink on is used until all before it are full, and none while `gate` is 0."""

@@ -1,32 +1,33 @@
-"""Loads, renewables, grids, links and the balance of each bus as constraints."""
+"""Flows, links and the balance of each bus as constraints."""
+
+from typing import Any
 
 import numpy as np
 
 from mgsim.arrays import Floats, Ints
-from mgsim.physics.metering import PERIOD, WINDOW, Meter, numbered
-from mgsim.scenario.components import Grid, Load, Renewable
-from mgsim.scenario.site import Site, State
-from mgsim.scheduling.milp.batteries import add_battery
-from mgsim.scheduling.milp.generators import add_generator
+from mgsim.billing.meter import PERIOD, WINDOW, Meter, numbered
+from mgsim.dispatch.network import State
+from mgsim.dispatch.primitives import LOST, Account, Block, Flow, Role, emitted_kg
+from mgsim.scenario.site import Site
 from mgsim.scheduling.milp.model import Model
 from mgsim.scheduling.milp.program import Term
+from mgsim.scheduling.milp.stores import add_store
+from mgsim.scheduling.milp.units import add_unit
+
+_TIES = {Role.OUTPUT: -2, Role.FIRM: -2, Role.OWN_DRAW: 2}
 
 
 def formulate(site: Site, state: State) -> Model:
     model = Model(site, state)
-    for load in site.loads:
-        _add_load(model, load)
-    for source in site.renewables:
-        _add_renewable(model, source)
-    for unit in site.generators:
-        add_generator(model, unit)
-    for store in site.batteries:
-        add_battery(model, store)
-    for grid in site.grids:
-        _add_grid(model, grid)
+    for unit in site.units:
+        add_unit(model, unit)
+    for flow in site.flows:
+        _add_flow(model, flow)
+    for store in site.stores:
+        add_store(model, store)
     into: dict[str, list[Term]] = {bus: [_dump(model, bus)] for bus in site.buses}
-    for component in (component for component in site.components if component.kind != "link"):
-        into[component.bus] += model.power[component.name]
+    for primitive in (*site.flows, *site.units, *site.stores):
+        into[primitive.bus] += model.power[primitive.name]
     for link in site.links:
         forth, back = (model.columns(model.zero, link.rated_kw, tie=5 * model.step_h) for _ in range(2))
         model.one_way(forth, back, link.efficiency < 1)
@@ -38,39 +39,45 @@ def formulate(site: Site, state: State) -> Model:
     return model
 
 
-def _add_load(model: Model, load: Load) -> None:
-    ends = [np.minimum(kw, load.max_share * load.demand_kw) for kw, _ in load.offers]
-    widths: Floats = np.diff([model.zero, *ends, load.demand_kw], axis=0)
-    pay = np.array([*(price for _, price in load.offers), 0.0])
-    lost = np.append(np.zeros(len(ends)), load.unserved_cost_per_kwh)
-    cuts = model.columns(0, widths, cost=model.step_h * pay[:, None], unserved_cost=model.step_h * lost[:, None])
-    model.charge(cuts[-1], unserved_kwh=model.step_h)
-    cheaper = np.diff(pay * np.where(lost > 0, 0, max(model.site.cost_weight, 1.0)) + lost) < 0
-    model.fill_in_order(cuts, widths, (np.flatnonzero(cheaper) + 1).tolist())
-    model.power[load.name] = [(model.fixed(load.demand_kw), -1.0), (cuts, 1.0)]
+def _add_flow(model: Model, flow: Flow) -> None:
+    """Its exports count down from where its other blocks begin, and those count up."""
+    exports = [block for block in flow.blocks if block.role == Role.EXPORT][::-1]
+    others = [block for block in flow.blocks if block.role != Role.EXPORT]
+    sold, used = _add_blocks(model, exports, -1.0), _add_blocks(model, others, 1.0)
+    border_kw = exports[0].high_kw if exports else flow.low_kw
+    model.power[flow.name] = [(model.fixed(border_kw), 1.0), (used, 1.0), (sold, -1.0)]
+    if exports and others:
+        best_price = np.max([block.price_per_kwh + model.zero for block in exports], axis=0)
+        least_price = np.min([block.price_per_kwh + model.zero for block in others], axis=0)
+        model.one_way(used[0], sold[0], best_price > least_price)
+    for unit in (unit for unit in model.site.units if unit.bus == flow.bus and not unit.may_export):
+        for columns in sold:
+            model.require([(columns, 1.0), (model.on[unit.name], model.high[columns])], high=model.high[columns])
+    if flow.meter:
+        _add_demand_charge(model, flow.meter, used[-1], *model.state.readings[flow.name])
 
 
-def _add_renewable(model: Model, source: Renewable) -> None:
-    output_kw, draw_kw, step_h = np.maximum(source.available_kw, 0), np.maximum(-source.available_kw, 0), model.step_h
-    ledgers = {"cost": source.cost_per_kwh * step_h, **model.emitting(source.kg_per_mwh, step_h / 1000)}
-    used = model.columns(0 if source.curtailable else output_kw, output_kw, tie=-2 * step_h, **ledgers)
-    shed = model.columns(
-        0, draw_kw, unserved_cost=source.unserved_cost_per_kwh * step_h, unserved_kwh=step_h, tie=2 * step_h
-    )
-    model.power[source.name] = [(used, 1.0), (model.fixed(draw_kw), -1.0), (shed, 1.0)]
-
-
-def _add_grid(model: Model, grid: Grid) -> None:
-    buy, sell, step_h = grid.import_price_per_kwh, grid.export_price_per_kwh, model.step_h
-    bought = model.columns(0, grid.import_kw, cost=buy * step_h, **model.emitting(grid.kg_per_mwh, step_h / 1000))
-    sold = model.columns(0, grid.export_kw, cost=-sell * step_h)
-    model.one_way(bought, sold, sell > buy)
-    model.power[grid.name] = [(bought, 1.0), (sold, -1.0)]
-    for unit in model.site.generators:
-        if unit.bus == grid.bus and not unit.table.may_export:
-            model.require([(sold, 1.0), (model.on[unit.name], grid.export_kw)], high=grid.export_kw)
-    if grid.meter:
-        _add_demand_charge(model, grid.meter, bought, *model.state.readings[grid.name])
+def _add_blocks(model: Model, blocks: list[Block], sign: float) -> Ints:
+    """A row of columns for each. Where one is cheaper than the one before, it waits until that is full."""
+    step_h, rows, kinks = model.step_h, [], []
+    widths: Floats = np.array([block.high_kw - block.low_kw + model.zero for block in blocks])
+    before = np.full((2, len(model.zero)), -np.inf)
+    for place, (block, width_kw) in enumerate(zip(blocks, widths)):
+        ledgers: dict[str, Any]
+        prices: list[Any]
+        price = sign * block.price_per_kwh * step_h + model.zero
+        if block.role in LOST:
+            ledgers, prices = {"unserved_cost": price, "unserved_kwh": step_h}, [price, price]
+        else:
+            ledgers = {"cost": price, **model.emitting(block.kg_per_mwh, step_h / 1000)}
+            prices = [price, model.site.weigh(Account(price, emitted_kg(block.kg_per_mwh, 1.0, step_h)))]
+        least_kw = width_kw if block.role == Role.FIRM else 0
+        rows.append(model.columns(least_kw, width_kw, tie=_TIES.get(block.role, 0) * step_h, **ledgers))
+        kinks += [place] * bool(((prices < before) & (width_kw > 0)).any())
+        before = np.where(width_kw > 0, prices, before)
+    columns = np.array(rows, dtype=np.int64).reshape(len(blocks), len(model.zero))
+    model.fill_in_order(columns, widths, kinks)
+    return columns
 
 
 def _add_demand_charge(model: Model, meter: Meter, bought: Ints, peak_kw: float, mean_kw: float) -> None:
@@ -84,10 +91,10 @@ def _add_demand_charge(model: Model, meter: Meter, bought: Ints, peak_kw: float,
 
 
 def _dump(model: Model, bus: str) -> Term:
-    """A plan may dump only the minimum of running generators, and output that cannot be curtailed."""
+    """A plan may dump only the minimum of running units, and output that cannot be curtailed."""
     site, dumped = model.site, model.columns(model.zero, np.inf, tie=3 * model.step_h)
-    firm = (np.maximum(unit.available_kw, 0) for unit in site.renewables if unit.bus == bus and not unit.curtailable)
-    least: list[Term] = [(model.on[unit.name], -unit.table.min_kw) for unit in site.generators if unit.bus == bus]
+    firm = (flow.width_kw(Role.FIRM) for flow in site.flows if flow.bus == bus)
+    least: list[Term] = [(model.on[unit.name], -unit.running.min_kw) for unit in site.units if unit.bus == bus]
     model.require([(dumped, 1.0), *least], high=sum(firm, model.zero))
     model.power[bus] = [(dumped, 1.0)]
     return dumped, -1.0

@@ -3,28 +3,27 @@
 import numpy as np
 
 from mgsim.arrays import Bools, Floats
+from mgsim.dispatch.primitives import Store
 from mgsim.physics import battery
-from mgsim.physics.link import end_powers_kw
-from mgsim.scenario.components import Battery
 from mgsim.scenario.site import Site
-from mgsim.scheduling.milp.batteries import nearest_energy_model
 from mgsim.scheduling.milp.model import Model
+from mgsim.scheduling.milp.stores import nearest_energy_model
 
 
 def read(model: Model, values: Floats) -> tuple[dict[str, Floats], dict[str, Bools], dict[str, Floats]]:
-    """The power by name, which generators run, and each battery's charge."""
+    """The power by name, which units run, and each store's charge."""
     site = model.site
     values = np.where(model.integer, values.round(), values).clip(model.low, model.high)
     power_kw = {name: model.power_kw(name, values) for name in model.power}
     for name, kw in power_kw.items():
         power_kw[name] = np.where(np.abs(kw) < site.resolution_kw / 8, 0.0, kw)
     on = {name: values[columns] > 0.5 for name, columns in model.on.items()}
-    for unit in site.generators:
+    for unit in site.units:
         power_kw[unit.name] = np.minimum(power_kw[unit.name], unit.max_kw) * on[unit.name]
-    for load in site.loads:
-        power_kw[load.name] = np.minimum(power_kw[load.name], 0)
+    for flow in site.flows:
+        power_kw[flow.name] = np.minimum(power_kw[flow.name], flow.high_kw)
     paths = {}
-    for store in site.batteries:
+    for store in site.stores:
         soc = model.state.soc[store.name]
         if store.cyclic:
             soc = float(values[model.energy[store.name][0]]) / nearest_energy_model(store.pack).capacity_kwh
@@ -35,7 +34,7 @@ def read(model: Model, values: Floats) -> tuple[dict[str, Floats], dict[str, Boo
     return power_kw, on, paths
 
 
-def _within_range(store: Battery, soc: float, power_kw: Floats) -> tuple[Floats, Floats]:
+def _within_range(store: Store, soc: float, power_kw: Floats) -> tuple[Floats, Floats]:
     held, path = [], [soc]
     for kw in power_kw.tolist():
         soc = battery.rested(store.pack, path[-1])
@@ -46,17 +45,15 @@ def _within_range(store: Battery, soc: float, power_kw: Floats) -> tuple[Floats,
 
 
 def _close_balance(site: Site, power_kw: dict[str, Floats]) -> None:
-    """What the solver's tolerance leaves open is dumped or cut. The plant would start a generator for it."""
+    """What the solver's tolerance leaves open is dumped or cut. The plant would start a unit for it."""
     net_kw = {bus: -power_kw[bus] for bus in site.buses}
-    for component in (component for component in site.components if component.kind != "link"):
-        net_kw[component.bus] = net_kw[component.bus] + power_kw[component.name]
-    for link in site.links:
-        for bus, kw in zip((link.bus, link.to), end_powers_kw(power_kw[link.name], link.efficiency)):
+    for primitive in site.primitives:
+        for bus, kw in zip(primitive.buses, primitive.into_buses(power_kw[primitive.name]).values()):
             net_kw[bus] = net_kw[bus] + kw
     for bus, kw in net_kw.items():
         open_kw = np.where(np.abs(kw) > site.resolution_kw / 4, kw, 0.0)
         dumped_kw = np.maximum(power_kw[bus] + open_kw, 0)
         short_kw, power_kw[bus] = dumped_kw - power_kw[bus] - open_kw, dumped_kw
-        for taker in (unit for unit in (*site.grids, *site.loads) if unit.bus == bus):
+        for taker in sorted((flow for flow in site.flows if flow.bus == bus), key=lambda flow: not flow.is_controlled):
             eased_kw = np.clip(-power_kw[taker.name], 0, np.maximum(short_kw, 0))
             power_kw[taker.name], short_kw = power_kw[taker.name] + eased_kw, short_kw - eased_kw

@@ -11,7 +11,8 @@ from mgsim.errors import warn
 from mgsim.scenario.schema import MilpOptions
 from mgsim.scheduling.milp.network import formulate
 from mgsim.scheduling.milp.reading import read
-from mgsim.scheduling.problem import Problem, Schedule
+from mgsim.scheduling.problem import Problem
+from mgsim.scheduling.schedule import Schedule, priced
 
 Weights = Mapping[str, float]
 
@@ -54,7 +55,7 @@ class Stages:
         problem = self.problem
         is_exact = not problem.site.has_tremblay
         if self.values is not None and self.is_lawful and is_exact:
-            return problem.priced(*read(self.model, self.values))
+            return priced(problem.site, problem.state, *read(self.model, self.values))
         from mgsim.scheduling.dp.repair import repair
 
         if self.values is None:
@@ -65,7 +66,7 @@ class Stages:
         """Solves with ever more binaries, until the solution abuses none of the switches."""
         model, site, bound = self.model, self.problem.site, -np.inf
         objective = model.vector(weights)
-        ties = model.vector({"tie": 1e-6 * max(site.dearest_per_kwh, 0.01) * (weights.get("cost") or 0.1)})
+        ties = model.vector({"tie": 1e-6 * max(site.highest_price_per_kwh, 0.01) * (weights.get("cost") or 0.1)})
         while True:
             start = self.values if self.is_lawful else None
             answer = model.solve(objective, self.deadline - perf_counter(), self.gap, start)

@@ -9,19 +9,20 @@ from math import prod
 
 import numpy as np
 
-from mgsim.arrays import Floats
-from mgsim.physics.metering import Meter
+from mgsim.arrays import Floats, Records, each_step
+from mgsim.dispatch import records as r
+from mgsim.dispatch.commitment import branches_for
+from mgsim.dispatch.network import State
 from mgsim.scenario.site import Site
-from mgsim.scheduling.dp.grouping import Group, block_of, curves_of, is_stoppable, modes_of, switches_of
-from mgsim.scheduling.kernels import dispatch as d
-from mgsim.scheduling.kernels import live, tabulated
-from mgsim.scheduling.kernels.blocks import adopt
-from mgsim.scheduling.kernels.policy import Policy
-from mgsim.scheduling.market import Exchange
+from mgsim.scheduling.horizon import NO_STORE, Horizon
+from mgsim.scheduling.peaks import billings
+from mgsim.scheduling.population import live, tabulated
+from mgsim.scheduling.population.bounds import soc_bounds
 from mgsim.scheduling.population.encoding import Encoding
-from mgsim.scheduling.population.ladders import blend_ladder
-from mgsim.scheduling.population.policies import policy_for, with_a_store
-from mgsim.scheduling.problem import Problem, Schedule
+from mgsim.scheduling.population.policy import BOUND, HURDLE, STORE_VARIABLES, Policy
+from mgsim.scheduling.population.price_levels import LEVELS, blend_levels, value_levels
+from mgsim.scheduling.schedule import Schedule, priced, soc_path
+from mgsim.scheduling.steps import POSITION
 
 _MOST_TABULATED_SETTINGS = 32
 _MOST_TABULATED_CURVES = 2_000_000
@@ -41,14 +42,30 @@ def _pool(process: int) -> ThreadPoolExecutor:
 class Decoder(ABC):
     """Every row in the box decodes to a feasible plan. Rows are independent, so threads change no result."""
 
-    problem: Problem
-    exchange: Exchange
-    policy: Policy
-    encoding: Encoding
+    def __init__(self, horizons: Sequence[Horizon], blends: Floats, by_power: bool) -> None:
+        """There is a horizon for each objective, and `blends` are the weights of the last that a variable can pick."""
+        horizon, encoding = self.horizon, self.encoding = horizons[0], Encoding(horizons[0].site, by_power)
+        self.all_running = horizon.idle(running=True)
+        self.equipment = horizon.layout.equipment(horizon.site, horizon.state)
+        variables = [
+            (place * encoding.per_store, encoding.take(1) if store.cyclic else -1)
+            for place, store in enumerate(horizon.site.stores)
+        ]
+        self.policy = Policy(
+            stores=np.array([own.stores for own in horizons]),
+            cost_weights=np.array([own.site.cost_weight for own in horizons]),
+            variables=np.array(variables, STORE_VARIABLES),
+            bounds=soc_bounds(horizon, self.all_running),
+            levels=value_levels(horizons, blends),
+            variable_of_step=encoding.variable_of_step,
+            by_power=by_power,
+            units=self.equipment.units,
+            hurdles=self._hurdles(),
+        )
 
     def values(self, candidates: Floats) -> Floats:
         """A row for each candidate, and a column for each objective."""
-        candidates = self.encoding.levers_of(candidates)
+        candidates = self.encoding.variables_of(candidates)
         values = np.zeros((len(candidates), len(self.policy.cost_weights)))
         threads = max(min(thread_count(), len(candidates) // 4), 1)
         each = len(values) * 19 // (20 * threads)  # the others take a moment to wake, so this thread gets the rest
@@ -60,130 +77,143 @@ class Decoder(ABC):
         return values
 
     def schedule(self, genes: Floats) -> Schedule:
-        levers = self.encoding.levers_of(genes[None])
-        power_kw, on = self.exchange.read(self._dispatch(levers))
-        paths = {}
-        for store, lever in zip(self.problem.site.batteries, self.policy.levers["start"]):
-            if lever >= 0:
-                soc = store.pack.soc_min + float(levers[0, lever]) * (store.pack.soc_max - store.pack.soc_min)
-                paths[store.name] = store.trajectory(soc, power_kw[store.name])
-        return self.problem.priced(power_kw, on, paths)
+        site, variables, paths = self.horizon.site, self.encoding.variables_of(genes[None]), {}
+        power_kw, on = self.horizon.read(self._dispatch(variables))
+        for store, start in zip(site.stores, self.policy.variables["start"]):
+            if start >= 0:
+                soc = store.pack.soc_min + float(variables[0, start]) * (store.pack.soc_max - store.pack.soc_min)
+                paths[store.name] = soc_path(store.pack, soc, power_kw[store.name])
+        return priced(site, self.horizon.state, power_kw, on, paths)
+
+    def _hurdles(self) -> Records:
+        """A needless run costs its start and its stop, and the idling that its minimum times force."""
+        horizon, hurdles = self.horizon, np.zeros(len(self.horizon.site.units), HURDLE)
+        idling = np.abs(horizon.by_step("fixed_cost")).mean(axis=0) + horizon.tie
+        for hurdle, unit in zip(hurdles, horizon.site.units):
+            first_block = horizon.layout.step.ports["first_block"][horizon.layout.port[unit.name]]
+            bound_steps = min(unit.duty.min_up_steps + unit.duty.min_down_steps - 2, 2)
+            cost = horizon.site.cost_weight * (unit.start_cost + unit.stop_cost) + bound_steps * idling[first_block]
+            hurdle["variable"] = self.encoding.take(2) if cost > 0 and not unit.duty.must_run else -1
+            hurdle["cycle_cost"] = cost
+        return hurdles
 
     @abstractmethod
     def _evaluate(self, candidates: Floats, values: Floats) -> None: ...
 
     @abstractmethod
-    def _dispatch(self, candidate: Floats) -> d.Dispatch: ...
+    def _dispatch(self, candidate: Floats) -> Records: ...
 
 
-def decoder_for(problem: Problem, by_power: bool) -> Decoder:
-    exchange = _exchange(problem, problem.site)
-    settings = prod(len(modes_of(exchange, unit)) for unit in switches_of(exchange))
-    is_small = settings <= min(_MOST_TABULATED_SETTINGS, _MOST_TABULATED_CURVES // exchange.steps)
-    if is_small and len(problem.site.batteries) <= 1 and not problem.billings:
-        return Tabulated(problem, exchange, by_power)
-    return Live(problem, [exchange], by_power)
+def decoder_for(site: Site, state: State, by_power: bool) -> Decoder:
+    horizon = _horizon(site, state)
+    settings = prod(len(switch.modes) for switch in horizon.switches)
+    is_small = settings <= min(_MOST_TABULATED_SETTINGS, _MOST_TABULATED_CURVES // horizon.steps)
+    if is_small and len(site.stores) <= 1 and not site.billed:
+        return Tabulated(horizon, by_power)
+    return Live([horizon], by_power)
 
 
-def trade_off_decoder(problem: Problem, rival: Site, by_power: bool) -> Decoder:
-    """For the problem's objective and the rival's, with two more genes that weigh them in each step."""
-    return Live(
-        problem, [_exchange(problem, problem.site, [rival]), _exchange(problem, rival, [problem.site])], by_power
-    )
+def trade_off_decoder(site: Site, rival: Site, state: State, by_power: bool) -> Decoder:
+    """For one site under two objectives, with two more genes that weigh them in each step."""
+    return Live([_horizon(site, state), _horizon(rival, state)], by_power)
 
 
-def _exchange(problem: Problem, site: Site, rivals: Sequence[Site] = ()) -> Exchange:
-    """The allowances are halfway, so that both slopes of a billed grid show. Genes then move them."""
-    return Exchange(site, problem.state, {billing.name: billing.most_kw / 2 for billing in problem.billings}, rivals)
+def _horizon(site: Site, state: State) -> Horizon:
+    """The allowances are halfway, so that both prices of a billed flow show. Genes then move them."""
+    horizon = Horizon(site, state)
+    horizon.allow({flow.name: each_step(flow.high_kw / 2, site.axis.steps) for flow in site.billed})
+    return horizon
 
 
 class Tabulated(Decoder):
-    def __init__(self, problem: Problem, exchange: Exchange, by_power: bool) -> None:
-        site, switches = problem.site, tuple(switches_of(exchange))
-        self.problem, self.exchange, self.encoding = problem, exchange, Encoding(site, by_power)
-        self.base = exchange.idle(running=True)
-        policy = with_a_store(policy_for([exchange], self.base, np.zeros(1), self.encoding))
-        self.block = block_of(exchange, Group(0 if site.batteries else None, switches, ()))[0]
-        curves = curves_of(exchange, self.base, self.block)
+    def __init__(self, horizon: Horizon, by_power: bool) -> None:
+        super().__init__([horizon], np.zeros(1), by_power)
+        site, state, policy = horizon.site, horizon.state, self.policy
+        self.choices = horizon.choices(0 if site.stores else None, horizon.switches)[0]
+        curves = horizon.curves(self.all_running, self.choices)
         points = slice(int(curves.first[-1]))
         widths, rises = (np.diff(values[points], append=0) for values in (curves.kw, curves.cost))
         slopes = np.divide(rises, widths, out=np.zeros(len(widths)), where=widths > 0)
         slopes[curves.first[1:] - 1] = 0
-        free = np.array([unit in switches and is_stoppable(unit) for unit in site.generators], dtype=bool)
-        units = [unit for unit, is_free in zip(site.generators, free) if is_free]
-        running = self.block.settings[:, [switches.index(unit) for unit in units]] != d.OFF
-        available = np.array([unit.max_kw > 0 for unit in units], dtype=bool).reshape(len(units), exchange.steps).T
-        self.table = tabulated.Table(curves, slopes, np.ascontiguousarray(running), np.ascontiguousarray(available))
-        self.policy = policy._replace(units=policy.units[free])
+        free = [switch.unit for switch in horizon.switches if switch.unit is not None]
+        running = self.choices.settings["status"][:, self.choices.stoppable] == r.ON
+        available = np.array([each_step(site.units[place].max_kw, horizon.steps) > 0 for place in free], dtype=bool)
+        by_step = available.reshape(len(free), horizon.steps).T
+        self.table = tabulated.Table(curves, slopes, np.ascontiguousarray(running), np.ascontiguousarray(by_step))
+        self.policy = _with_a_store(policy)._replace(units=policy.units[free], hurdles=policy.hurdles[free])
         self.fixed_cost = site.cost_weight * sum(
-            unit.switching_cost(problem.state.on[unit.name], on).sum()
-            for unit, on in zip(site.generators, exchange.read(self.base)[1].values())
-            if unit not in units
+            unit.switching_cost(np.append(state.on[unit.name], on)).sum()
+            for place, (unit, on) in enumerate(zip(site.units, horizon.read(self.all_running)[1].values()))
+            if place not in free
         )
 
     def _evaluate(self, candidates: Floats, values: Floats) -> None:
         self._run(candidates, values)
         values += self.fixed_cost
 
-    def _run(self, candidates: Floats, values: Floats) -> tabulated.Notes:
-        steps = self.exchange.steps
-        notes = tabulated.Notes(
-            self.policy.stores[0].copy(), self.policy.units.copy(), np.empty(steps, np.int64), np.empty(steps)
-        )
-        tabulated.decode_tabulated(self.policy, self.table, notes, candidates, values)
-        return notes
+    def _run(self, candidates: Floats, values: Floats) -> tabulated.TableScratch:
+        policy, steps = self.policy, self.horizon.steps
+        course = np.empty(steps, np.int64), np.empty(steps)
+        scratch = tabulated.TableScratch(policy.stores[0].copy(), policy.units.copy(), policy.hurdles.copy(), *course)
+        tabulated.decode_tabulated(policy, self.table, scratch, candidates, values)
+        return scratch
 
-    def _dispatch(self, candidate: Floats) -> d.Dispatch:
-        notes, plan = self._run(candidate, np.zeros((1, 1))), d.Dispatch(*(table.copy() for table in self.base))
-        adopt(self.exchange.market, self.exchange.scratch(), plan, self.block, notes.setting, notes.kw)
+    def _dispatch(self, candidate: Floats) -> Records:
+        scratch, plan = self._run(candidate, np.zeros((1, 1))), self.all_running.copy()
+        self.horizon.adopt(plan, self.choices, scratch.setting, scratch.kw)
         return plan
 
 
-class Live(Decoder):
-    def __init__(self, problem: Problem, exchanges: Sequence[Exchange], by_power: bool) -> None:
-        exchange, blends = exchanges[0], blend_ladder(*exchanges) if len(exchanges) > 1 else np.zeros(2)
-        self.problem, self.exchange, self.encoding = problem, exchange, Encoding(problem.site, by_power)
-        self.policy = policy_for(exchanges, exchange.idle(running=True), blends, self.encoding)
-        unit_of = np.full(len(exchange.market.traders), -1)
-        unit_of[self.policy.units["trader"]] = np.arange(len(self.policy.units))
-        switches = np.array([exchange.trader[unit.name] for unit in switches_of(exchange)], dtype=np.int64)
-        knots = np.array([other.market.knots for other in exchanges])
-        self.stage = live.Stage(exchange.market, knots, blends, switches, unit_of, *self._bills())
-        self.encoding.take(2 * (len(exchanges) - 1))
+def _with_a_store(policy: Policy) -> Policy:
+    """The same policy, with a store of no size if it has none. Any variable will do for that."""
+    if len(policy.variables):
+        return policy
+    return policy._replace(
+        stores=NO_STORE[None].copy(),
+        variables=np.array([(0, -1)], STORE_VARIABLES),
+        bounds=np.zeros((1, len(policy.variable_of_step)), BOUND),
+        levels=np.zeros((1, 1, LEVELS)),
+        variable_of_step=np.zeros_like(policy.variable_of_step),
+    )
 
-    def _bills(self) -> tuple[d.Records, Meter, d.Records]:
-        billings, steps = self.problem.billings, self.exchange.steps
-        bills, allowances = np.zeros(len(billings), live.BILL), np.zeros((len(billings), steps), live.ALLOWANCE)
-        first_slice, share, ends = np.zeros(1, dtype=np.int64), np.zeros(0), np.zeros(0, dtype=np.int64)
-        for place, billing in enumerate(billings):
-            meter, reading = billing.meter, self.problem.state.readings[billing.name]
-            bills[place] = (self.exchange.trader[billing.name], place * steps, meter.price_per_kw, *reading)
-            first_slice = np.append(first_slice, meter.first_slice[1:] + len(share))
-            share, ends = np.append(share, meter.share), np.append(ends, meter.ends)
-            charging_kw = sum(store.pack.charge_kw for store in self.problem.site.batteries)
+
+class Live(Decoder):
+    def __init__(self, horizons: Sequence[Horizon], by_power: bool) -> None:
+        blends = blend_levels(*horizons) if len(horizons) > 1 else np.zeros(2)
+        super().__init__(horizons, blends, by_power)
+        self.rival = horizons[-1]
+        self.setting = live.Setting(self.equipment.meters, self._peaks(), blends, self.rival.layout.offers)
+        self.encoding.take(2 * (len(horizons) - 1))
+
+    def _peaks(self) -> Records:
+        """A variable for each billed period picks its peak, from what is billed already up to the highest need."""
+        site, peaks = self.horizon.site, np.zeros(self.horizon.work.allowances.shape, live.PEAK_CHOICE)
+        charging_kw = sum(store.pack.charge_kw for store in site.stores)
+        for own, billing in zip(peaks.T, billings(site, self.horizon.state)):
             highest_kw = billing.peaks_kw(np.minimum(billing.need_kw + charging_kw / 2, billing.most_kw))
-            allowances["lever"][place] = self.encoding.take(len(highest_kw)) + billing.period_of_step
-            allowances["base_kw"][place] = billing.allowance_kw(billing.billed_kw)
-            allowances["span_kw"][place] = billing.allowance_kw(highest_kw) - allowances["base_kw"][place]
-        return bills, Meter(1.0, first_slice, share, ends), allowances
+            own["variable"] = self.encoding.take(len(highest_kw)) + billing.period_of_step
+            own["base_kw"] = billing.allowance_kw(billing.billed_kw)
+            own["span_kw"] = billing.allowance_kw(highest_kw) - own["base_kw"]
+        peaks["excess_price"] = self.horizon.work.allowances["excess_price"]
+        peaks["rival_excess_price"] = self.rival.work.allowances["excess_price"]
+        return peaks
 
     def _evaluate(self, candidates: Floats, values: Floats) -> None:
-        live.decode_live(self.policy, self.stage, self._notes(self.exchange.blank(0)), candidates, values)
+        live.decode_live(self.policy, self.setting, self._scratch(0), candidates, values)
 
-    def _dispatch(self, candidate: Floats) -> d.Dispatch:
-        notes = self._notes(self.exchange.blank(self.exchange.steps))
-        live.decode_live(self.policy, self.stage, notes, candidate, np.zeros((1, len(self.stage.knots))))
-        return notes.plan
+    def _dispatch(self, candidate: Floats) -> Records:
+        scratch, values = self._scratch(self.horizon.steps), np.zeros((1, len(self.policy.cost_weights)))
+        live.decode_live(self.policy, self.setting, scratch, candidate, values)
+        return scratch.plan
 
-    def _notes(self, plan: d.Dispatch) -> live.Notes:
-        policy, stage = self.policy, self.stage
-        return live.Notes(
-            scratch=self.exchange.scratch(),
-            knots=stage.knots[0, 0].copy(),
-            stores=policy.stores[0].copy(),
-            ladders=policy.ladders[0].copy(),
-            soc=np.zeros(len(policy.levers)),
-            units=policy.units.copy(),
-            bills=stage.bills.copy(),
-            plan=plan,
+    def _scratch(self, kept_steps: int) -> live.LiveScratch:
+        shared, policy = self.equipment, self.policy
+        own = {name: getattr(shared, name).copy() for name in ("step", "units", "stores", "meters")}
+        return live.LiveScratch(
+            equipment=shared._replace(**own),
+            rival=self.rival.layout.step.copy() if self.rival is not self.horizon else own["step"],
+            levels=policy.levels[0].copy(),
+            hurdles=policy.hurdles.copy(),
+            branches=branches_for(shared.step),
+            plan=np.zeros((kept_steps, len(shared.step.ports)), POSITION),
         )

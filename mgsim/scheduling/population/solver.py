@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from mgsim.scenario.schema import SearchOptions
-from mgsim.scheduling.problem import Problem, Schedule
+from mgsim.scheduling.problem import Problem
+from mgsim.scheduling.schedule import Schedule
 from mgsim.search.box import Search
 from mgsim.search.registry import OPTIMISERS
 

@@ -1,217 +1,91 @@
-"""The compiled `battery_first` rule on an island, and how long it lasts from every start.
+"""Rebuilds a run's site from its log alone, without the grid."""
 
-Outages that begin at different steps soon reach the same state, as when the battery runs full or empty.
-So starts are taken from the last to the first, and each stops where it meets the trail of an earlier one.
-"""
+import json
+from dataclasses import replace
+from typing import Any
 
-from typing import NamedTuple
+import numpy as np
 
+from mgsim.analysis.tracing import Rows
 from mgsim.arrays import Floats, Ints
-from mgsim.physics import battery
-from mgsim.physics.commitment import choices
-from mgsim.scheduling.kernels.compiler import helper, kernel
-from mgsim.scheduling.kernels.dispatch import Records, record
-
-STORE = record(**dict.fromkeys(battery.Pack._fields, float), bus=int, soc=float, kw=float, low_kw=float, high_kw=float)
-UNIT = record(
-    **dict.fromkeys(["min_up_steps", "min_down_steps", "bus", "held_steps"], int),
-    **dict.fromkeys(["must_run", "was_on", "on", "may_run", "burns"], bool),
-    **dict.fromkeys(["min_kw", "kw"], float),
-)
-HOP = record(link=int, sign=float, rated_kw=float, efficiency=float)
-ROUTE = record(far=int, first_hop=int, stop_hop=int)
+from mgsim.components.component import Component
+from mgsim.components.kind import Context
+from mgsim.components.registry import KINDS
+from mgsim.dispatch.objective import MUST_SERVE_PER_KWH, ObjectiveTable
+from mgsim.dispatch.primitives import Flow, Unit
+from mgsim.errors import InputError
+from mgsim.log.record import Header
+from mgsim.physics.costs import fuel_l_per_h
+from mgsim.scenario.site import Site
+from mgsim.series.clock import TimeAxis
+from mgsim.studies.outages.kernels import Fuel, States
 
 
-class Island(NamedTuple):
-    need_kw: Floats
-    """By step and bus: the critical load less the renewables."""
-    max_kw: Floats
-    """By step and unit."""
-    curves: Floats
-    """By unit, its fuel curve's kW, and its litres in a step."""
-    starts: Floats
-    """By step: each store's charge, each store's health, and each unit's steps on (positive) or off, and a 1."""
-    new_stores: Records
-    routes: Records
-    """Bus by bus, the ways from others to it, nearest first. Its own comes first."""
-    first_route: Ints
-    hops: Records
+def island_of(header: Header, rows: Rows, steps: int, critical: float) -> Site:
+    """Only the share `critical` of each load is on it."""
+    scenario, axis = json.loads(header.scenario_json), header.axis.window(0, steps)
+    prices = (
+        attrs["unserved_cost_per_kwh"] for attrs in header.components.values() if "unserved_cost_per_kwh" in attrs
+    )
+    context, kept = Context(axis.step_s, max(prices, default=MUST_SERVE_PER_KWH)), []
+    for name, attrs in header.components.items():
+        component = _component(name, attrs["kind"], scenario, rows, axis, context)
+        if not any(isinstance(part, Flow) and part.is_controlled for part in component.primitives):
+            kept.append(component.changed(component.table.critical(component.profiles, critical)))
+    return replace(Site.of(kept, axis, ObjectiveTable()), buses=tuple(header.buses))
 
 
-class Now(NamedTuple):
-    stores: Records
-    units: Records
-    net_kw: Floats
-    sent_kw: Floats
+def states_at_each_step(site: Site, rows: Rows, header: Header) -> States:
+    """Health is taken to a thousandth, so that neighbouring starts can share their trail."""
+
+    def by_step(columns: list[Any], dtype: type) -> Any:
+        return np.array(columns, dtype).reshape(len(columns), site.axis.steps).T.copy()
+
+    stores = [(header.components[store.name], rows[store.name]) for store in site.stores]
+    return States(
+        by_step([np.append(attrs["soc_initial"], own["soc"][:-1]) for attrs, own in stores], float),
+        by_step([np.append(1.0, own["health"][:-1]).round(3) for _, own in stores], float),
+        by_step([_steps_held(unit, rows[unit.name]["on"]) for unit in site.units], np.int64),
+    )
 
 
-class Trail(NamedTuple):
-    """By step, counted on past the run's end: the state that was last there, and what followed from it."""
-
-    state: Floats
-    fails_at: Ints
-    litres_ahead: Floats
-
-
-@helper
-def carry(island: Island, now: Now, route: int, source_kw: float, wanted_kw: float) -> tuple[float, float]:
-    """Sends up to `source_kw` along a route, so that up to `wanted_kw` arrives. Returns what left and arrived."""
-    gain, hops = 1.0, island.hops[island.routes[route].first_hop : island.routes[route].stop_hop]
-    for hop in hops:
-        source_kw = min(source_kw, (hop.rated_kw - hop.sign * now.sent_kw[hop.link]) / gain)
-        gain *= hop.efficiency
-    source_kw = kw = max(min(source_kw, wanted_kw / gain), 0.0)
-    for hop in hops:
-        now.sent_kw[hop.link] += hop.sign * kw
-        kw *= hop.efficiency
-    return source_kw, kw
+def fuel_of(site: Site) -> Fuel:
+    layout = site.layout
+    per_kw, curves = np.zeros(len(layout.step.blocks)), []
+    for unit in site.units:
+        curves.append(fuel_l_per_h(unit.running, unit.knots_kw) * site.axis.step_h)
+        first = layout.step.ports["first_block"][layout.port[unit.name]] + 1
+        per_kw[first : first + len(unit.blocks)] = np.diff(curves[-1]) / np.maximum(np.diff(unit.knots_kw), 1e-300)
+    return Fuel(per_kw, np.array([own[0] for own in curves]), np.array([own.any() for own in curves], dtype=bool))
 
 
-@helper
-def start(now: Now, place: int) -> None:
-    unit = now.units[place]
-    unit.on, unit.kw = True, unit.min_kw
-    now.net_kw[unit.bus] += unit.min_kw
+def _component(
+    name: str, kind: str, scenario: dict[str, Any], rows: Rows, axis: TimeAxis, context: Context
+) -> Component:
+    """A series that is neither a constant nor in the log does not bear on an outage, and stands in as 1."""
+    if kind not in KINDS:
+        raise InputError(f"{name} is a {kind}, which is no kind of component that this mgsim knows. Register it.")
+    table, logged = KINDS[kind].model_validate(_without_pandas(scenario[kind][name])), rows[name]
+    inputs: dict[str, Any] = {key: form if isinstance(form, float) else 1.0 for key, form, _ in table.series_forms()}
+    inputs.update({table.FORECAST: logged[table.FORECAST]} if table.FORECAST else {})
+    profiles = table.profiles(inputs, axis)
+    known = {key: _compact(logged[key]) for key in table.logged(profiles) if key in logged}
+    return Component(name, kind, table, {**profiles, **known}, context)
 
 
-@helper
-def take_surplus(island: Island, now: Now, bus: int) -> None:
-    for route in range(island.first_route[bus] + 1, island.first_route[bus + 1]):
-        left_kw, arrived_kw = carry(island, now, route, now.net_kw[island.routes[route].far], -now.net_kw[bus])
-        now.net_kw[island.routes[route].far] -= left_kw
-        now.net_kw[bus] += arrived_kw
+def _compact(values: Floats) -> Floats | float:
+    return float(values[0]) if (values == values[0]).all() else values
 
 
-@helper
-def meet_deficit(island: Island, now: Now, step: int, bus: int) -> None:
-    """Batteries first, then the generators that ran, then the others."""
-    for turn in range(3):
-        for route in range(island.first_route[bus], island.first_route[bus + 1]):
-            far = island.routes[route].far
-            for store in now.stores:
-                if turn == 0 and store.bus == far:
-                    left_kw, arrived_kw = carry(island, now, route, store.high_kw - store.kw, -now.net_kw[bus])
-                    store.kw += left_kw
-                    now.net_kw[bus] += arrived_kw
-            for place in range(len(now.units) * (turn > 0)):
-                unit = now.units[place]
-                if (
-                    unit.bus == far
-                    and unit.may_run
-                    and (turn == 2 or unit.on or unit.was_on)
-                    and now.net_kw[bus] < -1e-9
-                ):
-                    if not unit.on:
-                        start(now, place)
-                        take_surplus(island, now, bus)
-                    left_kw, arrived_kw = carry(
-                        island, now, route, island.max_kw[step, place] - unit.kw, -now.net_kw[bus]
-                    )
-                    unit.kw += left_kw
-                    now.net_kw[bus] += arrived_kw
+def _without_pandas(value: Any) -> Any:
+    """Of a pandas series, a log keeps only the checksum."""
+    if not isinstance(value, dict):
+        return value
+    return "pandas" if "pandas_sha256" in value else {key: _without_pandas(item) for key, item in value.items()}
 
 
-@helper
-def litres(curve: Floats, kw: float) -> float:
-    point = 0
-    while point < curve.shape[1] - 2 and curve[0, point + 1] < kw:
-        point += 1
-    share = (kw - curve[0, point]) / (curve[0, point + 1] - curve[0, point])
-    return float(curve[1, point] + share * (curve[1, point + 1] - curve[1, point]))
-
-
-@helper
-def advance(island: Island, now: Now, step: int, has_fuel: bool) -> float:
-    """The litres that a step burns, or -1 if it sheds load."""
-    for bus in range(len(now.net_kw)):
-        now.net_kw[bus] = -island.need_kw[step, bus]
-    for link in range(len(now.sent_kw)):
-        now.sent_kw[link] = 0.0
-    for store in now.stores:
-        store.soc, store.kw = battery.rested(store, store.soc), 0.0
-        store.low_kw, store.high_kw = battery.power_range_kw(store, store.soc)
-    for place in range(len(now.units)):
-        unit = now.units[place]
-        available = island.max_kw[step, place] > 0 and (has_fuel or not unit.burns)
-        may_stop, unit.may_run = choices(unit, unit.was_on, unit.held_steps, available)
-        unit.on, unit.kw = False, 0.0
-        if not may_stop:
-            start(now, place)
-    for bus in range(len(now.net_kw)):
-        take_surplus(island, now, bus)
-    for bus in range(len(now.net_kw)):
-        if now.net_kw[bus] < 0:
-            meet_deficit(island, now, step, bus)
-        if now.net_kw[bus] < -1e-6:
-            return -1.0
-    for store in now.stores:
-        for route in range(island.first_route[store.bus], island.first_route[store.bus + 1]):
-            left_kw, arrived_kw = carry(
-                island, now, route, now.net_kw[island.routes[route].far], store.kw - store.low_kw
-            )
-            now.net_kw[island.routes[route].far] -= left_kw
-            store.kw -= arrived_kw
-        store.soc = battery.soc_after(store, store.soc, store.kw)
-    burnt = 0.0
-    for place in range(len(now.units)):
-        unit = now.units[place]
-        burnt += litres(island.curves[place], unit.kw) if unit.on else 0.0
-        unit.held_steps, unit.was_on = unit.held_steps + 1 if unit.on == unit.was_on else 1, unit.on
-    return burnt
-
-
-@helper
-def resume(island: Island, now: Now, state: Floats) -> None:
-    count = len(now.stores)
-    for place in range(count):
-        now.stores[place] = island.new_stores[place]
-        store, health = now.stores[place], state[count + place]
-        store.soc, store.b_per_ah = state[place], store.b_per_ah / health
-        store.capacity_kwh, store.capacity_ah = store.capacity_kwh * health, store.capacity_ah * health
-    for place in range(len(now.units)):
-        now.units[place].was_on, now.units[place].held_steps = (
-            state[2 * count + place] > 0,
-            abs(state[2 * count + place]),
-        )
-
-
-@helper
-def mark(now: Now, first: Floats, state: Floats) -> bool:
-    """Writes the state into the trail. Returns whether the trail had it already."""
-    count, is_same = len(now.stores), True
-    for column in range(len(state)):
-        value = now.stores[column].soc if column < count else first[column]
-        if 2 * count <= column < len(state) - 1:
-            unit = now.units[column - 2 * count]
-            value = (
-                min(unit.held_steps, unit.min_up_steps) if unit.was_on else -min(unit.held_steps, unit.min_down_steps)
-            )
-        is_same, state[column] = is_same and abs(state[column] - value) <= 1e-13, value
-    return is_same
-
-
-@kernel
-def survive(island: Island, now: Now, trail: Trail, fuel_l: float, most: int, lasted: Ints) -> None:
-    """For each start, how many steps are served in full, up to `most`."""
-    steps, ahead, fuelled = len(lasted), trail.litres_ahead, most > 0
-    for first in range(steps - 1, -1, -1):
-        resume(island, now, island.starts[first])
-        step = first
-        while not mark(now, island.starts[first], trail.state[step]):
-            ahead[step] = advance(island, now, step % steps, fuelled) if step < first + most else -1.0
-            if ahead[step] < 0:
-                trail.fails_at[step], ahead[step] = step, 0.0
-                break
-            step += 1
-        for earlier in range(step - 1, first - 1, -1):
-            trail.fails_at[earlier], ahead[earlier] = trail.fails_at[earlier + 1], ahead[earlier] + ahead[earlier + 1]
-        low, end = first, min(trail.fails_at[first], first + most)
-        if ahead[first] - ahead[end] > fuel_l + 1e-7:  # find the step that the tank cannot pay for, and go on without
-            while end - low > 1:
-                middle = (low + end) // 2
-                low, end = (low, middle) if ahead[first] - ahead[middle] > fuel_l + 1e-7 else (middle, end)
-            resume(island, now, trail.state[low])
-            end = low
-            while end < first + most and advance(island, now, end % steps, not fuelled) >= 0:
-                end += 1
-        lasted[first] = end - first
+def _steps_held(unit: Unit, on: Floats) -> Ints:
+    """Before each step, how long it has been on, or less how long it has been off."""
+    before, steps = np.append(unit.initially_on, on[:-1]) > 0, np.arange(len(on))
+    since = np.maximum.accumulate(np.where(np.diff(before, prepend=before[0]), steps, -max(unit.duty[:2])))
+    return np.asarray(np.where(before, 1, -1) * (steps - since + 1))

@@ -38,9 +38,9 @@ def rerun(bench: Bench) -> Results:
     runs, results = bench.run(jobs), Results()
     _test_functions(runs, results)
     _scenarios(runs, results)
-    crew: dict[str, Any] = vars(bench)
-    expected = pareto(case("battery_wear", _SMALL), "emojaya", uncertainty="rut", **crew)[OBJECTIVES].to_numpy()
-    by_dp = uncertainty(case("battery_wear"), "rut", **crew)["mean"]["operating_cost"]
+    pool: dict[str, Any] = vars(bench)
+    expected = pareto(case("battery_wear", _SMALL), "emojaya", uncertainty="rut", **pool)[OBJECTIVES].to_numpy()
+    by_dp = uncertainty(case("battery_wear"), "rut", **pool)["mean"]["operating_cost"]
     rows: list[Row] = [
         ("least cost, RUT-EMOJAYA", None, expected[0, 0], None),
         ("least cost, RUT and dp", None, by_dp, None),

@@ -14,8 +14,8 @@ from mgsim.scenario.bundled import bundled
 from mgsim.scenario.loading import Scenario, load_scenario
 from mgsim.simulation.recorder import Progress
 from mgsim.simulation.runs import schedule
-from mgsim.studies.crew import Crew
 from mgsim.studies.pareto import OBJECTIVES, pareto
+from mgsim.studies.workers import WorkerPool
 
 Key = TypeVar("Key")
 Row = tuple[str, float | None, float | None, float | None]
@@ -57,8 +57,8 @@ class Bench:
     progress: Progress | None
 
     def run(self, jobs: Mapping[Key, Callable[[], Any]]) -> dict[Key, Any]:
-        with Crew(case("standalone"), self.workers, self.cluster, self.progress) as crew:
-            return dict(zip(jobs, crew.map(_call, list(jobs.values()))))
+        with WorkerPool(case("standalone"), self.workers, self.cluster, self.progress) as pool:
+            return dict(zip(jobs, pool.map(_call, list(jobs.values()))))
 
 
 def case(name: str, overrides: Mapping[str, object] | None = None) -> Scenario:

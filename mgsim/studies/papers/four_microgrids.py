@@ -20,20 +20,20 @@ _PAPER = {  # MG1 to MG4, and the total
 
 
 def rerun(bench: Bench) -> Results:
-    crew: dict[str, Any] = vars(bench)
+    pool: dict[str, Any] = vars(bench)
     pairs = list(product(("cost", "emissions"), ("jaya", "milp")))
     jobs: dict[object, Any] = {pair: planned(_NAME, pair[1], {"objective.minimize": pair[0]}) for pair in pairs}
     runs = bench.run({**jobs, "mojaya": front(_NAME, "mojaya"), "exact": front(_NAME, "exact")})
     found: dict[tuple[str, str, str], Any] = {(goal, "certain", by): flatten(runs[goal, by]) for goal, by in pairs}
     for goal, by in pairs:
         scenario = case(_NAME, {"objective.minimize": goal, "ems.scheduler": by, "scheduler.jaya": _SMALL})
-        found[goal, "uncertain", by] = uncertainty(scenario, "ut", **crew)["mean"]
+        found[goal, "uncertain", by] = uncertainty(scenario, "ut", **pool)["mean"]
     results = Results()
     for (goal, knowledge), printed in _PAPER.items():
         ours, proven = (_by_microgrid(found[goal, knowledge, by], goal) for by in ("jaya", "milp"))
         title = f"{'profit at least cost' if goal == 'cost' else 'least emission in kg'}, {knowledge}"
         results.add(title, _INPUTS, zip(("MG1", "MG2", "MG3", "MG4", "total"), printed, ours, proven))
-    expected = pareto(case(_NAME, {"scheduler.mojaya": _SMALL}), "mojaya", 7, uncertainty="ut", **crew)
+    expected = pareto(case(_NAME, {"scheduler.mojaya": _SMALL}), "mojaya", 7, uncertainty="ut", **pool)
     ours, exact = runs["mojaya"][0], runs["exact"][0]
     share: Row = ("MJAYA hypervolume, %", None, 100 * scores(ours, exact)["hypervolume_share"], 100.0)
     results.add("front", _INPUTS, [share])

@@ -1,0 +1,192 @@
+"""A battery: a store that follows the energy model or the Tremblay model."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from mgsim.arrays import Floats
+from mgsim.components.kind import Context, Modelled, Profiles, rising
+from mgsim.dispatch.primitives import Store
+from mgsim.fields import Efficiency, NonNegative, Number, Point, Positive, Share, Table, key
+from mgsim.physics import tremblay
+from mgsim.physics.ageing import Life
+from mgsim.physics.battery import Pack
+from mgsim.physics.costs import Rates
+from mgsim.series.clock import TimeAxis
+
+LOWEST_TREMBLAY_SOC = 0.02
+
+
+class CellTable(Table):
+    """The cell of a Tremblay battery, by its constants or by three points of a datasheet's curve."""
+
+    nominal_v: Positive = key("The cell's voltage.")
+    capacity_ah: Positive = key("The cell's capacity.")
+    r_ohm: NonNegative = key("Internal resistance.")
+    e0_v: Positive | None = key("Constant voltage E0.", None)
+    k_ohm: NonNegative | None = key("Polarisation constant K.", None)
+    a_v: NonNegative | None = key("Amplitude A of the exponential zone.", None)
+    b_per_ah: Positive | None = key("Rate B of the exponential zone.", None)
+    current_a: Positive | None = key("The current of the datasheet's curve.", None)
+    points: Annotated[list[Point], Field(min_length=3, max_length=3)] | None = key(
+        "`[Ah, V]` when full, at the end of the exponential zone and at the end of the nominal zone.", None
+    )
+
+    def cell(self) -> tremblay.Cell:
+        if self.points and self.current_a:
+            return tremblay.fit_cell(self.nominal_v, self.capacity_ah, self.r_ohm, self.current_a, self.points)
+        return tremblay.Cell(**self.model_dump(exclude={"current_a", "points"}))
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        constants, curve = ("e0_v", "k_ohm", "a_v", "b_per_ah"), ("current_a", "points")
+        needed, other = (curve, constants) if self.points else (constants, curve)
+        remedy = "Give either e0_v, k_ohm, a_v and b_per_ah, or current_a and points."
+        self.refuse(
+            *(f"{name} is missing. {remedy}" for name in needed if not self.is_set(name)),
+            *(f"{name} is one too many. {remedy}" for name in other if self.is_set(name)),
+        )
+        if self.points:
+            ordered = rising([*(q for q, _ in self.points), self.capacity_ah])
+            self.refuse(not ordered and "points must rise in Ah and stay below capacity_ah.")
+            self.refuse(min(self.cell()) < 0 and "points fit no discharge curve. Read them off the datasheet again.")
+        return self
+
+
+class Wear(Table):
+    """The cost of cycle life, which is `a · DoD^b` cycles at a depth of discharge DoD."""
+
+    model: Literal["depth", "cycle_life"] = key("Charge for the cycled share, or for the whole battery.", "depth")
+    investment_per_kwh: NonNegative = key("The battery's price.")
+    a: Positive = key("Cycles at full depth.")
+    b: Number = key("The exponent, which is negative.", lt=0)
+
+
+class Ageing(Table):
+    """Capacity fades by a fifth over a life of `a · depth^b` cycles, counted by rainflow."""
+
+    a: Positive = key("Cycles at full depth.")
+    b: Number = key("The exponent, which is negative.", lt=0)
+    calendar_years: Positive | None = key("Its life at rest.", None)
+
+
+class BatteryTable(Modelled):
+    """A store of energy."""
+
+    COLOUR: ClassVar = "#3a9d5d"
+    LAYER: ClassVar = 7
+    MODEL_KEYS: ClassVar = {"energy": ("capacity_kwh", ""), "tremblay": ("capacity_ah nominal_v", "cell")}
+
+    model: Literal["energy", "tremblay"] = key("A plain store, or the voltage model.", "energy")
+    capacity_kwh: NonNegative | None = key("Size, for `energy`.", None)
+    capacity_ah: NonNegative | None = key("Size, for `tremblay`.", None)
+    nominal_v: Positive | None = key("The pack's voltage, for `tremblay`.", None)
+    cell: CellTable | None = key("Another cell than the source's Li-ion one, for `tremblay`.", None)
+    charge_kw: NonNegative | None = key("Limit at the bus. The default is the capacity in one hour.", None)
+    discharge_kw: NonNegative | None = key("Limit at the bus. The default is the capacity in one hour.", None)
+    charge_efficiency: Efficiency = key("The share of the power from the bus that is stored.", 1.0)
+    discharge_efficiency: Efficiency = key("The share of the energy taken out that reaches the bus.", 1.0)
+    soc_min: Share | None = key("Discharge stops here. The default is 0, and 0.05 for `tremblay`.", None)
+    soc_max: Share = key("Charging stops here.", 1.0)
+    soc_initial: Share = key("The state of charge at the start.", 0.5)
+    soc_final: Literal["initial", "free", "cyclic"] | Share = key(
+        "The least charge at the end of each plan. With `cyclic`, `schedule` picks one level for both ends.",
+        "initial",
+    )
+    self_discharge_per_h: Share = key("The share of the charge lost in an hour.", 0.0, lt=1)
+    charge_cost_per_kwh: Number = key("On power from the bus.", 0.0)
+    discharge_cost_per_kwh: Number = key("On power into the bus.", 0.0)
+    cost_per_kw2h: NonNegative = key("On the square of the power.", 0.0)
+    wear: Wear | None = key("The cost of cycle life.", None)
+    ageing: Ageing | None = key("The loss of capacity.", None)
+
+    @property
+    def lowest_soc(self) -> float:
+        return self.soc_min if self.soc_min is not None else 0.05 if self.model == "tremblay" else 0.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.check_model_keys(self.model)
+        levels = {"soc_min": self.lowest_soc, "soc_initial": self.soc_initial, "soc_final": self.soc_final}
+        self.refuse(
+            *(
+                f"{name} is {level:g}, above soc_max of {self.soc_max:g}. Lower it, or raise soc_max."
+                for name, level in levels.items()
+                if not isinstance(level, str) and level > self.soc_max
+            ),
+            *(
+                f"{name} is {level:g}, but the voltage collapses near empty. Use {LOWEST_TREMBLAY_SOC} or more."
+                for name, level in (("soc_min", self.lowest_soc), ("soc_initial", self.soc_initial))
+                if self.model == "tremblay" and level < LOWEST_TREMBLAY_SOC
+            ),
+        )
+        if self.cell:
+            cell, lowest = self.cell.cell(), min(self.lowest_soc, self.soc_initial)
+            dead = tremblay.mean_open_circuit_v(cell, (1 - lowest) * cell.capacity_ah, 0) <= 0
+            self.refuse(dead and f"cell has no voltage left at a charge of {lowest:g}. Raise soc_min and soc_initial.")
+        return self
+
+    def primitives(self, name: str, profiles: Profiles, context: Context) -> Sequence[Store]:
+        pack = self._pack(context.step_h)
+        final, present = self.soc_initial if self.soc_final == "initial" else self.soc_final, pack.capacity_kwh > 0
+        store = Store(
+            name=name,
+            bus=self.bus,
+            pack=pack,
+            soc_initial=self.soc_initial,
+            soc_final=final if present and not isinstance(final, str) else None,
+            cyclic=present and final == "cyclic",
+            rates=self._rates(pack.capacity_kwh),
+            kg_per_mwh=self.emissions_kg_per_mwh,
+            life=self._life(context.step_h) if present else None,
+        )
+        return [store]
+
+    def warnings(self, path: str, inputs: Mapping[str, Floats], axis: TimeAxis) -> Iterator[str]:
+        if self.soc_initial < self.lowest_soc:
+            yield f"{path} starts below its soc_min, so it gives nothing until it is charged."
+
+    @classmethod
+    def later_attributes(cls, table: Mapping[str, Any], step_h: float) -> dict[str, Any]:
+        return {"retention": _retention(table["self_discharge_per_h"], step_h)}
+
+    def _pack(self, step_h: float) -> Pack:
+        capacity_kwh, constants = self.capacity_kwh or 0.0, {}
+        if self.capacity_ah and self.nominal_v:
+            cell = self.cell.cell() if self.cell else tremblay.LI_ION
+            constants = tremblay.scale_to_pack(cell, self.nominal_v, self.capacity_ah)._asdict()
+            capacity_kwh = constants.pop("nominal_v") * self.capacity_ah / 1000
+        charge_kw, discharge_kw = (
+            capacity_kwh if limit is None or capacity_kwh == 0 else limit
+            for limit in (self.charge_kw, self.discharge_kw)
+        )
+        return Pack(
+            step_h=step_h,
+            capacity_kwh=capacity_kwh,
+            charge_kw=charge_kw,
+            discharge_kw=discharge_kw,
+            charge_efficiency=self.charge_efficiency,
+            discharge_efficiency=self.discharge_efficiency,
+            soc_min=self.lowest_soc,
+            soc_max=self.soc_max,
+            retention=_retention(self.self_discharge_per_h, step_h),
+            **constants,
+        )
+
+    def _rates(self, capacity_kwh: float) -> Rates:
+        rates, wear = Rates(self.charge_cost_per_kwh, self.discharge_cost_per_kwh, self.cost_per_kw2h), self.wear
+        if wear is None:
+            return rates
+        scale = wear.investment_per_kwh * capacity_kwh / wear.a
+        return rates._replace(wear_scale=scale, wear_exponent=float(wear.model == "depth") - wear.b)
+
+    def _life(self, step_h: float) -> Life | None:
+        if self.ageing is None:
+            return None
+        years = self.ageing.calendar_years
+        return Life(self.ageing.a, self.ageing.b, step_h / (8760 * years) if years else 0.0)
+
+
+def _retention(self_discharge_per_h: float, step_h: float) -> float:
+    return float((1 - self_discharge_per_h) ** step_h)

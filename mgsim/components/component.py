@@ -1,0 +1,69 @@
+"""One component of a site: its table, its profiles over a span of steps, and the primitives that it is made of."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from mgsim.arrays import Floats, Profile, each_step
+from mgsim.billing.meter import Meter, meter_window
+from mgsim.components.kind import Context, Kind, Profiles
+from mgsim.dispatch.primitives import Primitive, Trajectory, add_to
+
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    name: str
+    kind: str
+    table: Kind
+    profiles: Profiles
+    context: Context
+
+    @property
+    def path(self) -> str:
+        """Where its table is in the scenario."""
+        return f"{self.kind}.{self.name}"
+
+    @property
+    def bus(self) -> str:
+        return self.table.buses[0]
+
+    @cached_property
+    def primitives(self) -> Sequence[Primitive]:
+        return self.table.primitives(self.name, self.profiles, self.context)
+
+    def window(self, first: int, stop: int) -> Self:
+        """The same component over these steps."""
+        cut: dict[str, Any] = {}
+        for key, profile in self.profiles.items():
+            if isinstance(profile, np.ndarray):
+                cut[key] = profile[first:stop]
+            elif isinstance(profile, Meter):
+                cut[key] = meter_window(profile, first, stop)
+        return self.changed(cut)
+
+    def changed(self, profiles: Profiles) -> Self:
+        """With other values in some profiles."""
+        if not profiles:
+            return self
+        return type(self)(self.name, self.kind, self.table, {**self.profiles, **profiles}, self.context)
+
+    def attributes(self) -> dict[str, Any]:
+        """What the log keeps of it besides its datasets."""
+        found = {"kind": self.kind, "bus": self.bus, "rated_kw": self.table.size_kw}
+        for primitive in reversed(self.primitives):
+            found.update(primitive.attributes())
+        return {key: value for key, value in found.items() if value is not None}
+
+    def datasets(self, trajectories: Mapping[str, Trajectory], steps: int) -> dict[str, Floats]:
+        """What the log keeps of each step: the sums over its primitives, and its profiles."""
+        sums: dict[str, Profile] = {"emissions_kg": 0.0}
+        for primitive in self.primitives:
+            trajectory = trajectories[primitive.name]
+            cost, gases_kg, _, details = primitive.account(trajectory, self.context.step_h)
+            add_to(sums, {**primitive.into_buses(trajectory.power_kw), "cost": cost, **details})
+            for gas, kg in gases_kg.items():
+                add_to(sums, {"emissions_kg": kg, f"emissions_kg_{gas}": kg})
+        return {key: each_step(values, steps) for key, values in {**self.table.logged(self.profiles), **sums}.items()}

@@ -1,0 +1,97 @@
+"""A generator: a unit with a fuel curve."""
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, ClassVar, Self
+
+from pydantic import Field, model_validator
+
+from mgsim.arrays import Profile
+from mgsim.components.kind import ByGas, Context, Profiles, Source, rising
+from mgsim.dispatch.primitives import Unit
+from mgsim.fields import Flag, NonNegative, Number, Point, Series, SpanOrNothing, key, series
+from mgsim.physics.commitment import Duty
+from mgsim.physics.costs import RunningCost
+from mgsim.series import units
+from mgsim.series.clock import TimeAxis, parse_duration
+
+
+class GeneratorTable(Source):
+    """A diesel, microturbine or fuel cell."""
+
+    COLOUR: ClassVar = "#8c5a3c"
+    LAYER: ClassVar = 4
+    LIMITS: ClassVar = ("max_kw",)
+    PRICE: ClassVar = "fuel_price_per_l"
+
+    rated_kw: NonNegative = key("The most that it gives.")
+    min_kw: NonNegative = key("The least that it gives while it runs.", 0.0)
+    fuel_curve: Annotated[list[Point], Field(min_length=2, max_length=100)] | None = key(
+        "`[kW, L/h]` points from `min_kw` to `rated_kw`. It may be concave.", None
+    )
+    fuel_price_per_l: Series | None = series(units.FUEL_PRICE, "Needed with a `fuel_curve`.", None)
+    emissions_kg_per_l: ByGas = key("By gas, on the fuel burnt. A lone value is co2.", {})
+    available: Series = series(units.SHARE, "The share of `rated_kw` at hand. At 0 it is forced off.", 1.0)
+    cost_per_kwh: Number = key("On its output.", 0.0)
+    cost_per_hour: NonNegative = key("While it runs.", 0.0)
+    cost_per_kw2h: NonNegative = key("On the square of its output.", 0.0)
+    start_cost: NonNegative = key("For each start.", 0.0)
+    stop_cost: NonNegative = key("For each stop.", 0.0)
+    min_up: SpanOrNothing | None = key("The shortest run.", None)
+    min_down: SpanOrNothing | None = key("The shortest rest.", None)
+    initially_on: Flag = key("It ran before the start.", False)
+    must_run: Flag = key("It runs whenever it is available.", False)
+    may_export: Flag = key("If false, the grids on its bus export nothing while it runs.", True)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        powers = [kw for kw, _ in self.fuel_curve or []]
+        present = self.rated_kw > 0
+        self.refuse(
+            present and self.min_kw > self.rated_kw
+            and f"min_kw is {self.min_kw:g}, above rated_kw of {self.rated_kw:g}. Lower it.",
+            not rising(powers) and "fuel_curve must rise in kW from one [kW, L/h] point to the next.",
+            present and bool(powers) and (powers[0] > self.min_kw or powers[-1] < self.rated_kw)
+            and f"fuel_curve covers {powers[0]:g} to {powers[-1]:g} kW, but the unit runs from min_kw "
+            f"{self.min_kw:g} to rated_kw {self.rated_kw:g}. Add points, or change those.",
+            bool(powers) and self.fuel_price_per_l is None and "fuel_price_per_l is missing, and fuel_curve needs it.",
+            not powers and (self.fuel_price_per_l is not None or bool(self.emissions_kg_per_l))
+            and "fuel_curve is missing, and fuel_price_per_l and emissions_kg_per_l need it.",
+        )  # fmt: skip
+        return self
+
+    def profiles(self, inputs: Mapping[str, Profile], axis: TimeAxis) -> Profiles:
+        """With less than its minimum load at hand, it cannot run."""
+        max_kw = inputs["available"] * self.rated_kw
+        return {"max_kw": max_kw * (max_kw >= self.min_kw), "fuel_price_per_l": inputs.get("fuel_price_per_l", 0.0)}
+
+    def primitives(self, name: str, profiles: Profiles, context: Context) -> Sequence[Unit]:
+        up_steps, down_steps = (
+            max(1, -(-parse_duration(span or "0s").nominal_s // context.step_s))
+            for span in (self.min_up, self.min_down)
+        )
+        running = RunningCost(
+            min_kw=min(self.min_kw, self.rated_kw),
+            rated_kw=self.rated_kw,
+            per_hour=self.cost_per_hour,
+            per_kwh=self.cost_per_kwh,
+            per_kw2h=self.cost_per_kw2h,
+            fuel_curve=tuple((kw, l_per_h) for kw, l_per_h in self.fuel_curve or ()),
+        )
+        unit = Unit(
+            name=name,
+            bus=self.bus,
+            running=running,
+            max_kw=profiles["max_kw"],
+            fuel_price_per_l=profiles["fuel_price_per_l"],
+            kg_per_mwh=self.emissions_kg_per_mwh,
+            kg_per_l=self.emissions_kg_per_l,
+            start_cost=self.start_cost,
+            stop_cost=self.stop_cost,
+            duty=Duty(up_steps, down_steps, self.must_run),
+            initially_on=self.initially_on and self.rated_kw > 0,
+            may_export=self.may_export,
+        )
+        return [unit]
+
+    def logged(self, profiles: Profiles) -> Profiles:
+        return profiles if self.fuel_curve else {"max_kw": profiles["max_kw"]}

@@ -1,0 +1,213 @@
+"""What a kind of component tells the rest of mgsim.
+
+A kind is its scenario table, with methods. It reaches the plant in two stages:
+
+    table and input series ──profiles()──> profiles ──primitives()──> flows, units, stores and links
+
+Profiles are the kind's own series, such as a load's demand or an array's output. They are what a plan's horizon cuts,
+what a forecast replaces and what the log keeps. A new kind needs its keys and `primitives`. All else has a default.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from itertools import pairwise
+from math import inf
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, NamedTuple, Protocol
+
+from mgsim.arrays import Floats, Profile
+from mgsim.components.status import PresentStep, primitive_status
+from mgsim.dispatch.primitives import Primitive
+from mgsim.fields import CO2_ALONE, Gas, Name, NonNegative, Positive, Table, WeatherFile, key, series_keys
+from mgsim.series.clock import TimeAxis
+from mgsim.series.units import Quantity
+
+Profiles = Mapping[str, Any]
+"""By key: a number, a value for each step, or a meter."""
+
+ByGas = Annotated[dict[Gas, NonNegative], CO2_ALONE]
+
+
+class Context(NamedTuple):
+    """What a component may know of the site around it."""
+
+    step_s: int
+    lost_load_per_kwh: float
+    """The highest price of lost load on the site."""
+
+    @property
+    def step_h(self) -> float:
+        return self.step_s / 3600
+
+
+class Input(NamedTuple):
+    """The series under one key of the scenario."""
+
+    values: Floats
+    quantity: Quantity
+
+
+class Files(Protocol):
+    """Reads the files that a table names besides those of its series."""
+
+    def note(self, file: str) -> None:
+        """Keeps the checksum of a file that holds no series."""
+
+    def from_weather(
+        self,
+        form: WeatherFile,
+        place_deg: tuple[float, float] | None,
+        law: Callable[..., Floats],
+        **parameters: float,
+    ) -> Floats:
+        """`law(utc_s, weather, latitude_deg=, longitude_deg=, **parameters)` for each row, laid on the run's steps."""
+
+
+class Coupling(Protocol):
+    """Someone else's model, which says step by step what the component's `FORECAST` profile is."""
+
+    model: Any
+    variables: dict[str, str]
+    """What it logs besides its power, with the units."""
+
+    def offer(self, step: int) -> tuple[float, float, float]:
+        """Its least, its most and its wanted power."""
+
+    def deliver(self, step: int, power_kw: float) -> dict[str, float]:
+        """Advances it by one step, and returns its variables."""
+
+    def rehearse(self) -> Floats:
+        """Its expected power over the whole run. That uses the model up."""
+
+
+class Capital(Table):
+    """What a component costs to own."""
+
+    cost_per_kw: NonNegative = key("Purchase, per rated kW.", 0.0)
+    cost_per_kwh: NonNegative = key("Purchase, per kWh of a battery's capacity.", 0.0)
+    upkeep_per_kw_year: NonNegative = key("Yearly O&M, per rated kW.", 0.0)
+    upkeep_per_kwh_year: NonNegative = key("Yearly O&M, per kWh of a battery's capacity.", 0.0)
+    life_years: Positive | None = key("Life in years.", None)
+    life_cycles: Positive | None = key("A battery's life in full cycles.", None)
+    life_hours: Positive | None = key("A generator's life in running hours.", None)
+
+
+class Kind(Table):
+    COLOUR: ClassVar[str] = "#6a5acd"
+    LAYER: ClassVar[int] = 9
+    """Its place in a stacked chart, from the bottom."""
+    IS_RENEWABLE: ClassVar[bool] = False
+    IS_CONSUMER: ClassVar[bool] = False
+    """Whether what it takes from the bus counts as served load."""
+    FORECAST: ClassVar[str | None] = None
+    """The profile of power that nobody knows ahead."""
+    LEAST_FORECAST_KW: ClassVar[float] = -inf
+    LIMITS: ClassVar[tuple[str, ...]] = ()
+    """The profiles that an outage lowers. Without foresight they are expected to stay as they are."""
+    PRICE: ClassVar[str | None] = None
+    """The profile that a strategy's forecast of it gives, where it has no `FORECAST`."""
+
+    @property
+    def buses(self) -> tuple[str, ...]:
+        raise NotImplementedError
+
+    def primitives(self, name: str, profiles: Profiles, context: Context) -> Sequence[Primitive]:
+        """The first has the component's name and takes its setpoints. Others are named `NAME.something`."""
+        raise NotImplementedError
+
+    def profiles(self, inputs: Mapping[str, Profile], axis: TimeAxis) -> Profiles:
+        """From the table's series by key, where a key by gas or by name is spelt `key.name`."""
+        return inputs
+
+    @property
+    def size_kw(self) -> float | None:
+        """What its capital costs are per kW of, unless it is a store."""
+        return getattr(self, "rated_kw", None)
+
+    @property
+    def lost_load_per_kwh(self) -> float | None:
+        """Its price of lost load, if it has one of its own."""
+        return None
+
+    def series_forms(self) -> Iterator[tuple[str, Any, Quantity]]:
+        """Each series that it has: its key as `profiles` is given it, its form, and what it measures."""
+        for name, quantity in series_keys(type(self)).items():
+            if isinstance(value := getattr(self, name), dict):
+                yield from ((f"{name}.{inner}", form, quantity) for inner, form in value.items())
+            elif value is not None:
+                yield name, value, quantity
+
+    def logged(self, profiles: Profiles) -> Profiles:
+        """The profiles that the log keeps. `outages` rebuilds the component from them."""
+        return profiles
+
+    def critical(self, profiles: Profiles, share: float) -> Profiles:
+        """Its profiles in an outage in which only this share of each load must be served."""
+        return profiles
+
+    def status(self, now: PresentStep) -> tuple[Any, ...]:
+        """What a strategy sees of it."""
+        return primitive_status(now)
+
+    def read_files(self, files: Files) -> Mapping[str, Input]:
+        """Further inputs, by the key that names their file. An error begins with that key."""
+        return {}
+
+    def warnings(self, path: str, inputs: Mapping[str, Floats], axis: TimeAxis) -> Iterator[str]:
+        """What is allowed in the table at `path`, but probably not meant."""
+        return iter(())
+
+    @property
+    def code(self) -> Mapping[str, str]:
+        """By key, the user's classes that it names."""
+        return {}
+
+    @property
+    def is_coupled(self) -> bool:
+        return False
+
+    def couple(self, path: str, profiles: Profiles, axis: TimeAxis, folder: Path, closing: ExitStack) -> Coupling:
+        """A new instance of its model, if it `is_coupled`."""
+        raise NotImplementedError
+
+    @classmethod
+    def later_attributes(cls, table: Mapping[str, Any], step_h: float) -> dict[str, Any]:
+        """The attributes that the logs of the first release lack, from the table as the log keeps it."""
+        return {}
+
+
+class OnBus(Kind):
+    bus: Name = key("The bus that it is on.", "main")
+
+    @property
+    def buses(self) -> tuple[str, ...]:
+        return (self.bus,)
+
+
+class Source(OnBus):
+    emissions_kg_per_mwh: ByGas = key("By gas, on the power that it delivers. A lone value is co2.", {})
+    capital: Capital | None = key("What it costs to own.", None)
+
+
+class Modelled(Source):
+    """A table whose `model` decides which of its other keys apply."""
+
+    MODEL_KEYS: ClassVar[dict[str | None, tuple[str, str]]]
+    """For each model, the keys that it needs and the keys that it may have."""
+
+    def check_model_keys(self, model: str | None) -> None:
+        needed, allowed = (names.split() for names in self.MODEL_KEYS[model])
+        users = {name: other for other, groups in self.MODEL_KEYS.items() for name in " ".join(groups).split()}
+        self.refuse(
+            *(f'{name} is missing, and model "{model}" needs it.' for name in needed if getattr(self, name) is None),
+            *(
+                f"{name} does not apply to " + (f'model "{model}"' if model else "a unit without a model")
+                + ". Remove it, or " + (f'set model = "{other}".' if other else "remove model.")
+                for name, other in users.items()
+                if name not in needed + allowed and self.is_set(name)
+            ),
+        )  # fmt: skip
+
+
+def rising(numbers: list[float]) -> bool:
+    return all(a < b for a, b in pairwise(numbers))

@@ -1,0 +1,105 @@
+"""A PV array."""
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from mgsim.arrays import Floats, Profile
+from mgsim.components.kind import Files, Input
+from mgsim.components.renewable import WITHOUT_MODEL, RenewableTable
+from mgsim.errors import InputError
+from mgsim.fields import NonNegative, Number, Positive, Series, Share, WeatherFile, key, series
+from mgsim.physics import sun
+from mgsim.series import units
+from mgsim.series.clock import DAY_S, HOUR_S, TimeAxis, to_wall
+
+_MODULE = "modules voc_v isc_a vmp_v imp_a kv_v_per_c ki_a_per_c"
+_SUNNY = ("irradiance_w_m2", "available_kw", "capacity_factor", "weather")
+
+
+class PvTable(RenewableTable):
+    """A PV array. Its output is given, or comes from a model."""
+
+    COLOUR: ClassVar = "#f2b705"
+    LAYER: ClassVar = 1
+    MODEL_KEYS: ClassVar = {
+        None: WITHOUT_MODEL,
+        "fill_factor": (f"irradiance_w_m2 air_temperature_c {_MODULE}", "noct_c"),
+        "knee": ("irradiance_w_m2", "knee_w_m2"),
+        "pvwatts": (
+            "weather tilt_deg",
+            "azimuth_deg losses temperature_coefficient latitude_deg longitude_deg",
+        ),
+        "linear": ("irradiance_w_m2", "cell_temperature_c air_temperature_c noct_c temperature_coefficient"),
+    }
+
+    model: Literal["linear", "knee", "fill_factor", "pvwatts"] | None = key("The law of its output.", None)
+    irradiance_w_m2: Series | None = series(units.IRRADIANCE, "On the array's plane.", None)
+    cell_temperature_c: Series | None = series(units.TEMPERATURE, "For `linear`. The default is 25.", None)
+    air_temperature_c: Series | None = series(units.TEMPERATURE, "Gives the cell temperature, by `noct_c`.", None)
+    noct_c: Number = key("Nominal operating cell temperature.", 45.0, ge=20, le=100)
+    temperature_coefficient: Number = key("Change of output per °C, as a share.", -0.004, ge=-0.02, le=0.02)
+    knee_w_m2: Positive = key("For `knee`: below this, output falls with the square.", 150.0, le=1000)
+    modules: Annotated[int, Field(strict=True, ge=0)] | None = key("For `fill_factor`: the number of modules.", None)
+    voc_v: Positive | None = key("A module's open-circuit voltage.", None)
+    isc_a: Positive | None = key("Its short-circuit current.", None)
+    vmp_v: Positive | None = key("Its voltage at maximum power.", None)
+    imp_a: Positive | None = key("Its current at maximum power.", None)
+    kv_v_per_c: NonNegative | None = key("How much its voltage falls per °C, as a positive number.", None)
+    ki_a_per_c: Number | None = key("How much its current rises per °C.", None)
+    weather: Annotated[WeatherFile, BeforeValidator(lambda v: {"file": v} if isinstance(v, str) else v)] | None = key(
+        "For `pvwatts`: a path, or a table like that of a file series.", None
+    )
+    tilt_deg: Annotated[NonNegative, Field(le=90)] | None = key("From the horizontal.", None)
+    azimuth_deg: NonNegative = key("Clockwise from north, so 180 is south.", 180.0, le=360)
+    losses: Share = key("Soiling, wiring and the like.", 0.14)
+    latitude_deg: Annotated[Number, Field(ge=-90, le=90)] | None = key("If the weather file gives none.", None)
+    longitude_deg: Annotated[Number, Field(ge=-180, le=180)] | None = key("Likewise. East is positive.", None)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.check_output_keys(self.model)
+        by_air = self.air_temperature_c is not None
+        self.refuse(
+            by_air and self.cell_temperature_c is not None
+            and "cell_temperature_c and air_temperature_c are both set. Keep one.",
+            self.is_set("noct_c") and not by_air and "noct_c applies only with air_temperature_c. Add that.",
+            self.is_set("latitude_deg") != self.is_set("longitude_deg")
+            and "latitude_deg and longitude_deg go together. Set both.",
+        )  # fmt: skip
+        return self
+
+    def output_kw(self, inputs: Mapping[str, Any]) -> Profile:
+        if "irradiance_w_m2" not in inputs:
+            return super().output_kw(inputs)
+        light = np.maximum(inputs["irradiance_w_m2"], 0)
+        if self.model == "knee":
+            return sun.knee_kw(self.rated_kw or 0.0, light, self.knee_w_m2)
+        cell_c = inputs.get("cell_temperature_c", np.array(sun.STANDARD_C))
+        if "air_temperature_c" in inputs:
+            cell_c = sun.cell_temperature_c(light, inputs["air_temperature_c"], self.noct_c)
+        if self.model == "fill_factor":
+            return sun.fill_factor_kw(light, cell_c, **self.values_of(_MODULE))
+        return sun.linear_kw(self.rated_kw or 0.0, light, cell_c, self.temperature_coefficient)
+
+    def read_files(self, files: Files) -> Mapping[str, Input]:
+        if self.weather is None:
+            return {}
+        place_deg = None if self.latitude_deg is None else (self.latitude_deg, self.longitude_deg or 0.0)
+        array = {**self.values_of("tilt_deg azimuth_deg losses"), "coefficient": self.temperature_coefficient}
+        try:
+            share = files.from_weather(self.weather, place_deg, sun.pvwatts_share, **array)
+        except InputError as error:
+            raise InputError(f"weather: {error}") from None
+        return {"weather": Input(share, units.Quantity("number", "kW per rated kW"))}
+
+    def warnings(self, path: str, inputs: Mapping[str, Floats], axis: TimeAxis) -> Iterator[str]:
+        varying = [name for name in _SUNNY if name in inputs and inputs[name].min() < inputs[name].max() > 0]
+        for name in varying if axis.end - axis.start >= DAY_S - HOUR_S else ():
+            stride = max(1, 600 // axis.step_s)
+            instants = axis.start + axis.step_s * np.arange(0, axis.steps, stride)
+            night = (to_wall(instants, axis.zone) + HOUR_S) % DAY_S < 3 * HOUR_S
+            if inputs[name][::stride][night].mean() > 0.05 * np.maximum(inputs[name], 0).mean():
+                yield f"{path}.{name} has sunshine at midnight. Check the data's time zone, and time.timezone."

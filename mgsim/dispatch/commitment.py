@@ -1,0 +1,145 @@
+"""The dispatch with bids that are not convex: which units run, and on which piece of its cost each port is.
+
+This is branch and bound (Land and Doig 1960). With every port relaxed to its convex hull, the balance costs no more
+than any true one. If each port then lies where its hull meets its bid, that balance is the optimum. Otherwise the port
+that is furthest from its bid is split in two: a unit into off and on, anything else at a knot where its price falls.
+Both halves are dispatched, each from the balance before. The search goes on in the cheaper one, and comes back to the
+other only if that could beat the best true balance so far.
+
+With m ways to set all the ports' modes there are fewer than m branchings, and mostly far fewer. The search is exact
+unless it uses up its budget of branchings. It then gives the best balance that it has found.
+"""
+
+from math import inf
+
+import numpy as np
+
+from mgsim.arrays import Record, Records, record
+from mgsim.dispatch import records as r
+from mgsim.dispatch.balance import total_cost
+from mgsim.dispatch.bids import change_mode, cost_in_mode, used_kw
+from mgsim.dispatch.compiler import helper, inlined, merged
+from mgsim.dispatch.records import Step
+
+BRANCH = record(
+    port=int,
+    status=int,
+    first=int,
+    stop=int,  # the mode that was split
+    knot=int,  # the first block of the upper half
+    is_upper=bool,  # the half that is being searched
+    other_bound=float,  # the least that the other half can cost, or infinity once it has been searched
+)
+
+
+def branches_for(step: Step) -> Records:
+    """Room for the deepest search."""
+    return np.zeros(len(step.blocks), BRANCH)
+
+
+@merged
+def breaks_a_joint_rule(step: Step, number: int) -> bool:
+    """Whether the bus dumps the minimum of an undecided unit that is off, or exports beside one that forbids it."""
+    port, tiny_kw = step.ports[number], step.tally[0].tiny_kw
+    bus = step.buses[port.bus]
+    if port.kw <= tiny_kw:
+        return bool(port.firm_kw > 0 and step.ports[bus.stop_port - 2].kw < -tiny_kw)
+    exported_kw = 0.0
+    for other in range(bus.first_port, bus.stop_port if port.bars_export else 0):
+        exported_kw -= min(step.ports[other].kw, 0.0) if step.ports[other].exports else 0.0
+    return bool(exported_kw > tiny_kw)
+
+
+@merged
+def distance_to_bid(step: Step, number: int) -> float:
+    """By how much a relaxed port truly costs more than its hull says. Where it cannot be at all, that is above 0."""
+    port, tally = step.ports[number], step.tally[0]
+    cost = port.on_cost
+    for place in range(port.first_block, port.stop_block):
+        cost += step.blocks[place].bid * used_kw(step, number, place, port.kw)
+    if port.status != r.UNDECIDED:
+        return float(cost - cost_in_mode(step, number))
+    distance = (cost if port.kw > tally.tiny_kw else port.off_cost) - cost_in_mode(step, number)
+    is_impossible = tally.tiny_kw < port.kw < port.firm_kw - tally.tiny_kw or breaks_a_joint_rule(step, number)
+    return float(max(distance, tally.tie) if is_impossible else distance)
+
+
+@inlined
+def nearest_fall(step: Step, number: int) -> int:
+    """The block of a port's mode, nearest to its power, whose bid is below that of the block before. Or -1."""
+    port, nearest, least_kw, before = step.ports[number], -1, inf, -inf
+    for place in range(port.first, port.stop):
+        block = step.blocks[place]
+        if block.high_kw - block.low_kw > step.tally[0].tiny_kw:
+            if block.bid < before - 1e-9 * abs(block.bid) and abs(block.low_kw - port.kw) < least_kw:
+                nearest, least_kw = place, abs(block.low_kw - port.kw)
+            before = block.bid
+    return nearest
+
+
+@merged
+def port_to_split(step: Step) -> int:
+    """-1 if the balance is a true one."""
+    furthest, most = -1, 0.1 * step.tally[0].tie
+    for number in range(step.buses[-1].stop_port):
+        if step.ports[number].is_relaxed:
+            distance = distance_to_bid(step, number)
+            if distance > most and (step.ports[number].status == r.UNDECIDED or nearest_fall(step, number) >= 0):
+                furthest, most = number, distance
+    return furthest
+
+
+@merged
+def enter_half(step: Step, branch: Record, is_upper: bool) -> float:
+    branch.is_upper = is_upper
+    status = r.OFF if branch.status == r.UNDECIDED and not is_upper else r.ON
+    first, stop = (branch.knot, branch.stop) if is_upper else (branch.first, branch.knot)
+    change_mode(step, branch.port, status, first, stop)
+    return total_cost(step)
+
+
+@merged
+def split(step: Step, number: int, branch: Record) -> None:
+    """Leaves the step in the cheaper half."""
+    port = step.ports[number]
+    branch.port, branch.status, branch.first, branch.stop = number, port.status, port.first, port.stop
+    branch.knot = port.first + 1 if port.status == r.UNDECIDED else nearest_fall(step, number)
+    branch.other_bound = enter_half(step, branch, False)
+    upper_bound = enter_half(step, branch, True)
+    if branch.other_bound <= upper_bound:
+        branch.other_bound = upper_bound
+        enter_half(step, branch, False)
+
+
+@helper
+def commit(step: Step, branches: Records, budget: int) -> None:
+    """From a relaxed optimum to the true one. After its first true balance it branches at most `budget` times.
+
+    It leaves each port's power and status as they are in the best balance, and the bids and the tally used up.
+    """
+    depth, best, tie = 0, inf, 0.1 * step.tally[0].tie
+    while True:
+        if total_cost(step) < best - tie:
+            number = port_to_split(step)
+            if number < 0:
+                best = total_cost(step)
+                for port in step.ports:
+                    is_off = port.status == r.OFF or (port.status == r.UNDECIDED and port.kw <= step.tally[0].tiny_kw)
+                    port.best_kw, port.best_status = (0.0, r.OFF) if is_off else (port.kw, r.ON)
+            elif best < inf and budget == 0:
+                break
+            else:
+                split(step, number, branches[depth])
+                depth, budget = depth + 1, budget - (best < inf)
+                continue
+        promising = depth - 1
+        while promising >= 0 and branches[promising].other_bound >= best - tie:
+            promising -= 1
+        if promising < 0:
+            break
+        for level in range(depth - 1, promising, -1):
+            change_mode(step, branches[level].port, branches[level].status, branches[level].first, branches[level].stop)
+        depth, branches[promising].other_bound = promising + 1, inf
+        enter_half(step, branches[promising], not branches[promising].is_upper)
+    for port in step.ports:
+        port.kw, port.status = port.best_kw, port.best_status

@@ -1,0 +1,136 @@
+"""Compiles kernels, and keeps them on disk for as long as no source that they depend on changes."""
+
+import gc
+import hashlib
+import inspect
+import logging
+import os
+import re
+from collections.abc import Callable, Hashable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+import platformdirs
+from numba.core import caching, event
+from numba.core.typing.templates import infer_global
+
+from mgsim.billing import meter  # noqa: F401  (importing these lists their laws)
+from mgsim.physics import ageing, battery, commitment, costs, link  # noqa: F401
+from mgsim.physics.compilable import LAWS
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Result = TypeVar("Result")
+
+# Kernels allocate nothing, so they need no reference counts, which would cost more than their work.
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_njit: Any = numba.njit
+_FunctionCache: Any = caching.FunctionCache
+_PACKAGE = Path(__file__).parents[1]
+_COMPILED = ("physics", "billing", "dispatch", "plant", "scheduling", "ems", "simulation", "studies/outages")
+
+
+def _cache_folder() -> str:
+    """numba watches only the file of a cached function, so the folder is named after all that it may depend on."""
+    sources = (path.read_bytes() for name in _COMPILED for path in sorted((_PACKAGE / name).rglob("*.py")))
+    compiled = (source for source in sources if re.search(rb"compil|record\(|IntEnum", source))
+    digest = hashlib.sha256(b"".join(compiled)).hexdigest()[:16]
+    return str(Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("mgsim")) / digest)
+
+
+_CACHE = _cache_folder()
+_ENTRIES: dict[Hashable, Callable[..., Any]] = {}
+
+
+class _QuickCache(_FunctionCache):  # type: ignore[misc]
+    """Before it looks in a cache, numba loads all that it would need to compile, which takes a third of a second."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with suppress(Exception):
+            return self._load_overload(sig, target_context)
+        return super().load_overload(sig, target_context)
+
+
+def kernel(function: Function, forceinline: bool = False) -> Function:
+    """A function that Python calls. Compiled code may call it too."""
+    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE  # type: ignore[attr-defined]
+    try:
+        compiled = _njit(nogil=True, no_cfunc_wrapper=True, forceinline=forceinline, **_OPTIONS)(function)
+        compiled._cache = _QuickCache(function)
+        return cast(Function, compiled)
+    except RuntimeError:  # there is nowhere to write
+        return cast(Function, _njit(nogil=True, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = theirs  # type: ignore[attr-defined]
+
+
+def inlined_kernel(function: Function) -> Function:
+    """A kernel that compiled code calls in an innermost loop."""
+    return kernel(function, forceinline=True)
+
+
+def helper(function: Function) -> Function:
+    """A function that only kernels call."""
+    return cast(Function, _njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A helper in an innermost loop, where passing its named tuples would cost more than its work."""
+    return cast(Function, _njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
+def merged(function: Function) -> Function:
+    """A helper with few callers, whose code becomes part of theirs. That spares compiling it on its own."""
+    return cast(Function, _njit(inline="always", **_OPTIONS)(function))
+
+
+def bound(compiled: Callable[..., Result], *leading: Any) -> Callable[..., Result]:
+    """A kernel with its first arguments filled in, for calls in every step.
+
+    An ordinary call spends microseconds on working out the types of its arguments, and this spends none. The
+    arguments that are left must be declared as `int` or `float`.
+    """
+    key = (compiled, _shape_of(leading))
+    if key not in _ENTRIES:
+        dispatcher: Any = compiled
+        declared = [*inspect.signature(dispatcher.py_func).parameters.values()][len(leading) :]
+        samples = [*leading, *(parameter.annotation() for parameter in declared)]
+        _ENTRIES[key] = dispatcher.compile(tuple(map(numba.typeof, samples)))
+    return partial(_ENTRIES[key], *leading)
+
+
+def _shape_of(value: Any) -> Any:
+    """All that numba's type of an argument depends on."""
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.ndim, value.flags.c_contiguous, value.flags.writeable
+    return (type(value), *map(_shape_of, value)) if isinstance(value, tuple) else type(value)
+
+
+class _Listener(event.Listener):
+    """Says when compiling begins, and holds garbage collection back meanwhile, which saves a fifth of the time."""
+
+    def __init__(self) -> None:
+        self.depth, self.has_announced, self.collects = 0, False, True
+
+    def on_start(self, started: Any) -> None:
+        if self.depth or started.data["dispatcher"].py_func.__module__.startswith("mgsim."):
+            if not self.has_announced:
+                logging.getLogger("mgsim").info("Compiling. This happens once, and takes some seconds.")
+            self.collects = self.collects if self.depth else gc.isenabled()
+            self.depth, self.has_announced = self.depth + 1, True
+            gc.disable()
+
+    def on_end(self, ended: Any) -> None:
+        if self.depth == 1 and self.collects:
+            gc.enable()
+        self.depth = max(self.depth - 1, 0)
+
+
+event.register("numba:compile", _Listener())
+# Unlike `register_jitable`, this compiles a law once, whatever options its callers have.
+_COMPILED_LAWS = {law: helper(law) for law in LAWS}
+for _law, _compiled in _COMPILED_LAWS.items():
+    infer_global(_law, numba.typeof(_compiled))

@@ -1,0 +1,136 @@
+"""Primitives on buses over a span of time, and the state that they carry from one step to the next."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Container, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from mgsim.arrays import Floats, Profile
+from mgsim.billing.meter import Reading
+from mgsim.dispatch.objective import ObjectiveTable
+from mgsim.dispatch.primitives import Account, Flow, Link, Primitive, Store, Unit
+from mgsim.series.clock import TimeAxis
+
+P = TypeVar("P", bound=Primitive)
+
+_TIE_BREAK = 1e-5
+
+
+class State(NamedTuple):
+    """By the name of each primitive. Partial logs keep it as JSON, so its fields are part of the log's format."""
+
+    soc: dict[str, float]
+    on: dict[str, bool]
+    held_steps: dict[str, int]
+    """How long each unit has been on, or off."""
+    readings: dict[str, Reading]
+    fatigue: dict[str, tuple[float, float, list[float]]]
+    """Of each store that ages: its health, its damage from closed cycles and time, and its open reversals."""
+
+
+@dataclass(frozen=True, eq=False)
+class Network(ABC):
+    axis: TimeAxis
+    buses: tuple[str, ...]
+    objective: ObjectiveTable
+    highest_price_per_kwh: float
+    """Of any source at its rated power, over the whole run."""
+    resolution_kw: float
+    """Power below this is rounding error."""
+
+    @property
+    @abstractmethod
+    def primitives(self) -> Sequence[Primitive]: ...
+
+    @cached_property
+    def flows(self) -> list[Flow]:
+        return self._all(Flow)
+
+    @cached_property
+    def units(self) -> list[Unit]:
+        return self._all(Unit)
+
+    @cached_property
+    def stores(self) -> list[Store]:
+        return self._all(Store)
+
+    @cached_property
+    def links(self) -> list[Link]:
+        return self._all(Link)
+
+    @cached_property
+    def billed(self) -> list[Flow]:
+        """The flows with a demand charge."""
+        return [flow for flow in self.flows if flow.meter]
+
+    @property
+    def gases(self) -> set[str]:
+        return {gas for primitive in self.primitives for gas in primitive.gases}
+
+    @property
+    def has_tremblay(self) -> bool:
+        """Whether a store follows the Tremblay model, for which no bound can be proven."""
+        return any(store.pack.capacity_ah for store in self.stores)
+
+    @property
+    def cost_weight(self) -> float:
+        """What a unit of money counts in a decision. It breaks ties even where the objective leaves it out."""
+        return self._objective_cost_weight or _TIE_BREAK / max(self.highest_price_per_kwh, 0.1)
+
+    def weigh(self, account: Account) -> Profile:
+        """The objective, with cost to break its ties."""
+        value = self.objective.value(account)
+        return value if self._objective_cost_weight else value + self.cost_weight * account.cost
+
+    def initial_state(self) -> State:
+        """Minimum times count as served at the start of a run."""
+        return State(
+            {store.name: store.soc_initial for store in self.stores},
+            {unit.name: unit.initially_on for unit in self.units},
+            {unit.name: max(unit.duty.min_up_steps, unit.duty.min_down_steps) for unit in self.units},
+            {flow.name: (0.0, 0.0) for flow in self.billed},
+            {store.name: (1.0, 0.0, [store.soc_initial]) for store in self.stores if store.life},
+        )
+
+    def net_load_kw(self, buses: Container[str] | None = None) -> Floats:
+        """All demand less all output that is at hand, on some buses or on all."""
+        wanted = (flow.wanted_kw for flow in self.flows if buses is None or flow.bus in buses)
+        return np.asarray(0.0 - sum(wanted, np.zeros(self.axis.steps)))
+
+    @cached_property
+    def neighbours(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {bus: [] for bus in self.buses}
+        for link in (link for link in self.links if link.rated_kw > 0):
+            found[link.bus].append(link.to)
+            found[link.to].append(link.bus)
+        return found
+
+    def reach(self, bus: str, most: int | None = None) -> dict[str, int]:
+        """The number of links from `bus` to each bus that it is joined to, nearest first."""
+        hops, queue = {bus: 0}, [bus]
+        for near in queue:
+            for far in self.neighbours[near]:
+                if far not in hops and len(hops) != most:
+                    hops[far] = hops[near] + 1
+                    queue.append(far)
+        return hops
+
+    @cached_property
+    def islands(self) -> list[list[str]]:
+        """The groups of buses that no link joins to one another."""
+        groups: list[list[str]] = []
+        seen: set[str] = set()
+        for bus in (bus for bus in self.buses if bus not in seen):
+            groups.append(list(self.reach(bus)))
+            seen.update(groups[-1])
+        return groups
+
+    @property
+    def _objective_cost_weight(self) -> float:
+        return self.objective.cost_weight if self.objective.minimize == "cost" else 0.0
+
+    def _all(self, primitive_type: type[P]) -> list[P]:
+        return [primitive for primitive in self.primitives if isinstance(primitive, primitive_type)]

@@ -1,0 +1,145 @@
+"""A primitive's part in a step: it offers a range of power, and afterwards advances its state."""
+
+from math import nan
+
+from mgsim.arrays import Record
+from mgsim.billing.meter import metered
+from mgsim.dispatch import records as r
+from mgsim.dispatch.compiler import helper, inlined, inlined_kernel, merged
+from mgsim.dispatch.primitives import Role
+from mgsim.dispatch.records import Equipment, Offers, Step
+from mgsim.physics import ageing, battery
+from mgsim.physics.commitment import choices, held_after
+
+
+@inlined
+def read_blocks(step: Step, offers: Offers, number: int, row: int) -> None:
+    """Puts one step's numbers into a port's blocks."""
+    for column in range(step.ports[number].first_entry, step.ports[number].stop_entry):
+        entry, value = offers.entries[column], offers.values[row, column]
+        block = step.blocks[entry.block]
+        if entry.field == r.LOW_KW:
+            block.low_kw = value
+        elif entry.field == r.HIGH_KW:
+            block.high_kw = value
+        elif entry.field == r.COST:
+            block.cost = value
+        elif entry.field == r.CASH:
+            block.cash = value
+        else:
+            block.fixed_cost = value
+
+
+@inlined
+def offer_blocks(step: Step, number: int) -> None:
+    """The range of a flow or a unit, from its blocks."""
+    port = step.ports[number]
+    port.least_kw = port.wanted_kw = port.costless_kw = step.blocks[port.first_block].low_kw
+    port.most_kw = step.blocks[port.stop_block - 1].high_kw
+    if port.primitive == r.UNIT:
+        port.firm_kw = step.blocks[port.first_block].high_kw
+        return
+    port.firm_kw = 0.0
+    for place in range(port.first_block, port.stop_block):
+        block = step.blocks[place]
+        if block.role == Role.EXPORT:
+            port.wanted_kw = port.costless_kw = block.high_kw
+        elif (block.role == Role.OUTPUT or block.role == Role.FIRM) and block.high_kw > block.low_kw:
+            port.wanted_kw = block.high_kw
+            if block.role == Role.FIRM:
+                port.least_kw, port.firm_kw = block.high_kw, port.firm_kw + block.high_kw - block.low_kw
+
+
+@inlined
+def offer_unit(step: Step, unit: Record) -> None:
+    """It is off unless it has to run."""
+    port = step.ports[unit.port]
+    port.was_on = unit.on
+    port.may_stop, port.may_run = choices(unit, unit.on, unit.held_steps, port.most_kw > 0)
+    port.status, port.kw = (r.OFF, 0.0) if port.may_stop else (r.ON, port.firm_kw)
+
+
+@inlined
+def add_block(step: Step, number: int, role: Role, high_kw: float, bid: float) -> None:
+    """One more block for a store, from where its last one ends."""
+    port = step.ports[number]
+    block = step.blocks[port.stop_block]
+    block.low_kw = step.blocks[port.stop_block - 1].high_kw if port.stop_block > port.first_block else port.least_kw
+    block.role, block.high_kw, block.bid = role, high_kw, bid
+    port.stop_block += 1
+
+
+@merged
+def offer_store(step: Step, store: Record) -> None:
+    port = step.ports[store.port]
+    store.rested_soc = battery.rested(store, store.soc)
+    port.least_kw, port.most_kw = battery.power_range_kw(store, store.rested_soc)
+    port.stop_block = port.first_block
+    add_block(step, store.port, Role.CHARGE, 0.0, 0.0)
+    add_block(step, store.port, Role.DISCHARGE, port.most_kw, 0.0)
+
+
+@inlined
+def allow_import(step: Step, number: int, allowance_kw: float) -> None:
+    """Says how much a billed flow may import before it raises the peak."""
+    usual, peak = step.blocks[step.ports[number].stop_block - 2], step.blocks[step.ports[number].stop_block - 1]
+    usual.high_kw = peak.low_kw = min(max(allowance_kw, usual.low_kw), peak.high_kw)
+
+
+@inlined_kernel
+def offer(equipment: Equipment, number: int, row: int) -> None:
+    """Leaves a port at the power that it wants, with no setpoint."""
+    step = equipment.step
+    port = step.ports[number]
+    if port.primitive == r.FLOW or port.primitive == r.UNIT:
+        read_blocks(step, equipment.offers, number, row)
+        offer_blocks(step, number)
+    port.kw, port.setpoint_kw = port.wanted_kw, nan
+    if port.primitive == r.UNIT:
+        offer_unit(step, equipment.units[port.place])
+    elif port.primitive == r.STORE:
+        offer_store(step, equipment.stores[port.place])
+
+
+@inlined
+def advance_unit(unit: Record, on: bool) -> float:
+    """Returns what its start or its stop costs."""
+    cost = 0.0 if on == unit.on else unit.start_cost if on else unit.stop_cost
+    unit.on, unit.held_steps = on, held_after(unit.on, unit.held_steps, on)
+    return float(cost)
+
+
+@inlined
+def fade(store: Record) -> None:
+    store.capacity_kwh, store.capacity_ah, store.b_per_ah = ageing.faded(
+        store.new_kwh, store.new_ah, store.new_b_per_ah, store.health
+    )
+
+
+@helper
+def age(store: Record, reversals: Record) -> None:
+    store.reversals, closed = ageing.count_cycles(store, reversals, store.reversals, store.soc)
+    store.damage += closed
+    store.health = ageing.health_at(store.damage + reversals[store.reversals - 1].damage)
+    if store.fades:
+        fade(store)
+
+
+@inlined
+def advance(equipment: Equipment, number: int, row: int) -> float:
+    """Takes a port's state past the step. Returns the money that this costs: a start, a stop or a higher peak."""
+    port = equipment.step.ports[number]
+    if port.primitive == r.UNIT:
+        return advance_unit(equipment.units[port.place], port.status == r.ON)
+    if port.primitive == r.STORE:
+        store = equipment.stores[port.place]
+        store.soc = battery.soc_after(store, store.rested_soc, port.kw)
+        if store.cycles > 0:
+            age(store, equipment.reversals[port.place])
+    elif port.place >= 0:
+        meter = equipment.meters[port.place]
+        meter.peak_kw, meter.mean_kw, grown_kw = metered(
+            equipment.windows, meter.first_row + row, meter.peak_kw, meter.mean_kw, port.kw
+        )
+        return float(grown_kw * meter.price_per_kw)
+    return 0.0

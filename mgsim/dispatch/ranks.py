@@ -1,0 +1,173 @@
+"""Bids that are ranks: the dispatch for whoever goes by an order and not by costs.
+
+Each port starts from its present power, and asks its rank for each kW that it moves from there:
+
+    rank = tier · span + place + key
+
+The key, between 0 and 1, orders the blocks of one class. A link's toll is above any place, and the span is above the
+tolls of any way. So the dispatch takes tiers first, then nearness, then places, and then keys.
+
+A unit that is off bids as if it had no minimum load, and is started if it is given any power. That is commitment by
+priority list. Its minimum load may then overshoot, and the passes begin again from there.
+"""
+
+from math import inf
+
+from mgsim.arrays import Record, Records
+from mgsim.dispatch import records as r
+from mgsim.dispatch.balance import close_gaps, has_surplus, is_short, measure_gaps
+from mgsim.dispatch.bids import LINK_TIES, price_gaps, sum_gaps_by_island
+from mgsim.dispatch.compiler import inlined, kernel, merged
+from mgsim.dispatch.orders import DOWN, UP, Order
+from mgsim.dispatch.primitives import Role
+from mgsim.dispatch.records import Step
+
+_TOLL = 16.0
+_MOST_TIERS = 16
+_FOR_LOSS = 1e-6  # of two ways with as many links, the one that loses less
+_LAST_OF_EQUALS = 1.001
+
+
+@inlined
+def tier_span(step: Step) -> float:
+    return 2 * _TOLL * (len(step.buses) + 1)
+
+
+@inlined
+def rank_of(step: Step, port: Record, block: Record, ranks: Records, is_active: bool) -> float:
+    rank = ranks[block.role, is_active + 2 * port.was_on]
+    cash = step.blocks[port.first_block].cash if port.primitive == r.UNIT else block.cash
+    key = rank.per_price * cash + rank.per_loss * (1 - port.efficiency) * step.tally[0].usual_price
+    return float(rank.tier * tier_span(step) + rank.place + 0.5 + 0.5 * key / (step.tally[0].usual_price + abs(key)))
+
+
+@inlined
+def bid_outwards(step: Step, port: Record, ranks: Records, sign: float, is_priced: bool) -> float:
+    """Prices a port's blocks from its start, up or down, never below the block before. Returns how far it may go."""
+    reach_kw, price = port.kw, -inf
+    for count in range(port.stop - port.first):
+        block = step.blocks[port.first + count if sign > 0 else port.stop - 1 - count]
+        edge_kw = block.high_kw if sign > 0 else block.low_kw
+        if sign * (edge_kw - reach_kw) <= 0:
+            continue
+        is_active = port.status == r.ON if port.primitive == r.UNIT else port.kw * (block.low_kw + block.high_kw) > 0
+        if ranks[block.role, is_active + 2 * port.was_on].tier == inf:
+            break
+        if is_priced:
+            price = max(price, block.cash * (_LAST_OF_EQUALS if block.role == Role.OWN_DRAW else 1.0))
+        else:
+            price = max(price, rank_of(step, port, block, ranks, is_active or port.status == r.OFF))
+        if port.status == r.OFF:  # it has its own rank until it starts, and then that of a running unit
+            port.premium = rank_of(step, port, block, ranks, is_active) - price
+        if sign > 0:
+            block.price = price
+        else:
+            block.price_below = -price
+        reach_kw = edge_kw
+    return float(reach_kw)
+
+
+@merged
+def bid_link(step: Step, link: Record, one: Record) -> None:
+    link.toll = LINK_TIES * step.tally[0].tie if one.is_priced else _TOLL + _FOR_LOSS * (1 - link.efficiency)
+    if one.only_shrinks_links:
+        link.low_kw, link.high_kw = min(link.kw, 0.0), max(link.kw, 0.0)
+    else:
+        link.low_kw, link.high_kw = link.least_kw, link.most_kw
+
+
+@merged
+def bid_ranks(step: Step, one: Record, ranks: Records, raises: bool, lowers: bool) -> None:
+    tally = step.tally[0]
+    if one.is_priced:
+        price_gaps(step, tally.prohibitive_price, 0.0)
+    else:
+        tally.shortage_price = tally.surplus_price = _MOST_TIERS * tier_span(step)
+        tally.prices_losses = False
+    for port in step.ports:
+        if port.primitive == r.GAP:
+            continue
+        port.low_kw = port.high_kw = port.start_kw = port.kw
+        if not (one.moves_setpoints or port.setpoint_kw != port.setpoint_kw):
+            continue
+        if port.primitive == r.LINK:
+            bid_link(step, port, one)
+            continue
+        port.first, port.stop, port.block, port.premium = port.first_block, port.stop_block, port.first_block, 0.0
+        if raises and (port.status == r.ON or port.may_run):
+            port.high_kw = bid_outwards(step, port, ranks[UP], 1.0, one.is_priced)
+        if lowers and port.status == r.ON:
+            least_kw = port.firm_kw if port.primitive == r.UNIT else port.least_kw
+            port.low_kw = max(bid_outwards(step, port, ranks[DOWN], -1.0, one.is_priced), min(least_kw, port.kw))
+
+
+@merged
+def bar_exports(step: Step, bus: Record) -> None:
+    for number in range(bus.first_port, bus.stop_port):
+        if step.ports[number].bars_export and step.ports[number].status == r.ON:
+            for other in range(bus.first_port, bus.stop_port):
+                if step.ports[other].exports:
+                    step.ports[other].least_kw, step.ports[other].kw = 0.0, max(step.ports[other].kw, 0.0)
+
+
+@merged
+def start_units(step: Step) -> bool:
+    """Starts those that were given power while they were off. Returns whether there were any."""
+    started = False
+    for port in step.ports:
+        if port.status == r.OFF and port.kw > step.tally[0].resolution_kw:
+            port.status, port.kw, started = r.ON, max(port.kw, port.firm_kw), True
+        elif port.status == r.OFF:
+            port.kw = 0.0
+    return started
+
+
+@merged
+def take_turns(step: Step) -> None:
+    """Surpluses are placed first, and then the largest deficit is met first. So no name decides who starts a unit."""
+    buses = step.buses
+    for count in range(len(buses)):
+        place, key = count, 1 / step.ports[buses[count].stop_port - 1].kw
+        while place > 0 and 1 / step.ports[buses[buses[place - 1].turn].stop_port - 1].kw > key:
+            buses[place].turn, place = buses[place - 1].turn, place - 1
+        buses[place].turn = count
+
+
+@merged
+def clear_rings(step: Step) -> None:
+    """Where an island with a ring is short, its power is routed from scratch: the nearest way may not lose least."""
+    sum_gaps_by_island(step, step.tally[0].resolution_kw)
+    for number in range(step.buses[-1].stop_port, len(step.ports)):
+        bus = step.buses[step.ports[number].bus]
+        if bus.has_ring and step.buses[bus.island].island_kw > 0:
+            step.ports[number].kw = 0.0
+
+
+@kernel
+def settle(step: Step, order: Order) -> None:
+    """Closes the gaps that the ports' present power leaves, pass by pass."""
+    turn, is_stale, has_shed = 0, True, False
+    while turn < len(order.passes):
+        one = order.passes[turn]
+        if is_stale:
+            for bus in step.buses:
+                if bus.has_export_bar:
+                    bar_exports(step, bus)
+            measure_gaps(step)
+        if not (is_short(step) or has_surplus(step)):
+            return
+        raises, lowers = one.raises and is_short(step), one.lowers and has_surplus(step)
+        turn, is_stale = turn + 1, False
+        if not (raises or lowers):
+            continue
+        if len(step.ends):
+            if one.is_priced:
+                clear_rings(step)
+                measure_gaps(step)
+            take_turns(step)
+        bid_ranks(step, one, order.ranks[turn - 1], raises, lowers)
+        close_gaps(step)
+        if raises and start_units(step):
+            turn, is_stale = 0, True
+        elif one.is_priced and not has_shed:  # better routes may have left power over
+            turn, has_shed = max(turn - 2, 0), True

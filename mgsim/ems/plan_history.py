@@ -1,0 +1,37 @@
+"""What plans expected of each step, kept until the log takes it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from mgsim.arrays import Floats
+from mgsim.dispatch.primitives import Link, Store
+from mgsim.scenario.site import Site
+from mgsim.scheduling.schedule import Schedule
+
+
+class PlanHistory:
+    def __init__(self, site: Site, plans: bool) -> None:
+        self._keys = [(component.name, "forecast_kw") for component in site.components if component.table.FORECAST]
+        for first in (component.primitives[0] for component in site.components if plans):
+            self._keys += [(first.name, "planned_kw")] * (first.is_controlled and not isinstance(first, Link))
+            self._keys += [(first.name, "planned_soc")] * isinstance(first, Store)
+        self._notes: list[tuple[int, Floats]] = []
+
+    def note(self, first: int, steps: int, forecasts: Mapping[str, Floats], schedule: Schedule) -> None:
+        """A later note overrides an earlier one from its first step on."""
+        socs = {name: path[1:] for name, path in schedule.soc.items()}
+        sources = {"forecast_kw": forecasts, "planned_kw": schedule.power_kw, "planned_soc": socs}
+        self._notes.append(
+            (first, np.array([sources[key][name][:steps] for name, key in self._keys]).reshape(-1, steps))
+        )
+
+    def take(self, first: int, stop: int) -> dict[str, Floats]:
+        """By path in the log. NaN where no plan was in force."""
+        rows = np.full((len(self._keys), stop - first), np.nan)
+        for start, noted in self._notes:
+            low, high = max(start, first), min(start + noted.shape[1], stop)
+            if low < high:
+                rows[:, low - first : high - first] = noted[:, low - start : high - start]
+        self._notes = [(start, noted) for start, noted in self._notes if start + noted.shape[1] > stop]
+        return {f"components/{name}/{key}": row for (name, key), row in zip(self._keys, rows)}

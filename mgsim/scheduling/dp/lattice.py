@@ -1,0 +1,73 @@
+"""The states of a recursion: a lattice of charge levels, and the statuses of a few units."""
+
+from typing import NamedTuple
+
+from mgsim.arrays import Floats, Ints, Records
+from mgsim.dispatch.compiler import helper, kernel
+from mgsim.physics.battery import rested
+from mgsim.scheduling.curves import Curves
+from mgsim.scheduling.stores import gauge_at, gauged_drop
+
+NEVER = 1e30
+ON_LEVEL = 1e-7  # of a cell
+
+
+class Lattice(NamedTuple):
+    """Before step t, level i is the charge `origin[t] + i * cell`."""
+
+    origin: Floats
+    cell: float
+    levels: int
+    bands: int
+    """More than one where a move's effect depends on the charge: with self-discharge or a voltage model."""
+    only: Ints
+    """The one status to consider after each step, or -1 for all."""
+
+
+class Statuses(NamedTuple):
+    """The joint states of the group's units. A pattern says which of them are on."""
+
+    start: int
+    pattern: Ints
+    first_status: Ints
+    first_setting: Ints
+    """Both by pattern, which statuses and settings are sorted by."""
+    regime: Ints
+    """By step: which table of transitions holds."""
+    following: Ints
+    """By regime, status and pattern. -1 where that is not allowed."""
+    switch_cost: Floats
+    """By status and pattern."""
+
+
+@helper
+def considered(lattice: Lattice, statuses: Statuses, step: int) -> tuple[int, int]:
+    """The statuses that may hold after a step."""
+    only = lattice.only[step] if step >= 0 else statuses.start
+    return (only, only + 1) if only >= 0 else (0, len(statuses.pattern))
+
+
+@kernel
+def follow_need(stores: Records, curves: Curves, steep: float, lattice: Lattice) -> bool:
+    """Shifts each step's levels by less than a cell, so that just covering the load leads from level to level.
+
+    The cost-to-go jumps where the charge is just enough to do without a unit. Interpolating across
+    that jump in every step would smear it, and plans would keep a needless reserve. `steep` is a slope
+    that only lost load has. Returns whether any step has such a need.
+    """
+    store, steps, found = stores[0], len(lattice.only), False
+    settings, lowest = (len(curves.first) - 1) // steps, lattice.origin[steps]
+    middle = (store.soc_min + store.soc_max) / 2
+    gauge, offset = gauge_at(store, middle), 0.0
+    for step in range(steps - 1, -1, -1):
+        first, stop = curves.first[step * settings], curves.first[step * settings + 1]
+        point = first
+        while point + 1 < stop and curves.cost[point] - curves.cost[point + 1] > steep * (
+            curves.kw[point + 1] - curves.kw[point]
+        ):
+            point += 1
+        if point > first:
+            drop = gauged_drop(gauge, curves.kw[point]) + middle - rested(store, middle)
+            offset, found = (offset - drop) % lattice.cell, True
+        lattice.origin[step] = lowest - offset
+    return found

@@ -1,0 +1,232 @@
+"""Backward recursion over one store's charge and the status of a few units (Bellman 1957; Hleihel et al. 2022).
+
+The cost-to-go V[t](e, s) is the least cost from step t on, with the charge e and the units in status s:
+
+    V[t](e, s) = min over p and u of   switch(s, u) + C[t, u](p) + own(p) + V[t + 1](e − drawn(p), next(s, u))
+
+The store's power is p, and u says which units run. C is the cost of the rest of the site, which the dispatch has traced
+as a piecewise-linear curve. At the end, V is the price of missing `soc_final`.
+
+V is kept on a lattice of charge levels and interpolated between them. The moves from a level are those that land on a
+level, and those to each breakpoint of C. A move is the same shift for a whole band of levels, so the inner loop is a
+few vector instructions. Time grows as steps × statuses × levels × moves, but only as the logarithm of the moves along
+a straight stretch of C.
+"""
+
+from math import ceil, floor
+from typing import NamedTuple
+
+from mgsim.arrays import Floats, Record, Records, record
+from mgsim.dispatch.compiler import helper, kernel, merged
+from mgsim.physics import battery
+from mgsim.physics.costs import depth_cost, throughput_cost_per_h
+from mgsim.scheduling.curves import Curves, cost_between, curve_cost
+from mgsim.scheduling.dp.lattice import NEVER, ON_LEVEL, Lattice, Statuses, considered
+from mgsim.scheduling.stores import Gauge, gauge_at, gauged_drop, gauged_kw, miss_cost
+
+MOVE = record(whole=int, part=float, way=int, cost=float)
+_CHARGE, _DISCHARGE = range(2)
+_SHORTEST_RUN = 12
+
+
+class Tables(NamedTuple):
+    """`landing` and `best` hold the levels of each status in a row, with margins that no move can cross."""
+
+    value: Floats
+    """The cost-to-go, by step, status and level."""
+    landing: Floats
+    """The next step's value, by way: a move that charges or rests, or one that discharges."""
+    best: Floats
+    """The least over all moves, likewise."""
+    least: Floats
+    """Two more such rows, to work in."""
+    margin: int
+    on_level: Floats
+    """By way, the cost of shifting by -margin to margin levels."""
+    between: Records
+    """The moves that land between levels."""
+
+
+@helper
+def list_moves(
+    store: Record, gauge: Gauge, curves: Curves, span: tuple[int, int], rest: float, cell: float, tables: Tables
+) -> int:
+    """The moves on the curves in `span`, where resting shifts by `rest` levels. Returns how many land between."""
+    margin, on_level, count = tables.margin, tables.on_level, 0
+    least_kw, most_kw = -store.charge_kw, store.discharge_kw
+    if gauge.out_sag > 0:
+        most_kw = min(most_kw, gauge.out_kw**2 / (4 * gauge.out_sag))
+    for place in range(on_level.shape[1]):
+        on_level[_CHARGE, place] = on_level[_DISCHARGE, place] = NEVER
+    for curve in range(span[0], span[1]):
+        first, last = curves.first[curve], curves.first[curve + 1] - 1
+        if last < first or curves.kw[first] > most_kw or curves.kw[last] < least_kw:
+            continue
+        low_kw, high_kw = max(curves.kw[first], least_kw), min(curves.kw[last], most_kw)
+        for point in range(first, last + 2):  # the last round is rest
+            kw = min(max(curves.kw[point] if point <= last else 0.0, low_kw), high_kw)
+            shift = rest - gauged_drop(gauge, kw) / cell
+            if abs(shift) >= margin:
+                continue
+            cost = curves.cost[point] if point <= last and kw == curves.kw[point] else curve_cost(curves, curve, kw)
+            cost += throughput_cost_per_h(store, kw) * store.step_h
+            whole, way = floor(shift + ON_LEVEL), int(kw > 0)
+            if shift - whole > ON_LEVEL:
+                move = tables.between[count]
+                move.whole, move.part, move.way, move.cost = whole, shift - whole, way, cost
+                count += 1
+            else:
+                on_level[way, margin + whole] = min(on_level[way, margin + whole], cost)
+        lowest = ceil(max(rest - gauged_drop(gauge, high_kw) / cell, -margin))
+        highest = floor(min(rest - gauged_drop(gauge, low_kw) / cell, margin))
+        point = first
+        for whole in range(highest, lowest - 1, -1):
+            kw = gauged_kw(gauge, (rest - whole) * cell)
+            while point < last and curves.kw[point + 1] <= kw:
+                point += 1
+            cost = cost_between(curves, point, last, kw) + throughput_cost_per_h(store, kw) * store.step_h
+            on_level[int(kw > 0), margin + whole] = min(on_level[int(kw > 0), margin + whole], cost)
+    return count
+
+
+@helper
+def lesser(a: float, b: float) -> float:
+    """Unlike `min`, this becomes one vector instruction."""
+    return a if a < b else b
+
+
+@merged
+def straight_run(costs: Floats, place: int) -> int:
+    """For how many moves from this one on the cost rises by the same amount."""
+    slope, stop = costs[place + 1] - costs[place], place + 2
+    while abs(costs[stop] - costs[stop - 1] - slope) <= 1e-13 * (abs(costs[stop]) + abs(costs[place])) < 1e3:
+        stop += 1
+    return stop - place
+
+
+@merged
+def relax_run(here: Floats, ahead: Floats, least: Floats, costs: Floats) -> None:
+    """Tries a straight run of moves at once. The least over 2, 4, 8 … of them follows from that over half as many."""
+    slope, width, source, turn = (costs[-1] - costs[0]) / (len(costs) - 1), 1, ahead, 0
+    while 2 * width <= len(costs):
+        target, further, rise = least[turn, : len(here) + len(costs) - 2 * width], source[width:], slope * width
+        for i in range(len(target)):
+            target[i] = lesser(source[i], rise + further[i])
+        source, width, turn = target, 2 * width, 1 - turn
+    further, cost, further_cost = source[len(costs) - width :], costs[0], costs[len(costs) - width]
+    for i in range(len(here)):
+        here[i] = lesser(lesser(cost + source[i], further_cost + further[i]), here[i])
+
+
+@helper
+def relax(tables: Tables, between: int, first: int, stop: int) -> None:
+    """Tries every listed move from the places `first` to `stop`, those on levels in runs or four at a time."""
+    for way in range(2):
+        here, costs, place = tables.best[way, first:stop], tables.on_level[way], 0
+        while place <= 2 * tables.margin:
+            if costs[place] >= NEVER:
+                place += 1
+                continue
+            ahead = tables.landing[way, first + place - tables.margin :]
+            count = straight_run(costs, place)
+            if count >= _SHORTEST_RUN:
+                relax_run(here, ahead, tables.least, costs[place : place + count])
+                place += count
+                continue
+            a, b, c, d = costs[place], costs[place + 1], costs[place + 2], costs[place + 3]
+            for i in range(len(here)):
+                least = lesser(lesser(a + ahead[i], b + ahead[i + 1]), lesser(c + ahead[i + 2], d + ahead[i + 3]))
+                here[i] = lesser(least, here[i])
+            place += 4
+    for index in range(between):
+        move = tables.between[index]
+        cost, part = move.cost, move.part
+        here, ahead = tables.best[move.way, first:stop], tables.landing[move.way, first + move.whole :]
+        for i in range(len(here)):
+            here[i] = lesser(cost + (1 - part) * ahead[i] + part * ahead[i + 1], here[i])
+
+
+@helper
+def row_start(tables: Tables, status: int) -> int:
+    return int(tables.margin + status * (tables.value.shape[2] + tables.margin))
+
+
+@helper
+def prepare_landing(store: Record, lattice: Lattice, tables: Tables, step: int, first: int, stop: int) -> None:
+    """Wear is a difference of depths, so the depth at the end goes here and that at the start comes off later."""
+    origin, cell, holding = lattice.origin[step + 1], lattice.cell, store.holding
+    top, bottom = (store.soc_max - origin) / cell + ON_LEVEL, (store.soc_min - origin) / cell - ON_LEVEL
+    for status in range(first, stop):
+        value, start = tables.value[step + 1, status], row_start(tables, status)
+        resting, discharging = tables.landing[_CHARGE, start:], tables.landing[_DISCHARGE, start:]
+        for level in range(len(value)):
+            resting[level] = value[level] - holding * (origin + level * cell) if level <= top else NEVER
+        for level in range(len(value)):
+            discharging[level] = resting[level] if level >= bottom else NEVER
+    for way in range(2):
+        best = tables.best[way, row_start(tables, first) : row_start(tables, stop)]
+        for place in range(len(best)):
+            best[place] = NEVER
+    if store.wear_scale > 0:
+        add_depth(store, tables, tables.landing[_DISCHARGE], origin, cell, 1.0, first, stop)
+
+
+@helper
+def add_depth(
+    store: Record, tables: Tables, rows: Floats, origin: float, cell: float, sign: float, first: int, stop: int
+) -> None:
+    for level in range(tables.value.shape[2]):
+        cost = sign * depth_cost(store, origin + level * cell)
+        for status in range(first, stop):
+            rows[row_start(tables, status) + level] += cost
+
+
+@helper
+def try_pattern(
+    store: Record, curves: Curves, statuses: Statuses, lattice: Lattice, tables: Tables, step: int, pattern: int
+) -> None:
+    first, stop = considered(lattice, statuses, step)
+    first, stop = max(first, statuses.first_status[pattern]), min(stop, statuses.first_status[pattern + 1])
+    curve = step * statuses.first_setting[-1]
+    span = (curve + statuses.first_setting[pattern], curve + statuses.first_setting[pattern + 1])
+    for band in range(lattice.bands):
+        low, high = band * lattice.levels // lattice.bands, (band + 1) * lattice.levels // lattice.bands
+        middle = min(max(lattice.origin[step] + (low + high - 1) / 2 * lattice.cell, store.soc_min / 2), 1.0)
+        soc = battery.rested(store, middle)
+        rest = (lattice.origin[step] - lattice.origin[step + 1] + soc - middle) / lattice.cell
+        between = list_moves(store, gauge_at(store, soc), curves, span, rest, lattice.cell, tables)
+        together = stop - first if lattice.bands == 1 else 1  # whole rows make one stretch, margins and all
+        for status in range(first, stop, together):
+            relax(tables, between, row_start(tables, status) + low, row_start(tables, status + together - 1) + high)
+
+
+@kernel
+def cost_to_go(stores: Records, curves: Curves, statuses: Statuses, lattice: Lattice, tables: Tables) -> None:
+    store, value, steps = stores[0], tables.value, len(lattice.only)
+    for level in range(lattice.levels):
+        missed = miss_cost(store, lattice.origin[steps] + level * lattice.cell)
+        for status in range(value.shape[1]):
+            value[steps, status, level] = missed
+    for step in range(steps - 1, -1, -1):
+        first, stop = considered(lattice, statuses, step)
+        prepare_landing(store, lattice, tables, step, first, stop)
+        for pattern in range(statuses.pattern[first], statuses.pattern[stop - 1] + 1):
+            try_pattern(store, curves, statuses, lattice, tables, step, pattern)
+        if store.wear_scale > 0:
+            origin, cell = lattice.origin[step] * store.retention, lattice.cell * store.retention
+            add_depth(store, tables, tables.best[_DISCHARGE], origin, cell, -1.0, first, stop)
+        before, stop_before = considered(lattice, statuses, step - 1)
+        for status in range(before, stop_before):
+            here = value[step, status]
+            for level in range(len(here)):
+                here[level] = NEVER
+            for pattern in range(statuses.following.shape[2]):
+                after, cost = (
+                    statuses.following[statuses.regime[step], status, pattern],
+                    statuses.switch_cost[status, pattern],
+                )
+                if first <= after < stop:
+                    start = row_start(tables, after)
+                    resting, discharging = tables.best[_CHARGE, start:], tables.best[_DISCHARGE, start:]
+                    for level in range(len(here)):
+                        here[level] = lesser(cost + lesser(resting[level], discharging[level]), here[level])

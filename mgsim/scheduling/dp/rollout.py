@@ -1,0 +1,111 @@
+"""The forward pass of dynamic programming: it follows the cost-to-go on the true physics."""
+
+from math import ceil, floor, inf
+from typing import NamedTuple
+
+from mgsim.arrays import Floats, Ints, Record, Records
+from mgsim.dispatch.compiler import helper, kernel, merged
+from mgsim.physics import battery
+from mgsim.scheduling.curves import Curves, cost_between, curve_cost
+from mgsim.scheduling.dp.lattice import NEVER, ON_LEVEL, Lattice, Statuses, considered
+from mgsim.scheduling.stores import Gauge, gauge_at, gauged_drop, gauged_kw, miss_cost, step_cost
+
+
+class Course(NamedTuple):
+    kw: Floats
+    soc: Floats
+    setting: Ints
+    status: Ints
+
+
+class Standpoint(NamedTuple):
+    """A store at the start of a step, rested, and the levels that lie ahead of it."""
+
+    soc: float
+    gauge: Gauge
+    least_kw: float
+    most_kw: float
+    origin: float
+    cell: float
+    is_last: bool
+
+
+@merged
+def value_at(store: Record, now: Standpoint, value: Floats, soc: float) -> float:
+    if now.is_last:
+        return miss_cost(store, soc)
+    place, last = (soc - now.origin) / now.cell, len(value) - 1
+    if not -ON_LEVEL <= place <= last + ON_LEVEL:
+        return NEVER * (1 + abs(place - last / 2))
+    level = floor(place + ON_LEVEL)
+    if place - level <= ON_LEVEL:
+        return float(value[level])
+    return float((level + 1 - place) * value[level] + (place - level) * value[level + 1])
+
+
+@helper
+def best_move(store: Record, curves: Curves, curve: int, now: Standpoint, value: Floats) -> tuple[float, float]:
+    """The least cost with the cost-to-go, and the power that gives it."""
+    first, last, least, best_kw = curves.first[curve], curves.first[curve + 1] - 1, inf, 0.0
+    if last < first or max(now.least_kw, curves.kw[first]) > min(now.most_kw, curves.kw[last]) + 1e-10:
+        return least, best_kw
+    low_kw = min(max(now.least_kw, curves.kw[first]), now.most_kw)
+    high_kw = max(min(now.most_kw, curves.kw[last]), now.least_kw)
+    for point in range(first - 1 - now.is_last, last + 1):  # the goal, rest, the breakpoints
+        kw = curves.kw[point] if point >= first else 0.0
+        if point == first - 2:
+            kw = battery.power_for(store, now.soc, now.soc - max(store.goal_low, store.soc_min))
+        held_kw = min(max(kw, low_kw), high_kw)
+        after = battery.soc_after(store, now.soc, held_kw) if now.is_last else now.soc - gauged_drop(now.gauge, held_kw)
+        after = min(max(after, min(store.soc_min, now.soc)), store.soc_max)
+        total = curves.cost[point] if point >= first and kw == held_kw else curve_cost(curves, curve, held_kw)
+        total += step_cost(store, held_kw, now.soc, after) + value_at(store, now, value, after)
+        if total < least:
+            least, best_kw = total, held_kw
+    lowest = ceil(max((now.soc - gauged_drop(now.gauge, high_kw) - now.origin) / now.cell, 0.0))
+    highest = floor(min((now.soc - gauged_drop(now.gauge, low_kw) - now.origin) / now.cell, len(value) - 1.0))
+    point = first
+    for level in range(highest, lowest - 1, -1):
+        after = now.origin + level * now.cell
+        kw = gauged_kw(now.gauge, now.soc - after)
+        while point < last and curves.kw[point + 1] <= kw:
+            point += 1
+        total = cost_between(curves, point, last, kw) + step_cost(store, kw, now.soc, after) + value[level]
+        if total < least and (store.capacity_ah == 0 or not now.is_last or after > store.goal_high):
+            least, best_kw = total, min(max(kw, low_kw), high_kw)
+    return least, best_kw
+
+
+@kernel
+def roll_forward(
+    stores: Records, curves: Curves, statuses: Statuses, lattice: Lattice, value: Floats, course: Course
+) -> tuple[float, float]:
+    """Returns the whole cost, and the store's own part."""
+    store, status, settings, steps = stores[0], statuses.start, statuses.first_setting[-1], len(lattice.only)
+    soc, others, own = store.soc, 0.0, 0.0
+    for step in range(steps):
+        soc, least = battery.rested(store, soc), inf
+        least_kw, most_kw = battery.power_range_kw(store, soc)
+        now = Standpoint(
+            soc, gauge_at(store, soc), least_kw, most_kw, lattice.origin[step + 1], lattice.cell, step == steps - 1
+        )
+        first, stop = considered(lattice, statuses, step)
+        for pattern in range(statuses.following.shape[2]):
+            after = statuses.following[statuses.regime[step], status, pattern]
+            if not first <= after < stop:
+                continue
+            for setting in range(statuses.first_setting[pattern], statuses.first_setting[pattern + 1]):
+                total, kw = best_move(store, curves, step * settings + setting, now, value[step + 1, after])
+                if total + statuses.switch_cost[status, pattern] < least:
+                    least = total + statuses.switch_cost[status, pattern]
+                    course.kw[step], course.setting[step], course.status[step] = kw, setting, after
+        if least == inf:
+            return NEVER, NEVER
+        kw, after = course.kw[step], course.status[step]
+        course.soc[step] = battery.soc_after(store, soc, kw)
+        others += curve_cost(curves, step * settings + course.setting[step], kw)
+        others += statuses.switch_cost[status, statuses.pattern[after]]
+        own += step_cost(store, kw, soc, course.soc[step])
+        soc, status = course.soc[step], after
+    own += miss_cost(store, soc)
+    return others + own, own

@@ -1,0 +1,204 @@
+"""A site over one horizon, set up for the planners' kernels, and their dispatch read back."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from itertools import pairwise, product
+from typing import NamedTuple
+
+import numpy as np
+
+from mgsim.arrays import Bools, Floats, Ints, Records, copied
+from mgsim.dispatch import records as r
+from mgsim.dispatch.bids import TIES
+from mgsim.dispatch.layout import records_of
+from mgsim.dispatch.network import State
+from mgsim.dispatch.primitives import Role
+from mgsim.physics.battery import Pack
+from mgsim.scenario.site import Site
+from mgsim.scheduling.curves import Choices, Curves, adopt, trace_curves
+from mgsim.scheduling.goals import goal_miss_per_kwh, lawful
+from mgsim.scheduling.peaks import Allowances, excess_price
+from mgsim.scheduling.steps import ALLOWANCE, MODE, POSITION, Workspace, dispatch_all, survey
+
+Mode = tuple[int, int, int]
+"""A status, and the first block and the one after the last."""
+
+NO_STORE = records_of(r.STORE_STATE, [{**Pack(1, 0, 0, 0)._asdict(), "wear_exponent": 1, "goal_high": 1, "port": -1}])
+
+
+class Switch(NamedTuple):
+    """A port with a choice of modes: a unit, or a flow whose cost is not convex. In each mode its cost is convex."""
+
+    port: int
+    bus: str
+    unit: int | None
+    """Its place among the site's units, if it is one that may stop."""
+    modes: tuple[Mode, ...]
+
+
+class Horizon:
+    def __init__(self, site: Site, state: State) -> None:
+        self.site, self.state, self.steps, self.layout = site, state, site.axis.steps, site.layout
+        layout, step = self.layout, site.layout.step.copy()
+        self.tie, self.tiny_kw = float(step.tally["tie"][0]), float(step.tally["tiny_kw"][0])
+        allowances = np.zeros((self.steps, len(layout.meters)), ALLOWANCE)
+        self.work = Workspace(step, layout.offers, allowances, np.arange(len(step.buses)))
+        falls, top_cost, top_kw = np.zeros(len(step.blocks), bool), np.zeros(len(step.ports)), np.zeros(len(step.ports))
+        survey(step, layout.offers, falls, top_cost, top_kw)
+        self.price_at_top: list[float] = (top_cost / np.maximum(top_kw, 1e-9) / site.axis.step_h).tolist()
+        """By port: what a kWh counts on average at the top of its range."""
+        self.kwh_price = max([self.tie, *(self.price_at_top[port] for port in layout.units["port"].tolist())])
+        """What a kWh from the most expensive unit counts."""
+        if (key := falls.tobytes()) not in layout.memo:
+            layout.memo[key] = _Pieces(site, falls)
+        self.pieces: _Pieces = layout.memo[key]
+
+    @cached_property
+    def switches(self) -> list[Switch]:
+        """Cheapest first."""
+        return sorted(
+            self.pieces.switches,
+            key=lambda switch: self.price_at_top[switch.port] * (switch.port in self.pieces.sources),
+        )
+
+    @cached_property
+    def stores(self) -> Records:
+        """With their goals, and with the ties that the dispatch puts on the other ports."""
+        site, stores, tie_per_kwh = self.site, copied(self.layout.stores), self.tie / self.site.axis.step_h
+        miss_per_kwh = goal_miss_per_kwh(site)
+        for own, store in zip(stores, site.stores):
+            own["soc"] = soc = self.state.soc[store.name]
+            own["goal_low"], own["goal_high"] = (soc, soc) if store.cyclic else (store.soc_final or 0.0, 1.0)
+            own["miss_price"] = miss_per_kwh * store.pack.discharge_efficiency * store.pack.capacity_kwh
+            own["holding"] = 0.5 * tie_per_kwh * store.pack.capacity_kwh / self.steps
+            own["charge_per_kwh"] -= TIES[Role.CHARGE] * tie_per_kwh
+            own["discharge_per_kwh"] += TIES[Role.DISCHARGE] * tie_per_kwh
+        return stores
+
+    def allow(self, allowances: Allowances) -> None:
+        """From now on, the billed flows pay extra beyond these."""
+        for own, flow in zip(self.work.allowances.T, self.site.billed):
+            assert flow.meter is not None
+            own["kw"], own["excess_price"] = allowances[flow.name], excess_price(self.site, flow.meter)
+
+    def idle(self, running: bool) -> Records:
+        """The plan with the stores at rest, and every unit on where it may be, or else off where it may be."""
+        plan = np.repeat(self.pieces.resting[None], self.steps, axis=0)
+        self.switch_units(plan, range(len(self.site.units)), running)
+        return self.dispatched(plan)
+
+    def switch_units(self, plan: Records, places: Collection[int], running: bool) -> None:
+        for unit in (self.site.units[place] for place in places):
+            port = self.layout.port[unit.name]
+            plan[:, port] = self.pieces.resting[port]
+            plan["status"][:, port] = lawful(unit, self.state, np.full(self.steps, running))
+
+    def following(self, power_kw: Mapping[str, Floats], on: Mapping[str, Bools]) -> Records:
+        """The plan with the stores at these powers, and every other port in the mode that its power lies in."""
+        plan, low_kw = np.repeat(self.pieces.resting[None], self.steps, axis=0), self.by_step("low_kw")
+        for primitive in self.site.primitives:
+            port, kw = self.layout.port[primitive.name], power_kw[primitive.name]
+            modes = np.array(self.pieces.modes[port])
+            chosen = modes[(kw[:, None] > low_kw[:, modes[1:, 1]]).sum(axis=1)]
+            plan["first"][:, port], plan["stop"][:, port] = chosen[:, 1], chosen[:, 2]
+            plan["status"][:, port], plan["kw"][:, port] = on.get(primitive.name, r.ON), kw
+        return self.dispatched(plan)
+
+    def dispatched(self, plan: Records) -> Records:
+        """The same plan, with every step solved from scratch for its modes and its stores' power."""
+        dispatch_all(self.work, plan, self.pieces.safe)
+        return plan
+
+    def by_step(self, field: str) -> Floats:
+        """One field of the blocks, with a row for each step."""
+        offers, table = self.layout.offers, np.tile(self.layout.step.blocks[field], (self.steps, 1))
+        varying = offers.entries["field"] == r.VARYING_FIELDS[field]
+        table[:, offers.entries["block"][varying]] = offers.values[:, varying]
+        return table
+
+    def choices(self, store: int | None, switches: Sequence[Switch]) -> tuple[Choices, Ints]:
+        """A store and some switches for the kernels, and where the settings of each pattern of running units begin."""
+        if (key := (store, *switches)) not in self.layout.memo:
+            self.layout.memo[key] = _choices(NO_STORE[0] if store is None else self.layout.stores[store], switches)
+        found: tuple[Choices, Ints] = self.layout.memo[key]
+        return found
+
+    @contextmanager
+    def within(self, buses: Collection[str]) -> Iterator[Ints]:
+        """Meanwhile trades stay among these buses. It gives their ports."""
+        whole, table = self.work, self.work.step.buses
+        if len(buses) == len(table):
+            yield np.arange(table["stop_port"][-1])
+            return
+        area = np.array(sorted(self.layout.bus[bus] for bus in buses))
+        beyond = [self.layout.bus[far] for bus in buses for far in self.site.neighbours[bus] if far not in buses]
+        self.work, table["is_closed"][beyond] = whole._replace(area=area), True
+        try:
+            yield np.concatenate([np.arange(*span) for span in table[["first_port", "stop_port"]][area].tolist()])
+        finally:
+            self.work, table["is_closed"][beyond] = whole, False
+
+    def curves(self, plan: Records, choices: Choices) -> Curves:
+        count, points = self.steps * len(choices.settings), 12
+        while True:
+            curves = Curves(np.zeros(count + 1, dtype=np.int64), np.empty(count * points), np.empty(count * points))
+            if trace_curves(self.work, plan, choices, curves):
+                return curves
+            points *= 4
+
+    def adopt(self, plan: Records, choices: Choices, settings: Ints, store_kw: Floats) -> None:
+        adopt(self.work, plan, choices, settings, store_kw)
+
+    def read(self, plan: Records) -> tuple[dict[str, Floats], dict[str, Bools]]:
+        """Power by name, where a link's is what it sends and a bus's what it dumps, and which units run."""
+        port, by_port = self.layout.port, plan["kw"].T.copy()
+        by_port[np.abs(by_port) <= self.tiny_kw] = 0.0
+        power_kw = {name: by_port[number] for name, number in port.items()}
+        for bus in self.site.buses:
+            power_kw[bus] = 0.0 - power_kw[bus]
+        for flow in self.site.flows:  # so that rounding shows as no cut
+            np.copyto(
+                power_kw[flow.name], flow.wanted_kw, where=np.abs(power_kw[flow.name] - flow.wanted_kw) <= self.tiny_kw
+            )
+        for link in self.site.links:
+            power_kw[link.name] = power_kw[link.name].clip(-link.rated_kw, link.rated_kw)
+        return power_kw, {unit.name: plan["status"][:, port[unit.name]] == r.ON for unit in self.site.units}
+
+
+class _Pieces:
+    """The convex pieces of every port's cost. They are cut wherever its price falls in any step."""
+
+    def __init__(self, site: Site, falls: Bools) -> None:
+        layout, self.modes = site.layout, list[list[Mode]]()
+        """By port, those in which it is on."""
+        for primitive, first, stop in layout.step.ports[["primitive", "first_block", "stop_block"]].tolist():
+            cuts = [first + (primitive == r.UNIT), *(first + np.flatnonzero(falls[first:stop])).tolist(), stop]
+            self.modes.append([(int(r.ON), *piece) for piece in pairwise(cuts)])
+        units = {layout.port[unit.name] for unit in site.units}
+        self.sources = units | {layout.port[flow.name] for flow in site.flows if flow.is_controlled}
+        """The ports that have a price at the top of their range."""
+        resting = [modes[-1 if port in self.sources else 0] for port, modes in enumerate(self.modes)]
+        self.resting = np.array([(*mode, 0.0, 0.0) for mode in resting], POSITION)
+        self.safe = np.array([modes[0 if port in units else -1] for port, modes in enumerate(self.modes)], MODE)
+        self.switches = []
+        for flow in site.flows:
+            self.switches.append(Switch(layout.port[flow.name], flow.bus, None, (*self.modes[layout.port[flow.name]],)))
+        for place, unit in enumerate(site.units):
+            modes = self.modes[port := layout.port[unit.name]] * (unit.running.rated_kw > 0)
+            stops = [] if unit.duty.must_run else [(int(r.OFF), 0, 0)]
+            self.switches.append(Switch(port, unit.bus, place if stops else None, (*stops, *modes)))
+        self.switches = [switch for switch in self.switches if len(switch.modes) > 1]
+
+
+def _choices(store: Records, switches: Sequence[Switch]) -> tuple[Choices, Ints]:
+    stoppable = np.array([switch.unit is not None for switch in switches], dtype=bool)
+    rows = [list(modes) for modes in product(*(switch.modes for switch in switches))]
+    settings = np.array(rows, MODE).reshape(len(rows), len(switches))
+    patterns = (settings["status"][:, stoppable] == r.ON) @ (1 << np.arange(stoppable.sum())[::-1])
+    order = np.argsort(patterns, kind="stable")
+    whole_kw = 2 * store["capacity_kwh"] / store["step_h"] / store["charge_efficiency"]
+    span_kw = -float(min(store["charge_kw"], whole_kw)), float(min(store["discharge_kw"], whole_kw))
+    ports = np.array([switch.port for switch in switches], dtype=np.int64)
+    choices = Choices(int(store["port"]), *span_kw, ports, stoppable, settings[order])
+    return choices, np.searchsorted(patterns[order], range(2 ** int(stoppable.sum()) + 1))

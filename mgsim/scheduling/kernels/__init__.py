@@ -1,1 +1,0 @@
-"""Compiled code. Importing this package imports numba."""

@@ -1,0 +1,102 @@
+"""A plan, and what it costs by the accounts that the log is priced with."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mgsim.arrays import Bools, Floats, Profile
+from mgsim.billing.meter import demand_charges
+from mgsim.dispatch.network import State
+from mgsim.dispatch.primitives import Account, Trajectory, add_to
+from mgsim.physics import battery
+from mgsim.scenario.site import Site
+from mgsim.scheduling.goals import goal_miss_per_kwh
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """A plan that balances every bus in every step and breaks no limit."""
+
+    power_kw: Mapping[str, Floats]
+    """By name. A link's is what it sends, and a bus's what it dumps."""
+    on: Mapping[str, Bools]
+    soc: Mapping[str, Floats]
+    """Each battery's charge at the start, and after each step."""
+    objective: float
+    operating_cost: float
+    emissions_kg: float
+    bound: float | None = None
+    """No plan has a lower objective, if the scheduler proved that."""
+    evaluations: int = 0
+    convergence: Floats = field(default_factory=lambda: np.zeros(0))
+
+
+def priced(
+    site: Site, state: State, power_kw: Mapping[str, Floats], on: Mapping[str, Bools], paths: Mapping[str, Floats]
+) -> Schedule:
+    """The schedule with these powers. `paths` has the charge of stores whose course is known, or starts elsewhere."""
+    soc = {
+        store.name: paths[store.name] if store.name in paths else soc_path(store.pack, state.soc[store.name], kw)
+        for store in site.stores
+        for kw in [power_kw[store.name]]
+    }
+    total = _summed(_accounts(site, state, power_kw, on, soc, billed=True), site.axis.steps)
+    cost, unserved_cost, *gases_kg = (float(np.add.reduce(own)) for own in (total[0], total[2], *total[1].values()))
+    objective = site.objective.value(Account(cost, dict(zip(total.gases_kg, gases_kg)), unserved_cost))
+    return Schedule(power_kw, on, soc, float(objective), cost, sum(gases_kg, 0.0))
+
+
+def soc_path(pack: battery.Pack, soc: float, power_kw: Floats) -> Floats:
+    """The state of charge at the start and after each step."""
+    path = [soc]
+    for kw in power_kw.tolist():
+        path.append(battery.soc_after(pack, battery.rested(pack, path[-1]), kw))
+    return np.array(path)
+
+
+def weighed(site: Site, state: State, plan: Schedule, billed: bool = True) -> Floats:
+    """What plans are ranked by, step by step: the objective, its tie-break and the price of a missed goal."""
+    total = _summed(_accounts(site, state, plan.power_kw, plan.on, plan.soc, billed), site.axis.steps)
+    values = np.array(site.weigh(total))
+    values[-1] += goal_penalty(site, plan)
+    return values
+
+
+def goal_penalty(site: Site, plan: Schedule) -> float:
+    missed = (store.goal_miss_kwh(plan.soc[store.name][0], plan.soc[store.name][-1]) for store in site.stores)
+    return goal_miss_per_kwh(site) * sum(missed, 0.0)
+
+
+def unserved_kwh(site: Site, plan: Schedule) -> float:
+    accounts = (flow.account(Trajectory(plan.power_kw[flow.name]), site.axis.step_h) for flow in site.flows)
+    return site.axis.step_h * sum(float(np.sum(account.details.get("unserved_kw", 0.0))) for account in accounts)
+
+
+def _accounts(
+    site: Site,
+    state: State,
+    power_kw: Mapping[str, Floats],
+    on: Mapping[str, Bools],
+    soc: Mapping[str, Floats],
+    billed: bool,
+) -> Iterator[Account]:
+    step_h = site.axis.step_h
+    for flow in site.flows:
+        kw = power_kw[flow.name]
+        charges = demand_charges(flow.meter, state.readings[flow.name], kw) if flow.meter and billed else None
+        yield flow.account(Trajectory(kw, demand_charge=charges), step_h)
+    for unit in site.units:
+        statuses = np.concatenate([[state.on[unit.name]], on[unit.name]])
+        yield unit.account(Trajectory(power_kw[unit.name], statuses), step_h)
+    for store in site.stores:
+        yield store.account(Trajectory(power_kw[store.name], soc[store.name]), step_h)
+
+
+def _summed(accounts: Iterator[Account], steps: int) -> Account:
+    cost, unserved_cost, gases_kg = np.zeros(steps), np.zeros(steps), dict[str, Profile]()
+    for account in accounts:
+        cost += account.cost
+        unserved_cost += account.unserved_cost
+        add_to(gases_kg, account.gases_kg)
+    return Account(cost, gases_kg, unserved_cost)

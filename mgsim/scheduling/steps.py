@@ -1,0 +1,152 @@
+"""A whole plan as the dispatch of each of its steps: takes a step up where it was left, and puts it back."""
+
+from typing import NamedTuple
+
+from mgsim.arrays import Bools, Floats, Ints, Records, record
+from mgsim.dispatch import records as r
+from mgsim.dispatch.balance import has_surplus, is_short, open_gap, shift
+from mgsim.dispatch.bids import (
+    bid_true_cost,
+    cost_in_mode,
+    dispatch_from_scratch,
+    free_link,
+    hold,
+    join_ports,
+    price_gaps,
+    set_mode,
+    used_kw,
+)
+from mgsim.dispatch.compiler import helper, inlined, kernel
+from mgsim.dispatch.offers import allow_import, offer_blocks, read_blocks
+from mgsim.dispatch.records import Offers, Step
+
+MODE = record(status=int, first=int, stop=int)
+POSITION = record(status=int, first=int, stop=int, kw=float, cost=float)
+"""A port in one step of a plan. A plan has a row of them for each step. A store's own cost is not in it."""
+ALLOWANCE = record(kw=float, excess_price=float)
+"""The import in one step that keeps to a chosen peak, and the price of each kW beyond it."""
+
+
+class Workspace(NamedTuple):
+    step: Step
+    offers: Offers
+    allowances: Records
+    """By step and meter."""
+    area: Ints
+    """The buses that are worked on. The others, and the flows to them, stay as they are."""
+
+
+@inlined
+def bid_with_allowance(step: Step, number: int, allowance_kw: float, excess_price: float) -> None:
+    allow_import(step, number, allowance_kw)
+    step.blocks[step.ports[number].stop_block - 1].bid += excess_price
+
+
+@helper
+def load_step(work: Workspace, plan: Records, row: int) -> None:
+    """All but the stores bid their true costs, in the modes and at the powers of the plan."""
+    step, tally = work.step, work.step.tally[0]
+    tally.cost = tally.short_kw = tally.surplus_kw = 0.0
+    price_gaps(step, tally.prohibitive_price, tally.prohibitive_price)
+    for here in work.area:
+        bus = step.buses[here]
+        for number in range(bus.first_port, bus.stop_port - 1):
+            port = step.ports[number]
+            port.status, port.kw = plan[row, number].status, plan[row, number].kw
+            if port.primitive == r.FLOW or port.primitive == r.UNIT:
+                read_blocks(step, work.offers, number, row)
+                offer_blocks(step, number)
+            if port.primitive != r.STORE:
+                bid_true_cost(step, number)
+            if port.primitive == r.FLOW and port.place >= 0:
+                allowance = work.allowances[row, port.place]
+                bid_with_allowance(step, number, allowance.kw, allowance.excess_price)
+        join_ports(step, here)
+        for number in range(bus.first_port, bus.stop_port - 1):
+            position = plan[row, number]
+            if step.ports[number].primitive == r.STORE:
+                hold(step, number)
+            else:
+                set_mode(step, number, position.status, position.first, position.stop)
+            tally.cost += position.cost
+        step.ports[bus.stop_port - 1].kw = 0.0
+        shift(step, bus.stop_port - 1, plan[row, bus.stop_port - 1].kw, 0.0)
+        open_gap(step, here)
+        for end in range(bus.first_end, bus.stop_end):
+            step.ports[step.ends[end].port].kw = plan[row, step.ends[end].port].kw
+            free_link(step, step.ends[end].port)
+
+
+@helper
+def save_step(work: Workspace, plan: Records, row: int) -> None:
+    step = work.step
+    for here in work.area:
+        bus = step.buses[here]
+        for number in range(bus.first_port, bus.stop_port):
+            port, position = step.ports[number], plan[row, number]
+            position.status, position.first, position.stop, position.kw = port.status, port.first, port.stop, port.kw
+            position.cost = 0.0 if port.primitive == r.GAP else cost_in_mode(step, number)
+        for end in range(bus.first_end, bus.stop_end):
+            plan[row, step.ends[end].port].kw = step.ports[step.ends[end].port].kw
+
+
+@helper
+def repeats(work: Workspace, plan: Records, row: int) -> bool:
+    """Whether a step poses the same task as the one before, as it does where data is coarser than the steps."""
+    if row == 0 or len(work.area) < len(work.step.buses):
+        return False
+    for column in range(work.offers.values.shape[1]):
+        if work.offers.values[row, column] != work.offers.values[row - 1, column]:
+            return False
+    for place in range(work.allowances.shape[1]):
+        now, before = work.allowances[row, place], work.allowances[row - 1, place]
+        if now.kw != before.kw or now.excess_price != before.excess_price:
+            return False
+    for number in range(plan.shape[1]):
+        now, before = plan[row, number], plan[row - 1, number]
+        is_store = work.step.ports[number].primitive == r.STORE
+        if now.kw != before.kw if is_store else now.status != before.status or now.first != before.first:
+            return False
+    return True
+
+
+@kernel
+def dispatch_all(work: Workspace, plan: Records, safe_modes: Records) -> None:
+    """Solves every step from the modes and the stores' power in `plan`.
+
+    Modes that allow no balance give way to the `safe_modes`, in which units can go low and load can be shed.
+    """
+    step = work.step
+    for row in range(len(plan)):
+        if not repeats(work, plan, row):
+            load_step(work, plan, row)
+            dispatch_from_scratch(step)
+            if is_short(step) or has_surplus(step):
+                for number in range(step.buses[-1].stop_port):
+                    port, mode = step.ports[number], safe_modes[number]
+                    if port.status == r.ON and (port.primitive == r.FLOW or port.primitive == r.UNIT):
+                        set_mode(step, number, port.status, mode.first, mode.stop)
+                dispatch_from_scratch(step)
+        save_step(work, plan, row)
+
+
+@kernel
+def survey(step: Step, offers: Offers, falls: Bools, top_cost: Floats, top_kw: Floats) -> None:
+    """Marks the blocks whose cost in some step is below that of the block before, and sums each port's cost and power
+    at the top of its range."""
+    for number in range(step.buses[-1].stop_port):
+        port = step.ports[number]
+        for row in range(len(offers.values) if port.primitive == r.FLOW or port.primitive == r.UNIT else 0):
+            read_blocks(step, offers, number, row)
+            offer_blocks(step, number)
+            bid_true_cost(step, number)
+            top_cost[number], top_kw[number] = top_cost[number] + port.on_cost, top_kw[number] + port.most_kw
+            before = -step.tally[0].prohibitive_price
+            for place in range(port.first_block + (port.primitive == r.UNIT), port.stop_block):
+                block = step.blocks[place]
+                top_cost[number] += block.bid * used_kw(step, number, place, port.most_kw)
+                if block.high_kw - block.low_kw > step.tally[0].tiny_kw:
+                    falls[place] |= block.bid < before - 1e-9 * abs(block.bid)
+                    before = block.bid
+            if port.first_entry == port.stop_entry:  # nothing of it varies
+                break

@@ -1,0 +1,91 @@
+"""What holds for the dispatch on random sites with rings, lossy links and units with minimum loads."""
+
+import numpy as np
+import pytest
+
+import mgsim
+from benchmarks.one_step import dispatched
+from benchmarks.sites import meshed_site
+from mgsim.plant import plant
+from mgsim.scenario.schema import STRATEGIES
+from mgsim.simulation.runs import replay, simulate_for_study
+from tests.laws import assert_lawful
+from tests.sites import renamed, wild_site
+
+RULES = [name for name in STRATEGIES if name != "day_ahead"]
+
+
+class Idle:
+    def decide(self, now):
+        return {}
+
+
+def step_costs(data, strategy):
+    frame = mgsim.simulate(data, strategy).frame()
+    lost = sum(frame[name, "unserved_kw"] * load["unserved_cost_per_kwh"] for name, load in data["load"].items())
+    return (frame.xs("cost", axis=1, level=1).sum(axis=1) + lost).to_numpy()
+
+
+@pytest.mark.parametrize("seed", range(150))
+def test_one_step_costs_what_the_milp_proves_and_the_plant_finds_it_feasible(seed):
+    scenario = mgsim.load_scenario(meshed_site(seed))
+    plan = dispatched(scenario)
+    run = replay(scenario, plan, 0.0, "dispatch")
+    assert_lawful(scenario, run)
+    least = mgsim.schedule(scenario, "milp").summary["objective"]
+    assert [plan.objective, run.summary["objective"]] == pytest.approx([least, least], rel=1e-7, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_load_following_meets_a_deficit_as_cheaply_as_the_milp(seed):
+    data = meshed_site(seed)
+    data["pv"] = {}  # what follows leaves a rule no surplus to place, and a plan no choice that a rule lacks
+    for load in data["load"].values():
+        load.update(unserved_cost_per_kwh=10_000, response={})
+    for grid in data["grid"].values():
+        grid["export_kw"] = 0
+    found, least = mgsim.simulate(data, "load_following"), mgsim.schedule(data, "milp")
+    assert found.summary["objective"] == pytest.approx(least.summary["objective"], rel=1e-7, abs=1e-3)
+
+
+@pytest.mark.parametrize("strategy", [*RULES, Idle])
+@pytest.mark.parametrize("seed", range(30))
+def test_lost_load_costs_the_least_that_any_balance_could(seed, strategy):
+    data = meshed_site(seed)
+    data["generator"] = dict(list(data["generator"].items())[::2])
+    for load in data["load"].values():
+        load["response"] = {}
+    least = mgsim.schedule({**data, "objective": {"cost_weight": 0}}, "milp").summary["unserved_cost"]
+    assert mgsim.simulate(data, strategy).summary["unserved_cost"] == pytest.approx(least, rel=1e-6, abs=1e-2)
+
+
+@pytest.mark.parametrize("strategy", [*RULES, Idle])
+@pytest.mark.parametrize("seed", range(40))
+def test_names_and_the_order_of_tables_change_no_step_s_cost(seed, strategy):
+    data = meshed_site(seed, hours=5)
+    backwards = {key: dict(reversed(table.items())) for key, table in reversed(data.items())}
+    assert mgsim.simulate(data, strategy).frame().equals(mgsim.simulate(backwards, strategy).frame())
+    assert step_costs(renamed(data, seed), strategy) == pytest.approx(step_costs(data, strategy), rel=1e-7, abs=1e-6)
+
+
+@pytest.mark.parametrize("strategy", [*RULES, Idle])
+@pytest.mark.parametrize("seed", range(15))
+def test_nothing_is_sent_to_be_dumped_that_could_be_curtailed(seed, strategy):
+    data = meshed_site(seed, buses=4, hours=5)
+    data["generator"] = {}
+    for name, source in data["pv"].items():
+        data["pv"][name] = {**source, "curtailable": True, "available_kw": {**source["available_kw"], "scale": 6}}
+    assert mgsim.simulate(data, strategy).summary["dumped_kwh"] == 0
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES)
+@pytest.mark.parametrize("seed", range(25))
+def test_the_compiled_loop_gives_the_log_that_simpy_gives(seed, strategy, monkeypatch):
+    data = wild_site(seed) if seed % 2 else meshed_site(seed, buses=1 + seed % 3, hours=40)
+    for store in data["battery"].values():
+        store["ageing"] = {"a": 20, "b": -1.5, "calendar_years": 0.1} if seed % 3 == 0 else None
+    scenario = mgsim.load_scenario(data, {"forecast.method": "noisy" if seed % 4 < 2 else "perfect"})
+    stepped = mgsim.simulate(scenario, strategy).frame()
+    monkeypatch.setattr(plant, "_HELD_VALUES", 1)  # so that the longer runs come in several batches
+    compiled = simulate_for_study(scenario, strategy).frame()
+    assert stepped.columns.equals(compiled.columns) and np.allclose(stepped, compiled, 0, 1e-9, equal_nan=True)
