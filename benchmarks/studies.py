@@ -1,4 +1,4 @@
-"""A sweep on one worker and on two, what a job costs on Dask, and the papers' studies."""
+"""Sweeps on one worker and on two, what a job costs on Dask, and the papers' studies."""
 
 import logging
 from functools import partial
@@ -7,7 +7,7 @@ import distributed
 
 import mgsim
 from benchmarks.islands import island
-from benchmarks.measure import seconds, show
+from benchmarks.measure import against_idle, idle_year, in_turns, seconds, show
 from mgsim.studies.reproduce import STUDIES
 from mgsim.studies.workers import WorkerPool
 
@@ -15,9 +15,13 @@ from mgsim.studies.workers import WorkerPool
 def main() -> None:
     year = island().with_values({"ems.strategy": "battery_first", "time.step": "1h"})
     vary = {"battery.storage.capacity_kwh": range(1000, 11_000, 50)}
-    one_s, two_s = (seconds(partial(mgsim.sweep, year, vary, workers=count)) for count in (1, 2))
+    against_idle("200 hourly years by battery_first, on one core", partial(mgsim.sweep, year, vary, workers=1), 6)
+    planned = partial(mgsim.sweep, year.with_values({"ems.strategy": "day_ahead"}), vary)
+    one_s, idle_s = in_turns(partial(planned, workers=1), idle_year, 2)
+    show("the same by dp", f"{one_s:.1f} s = {one_s / 200 / idle_s:.2f} idle years each", "1", one_s <= 200 * idle_s)
+    two_s = seconds(partial(planned, workers=2))
     show(
-        "200 hourly years on two workers",
+        "the same by dp on two workers",
         f"{two_s:.1f} s, {one_s / two_s:.2f} times as fast as on one",
         "1.7",
         one_s >= 1.7 * two_s,

@@ -9,6 +9,7 @@ import os
 import subprocess
 import sys
 import venv
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from benchmarks.measure import planner, seconds, show
 _HOME = Path(os.environ.get("MGSIM_PEERS", Path(sys.prefix) / "peers"))
 _NEEDS = {
     "python_microgrid": ["python-microgrid", "numpy<2"],
+    "microgrids": ["microgrids"],
     "vessim": ["vessim>=0.16"],
     "pypsa": ["pypsa>=1", "highspy"],
     "mealpy": ["mealpy", "numpy<=1.26.0"],
@@ -27,6 +29,7 @@ _NEEDS = {
 
 def main() -> None:
     _rule_year()
+    _sweep()
     _unit_commitment()
     _searches()
 
@@ -68,6 +71,25 @@ def _rule_year() -> None:
             f"{theirs['seconds'] * per_step:.0f} µs a step, ours {own_s * per_step:.1f}: {ratio:.1f} times as fast"
         )
         show(f"a year by rule, {peer} {theirs['version']}", figures, f"{target}", ratio >= target)
+
+
+def _sweep() -> None:
+    """One battery and one diesel with a straight fuel curve and no minimum load, which is all that the peer models."""
+    diesel = {"rated_kw": 1800, "fuel_curve": [[0, 60], [1800, 492]], "fuel_price_per_l": 1}
+    store = {"capacity_kwh": 5000, "charge_kw": 2000, "discharge_kw": 2000, "soc_min": 0.1}
+    store |= {"charge_efficiency": 0.95, "discharge_efficiency": 1 / 1.05}
+    keys = {"generator": {"diesel": diesel}, "battery": {"storage": store}}
+    year = island().with_values({**keys, "ems.strategy": "battery_first", "time.step": "1h"})
+    sizes = range(1000, 11_000, 50)
+    task = {"demand_kw": sum(_profiles(year.site, "demand_kw")).tolist(), "capacities_kwh": list(sizes)}
+    theirs = _ask("microgrids", {**task, "sources_kw": sum(_profiles(year.site, "available_kw")).tolist()})
+    sweep = partial(mgsim.sweep, year, {"battery.storage.capacity_kwh": sizes}, workers=1)
+    for their_l, own_l in zip(theirs["fuel_l"], sweep()["fuel_l"], strict=True):
+        _agree("microgrids", their_l, own_l, 1e-6)
+    own_s, per_step = min(seconds(sweep) for _ in range(3)), 1e6 / len(sizes) / year.site.axis.steps
+    ratio = theirs["seconds"] / own_s
+    figures = f"{theirs['seconds'] * per_step:.1f} µs a step, ours {own_s * per_step:.2f}: {ratio:.1f} times as fast"
+    show(f"200 hourly years, Microgrids.py {theirs['version']}", figures, "5", ratio >= 5)
 
 
 def _unit_commitment() -> None:

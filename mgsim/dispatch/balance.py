@@ -109,8 +109,10 @@ def best_offer(step: Step, asker: int, sign: float) -> tuple[int, float]:
         if bus.stop_end - bus.first_end <= (here != home) or tail > _MOST_LOOKS_AT_A_BUS * len(buses):
             continue
         # Nothing beyond this bus is cheaper than what its own ports would pay for it, or they would have taken it.
-        # That does not hold on the asker's bus, where other ports may still have to trade.
-        if here != home and -merit_order(step, here, -sign, asker)[1] * bus.factor + bus.toll >= best_price:
+        # That does not hold on the asker's bus, where other ports may still have to trade. And power that is worth
+        # nothing must still take the way round a ring that loses least, since it may be worth something later.
+        may_stop = here != home and not (bus.has_ring and tally.prices_losses and sign * best_price < 100 * tally.tie)
+        if may_stop and -merit_order(step, here, -sign, asker)[1] * bus.factor + bus.toll >= best_price:
             continue
         for end in range(bus.first_end, bus.stop_end):
             there = step.ends[end].far

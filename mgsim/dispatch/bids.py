@@ -14,7 +14,7 @@ from math import inf
 import numpy as np
 
 from mgsim.dispatch import records as r
-from mgsim.dispatch.balance import close_gap, close_gaps, measure_gaps, quote, shift, trade
+from mgsim.dispatch.balance import close_gap, close_gaps, measure_gaps, quote, shift, total_cost, trade
 from mgsim.dispatch.compiler import helper, inlined, merged
 from mgsim.dispatch.primitives import Role
 from mgsim.dispatch.records import Step
@@ -214,9 +214,14 @@ def change_mode(step: Step, number: int, status: int, first: int, stop: int) -> 
             if is_joined(step, other):
                 enter_mode(step, other, r.ON, step.ports[other].first, step.ports[other].stop)
     close_gap(step, port.bus)
-    for other in range(bus.first_port, bus.stop_port - 1):
-        if other == number or (switches and is_joined(step, other)):
-            for sign in (1.0, -1.0):
-                price, up_to_kw = quote(step, other, sign)
-                while trade(step, other, up_to_kw, price):
+    while True:
+        cost_before = total_cost(step)
+        for other in range(bus.first_port, bus.stop_port - 1):
+            if other == number or (switches and is_joined(step, other)):
+                for sign in (1.0, -1.0):
                     price, up_to_kw = quote(step, other, sign)
+                    while trade(step, other, up_to_kw, price):
+                        price, up_to_kw = quote(step, other, sign)
+        # Where several ports have changed, one's trade can give another a reason to trade again.
+        if not (switches and total_cost(step) < cost_before - step.tally[0].tie):
+            return

@@ -26,7 +26,7 @@ def step_costs(data, strategy):
     return (frame.xs("cost", axis=1, level=1).sum(axis=1) + lost).to_numpy()
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", [*range(150), 204, 511])
 def test_one_step_costs_what_the_milp_proves_and_the_plant_finds_it_feasible(seed):
     scenario = mgsim.load_scenario(meshed_site(seed))
     plan = dispatched(scenario)
@@ -36,7 +36,7 @@ def test_one_step_costs_what_the_milp_proves_and_the_plant_finds_it_feasible(see
     assert [plan.objective, run.summary["objective"]] == pytest.approx([least, least], rel=1e-7, abs=1e-3)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", [*range(60), 144, 609, 855])
 def test_load_following_meets_a_deficit_as_cheaply_as_the_milp(seed):
     data = meshed_site(seed)
     data["pv"] = {}  # what follows leaves a rule no surplus to place, and a plan no choice that a rule lacks
