@@ -1,15 +1,31 @@
-"""How far plans lie above the proven bound, on sites that are made up by seed."""
+"""How far plans and single steps lie above the proven bound, on sites that are made up by seed."""
 
 import numpy as np
 
 import mgsim
 from benchmarks.islands import island
 from benchmarks.measure import show
-from benchmarks.sites import random_site
+from benchmarks.one_step import dispatched
+from benchmarks.sites import fleet_site, meshed_site, random_site
 from mgsim.studies.pareto import OBJECTIVES, scores
 
 
 def main() -> None:
+    _single_steps()
+    _plans()
+    _fronts()
+
+
+def _single_steps() -> None:
+    groups = {f"{count} like units": [fleet_site(seed, count) for seed in range(20)] for count in (12, 16, 24, 32)}
+    groups["48 meshed buses"] = [meshed_site(seed, 48) for seed in range(20)]
+    for label, sites in groups.items():
+        bounds = np.array([mgsim.schedule(site, "milp").summary["bound"] for site in sites])
+        gaps = np.array([dispatched(mgsim.load_scenario(site)).objective for site in sites]) / bounds - 1
+        show(f"one step of {label}", f"{np.sum(gaps < 1e-5)} of {len(gaps)} exact, worst {gaps.max():.3%}")
+
+
+def _plans() -> None:
     year = island()
     starts = [year.site.axis.time(step).replace(tzinfo=None) for step in range(0, year.site.axis.steps, 144 * 18)]
     groups = {
@@ -33,6 +49,9 @@ def main() -> None:
             gaps = (found - bounds) / np.maximum(np.abs(bounds), 1e-6)
             figures = f"median {np.median(gaps):.3%}, worst {gaps.max():.2%}, least {gaps.min():.3%}"
             show(f"{label}, {name}", figures, f"median {target or 0:.1%}", target and bool(np.median(gaps) <= target))
+
+
+def _fronts() -> None:
     for case in ("lv_full_battery", "battery_wear"):
         exact = np.array(mgsim.pareto(case, points=15).attrs["exact"])
         for method in ("emojaya", "mmogwo"):

@@ -79,6 +79,19 @@ def _generator(rng: np.random.Generator, rated_kw: float) -> dict[str, Any]:
     }
 
 
+def fleet_site(seed: int, units: int) -> dict[str, Any]:
+    """One hour on one bus. Its units cost much the same and run only near full load, so picking them is a knapsack."""
+    rng = np.random.default_rng([seed, units])
+    rated_kw = rng.uniform(50, 150, units)
+    generators = {
+        f"unit{n}": {"rated_kw": kw, "min_kw": 0.95 * kw, "cost_per_kwh": 0.05, "cost_per_hour": 0.2 * kw + 5}
+        for n, kw in enumerate(rated_kw)
+    }
+    load = {"site": {"demand_kw": rng.uniform(0.3, 0.7) * rated_kw.sum()}}
+    time = {"step": "1h", "duration": "1h"}
+    return {"time": time, "scheduler": {"milp": {"gap": 0}}, "load": load, "generator": generators}
+
+
 def meshed_site(seed: int, buses: int | None = None, hours: int = 1) -> dict[str, Any]:
     """Hourly steps on a mesh of lossy links, with units that have minimum loads. Every cost is piecewise linear."""
     rng = np.random.default_rng([seed, 11])

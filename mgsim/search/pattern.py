@@ -1,4 +1,4 @@
-"""A pattern search, for a few variables and a dear objective."""
+"""A pattern search, for a few variables and an expensive objective."""
 
 import numpy as np
 

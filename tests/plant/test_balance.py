@@ -12,9 +12,9 @@ pv.roof.available_kw = 10
 grid.utility = { import_kw = 30, export_kw = 20, import_price_per_kwh = 0.2 }
 battery.store = { capacity_kwh = 100, charge_kw = 25, discharge_kw = 25 }
 generator.cheap = { rated_kw = 20, cost_per_kwh = 0.3 }
-generator.dear = { rated_kw = 40, min_kw = 30, cost_per_kwh = 0.5 }
+generator.costly = { rated_kw = 40, min_kw = 30, cost_per_kwh = 0.5 }
 """
-NAMES = ("site", "roof", "utility", "store", "cheap", "dear")
+NAMES = ("site", "roof", "utility", "store", "cheap", "costly")
 
 
 def one_step(text, setpoints, **overrides):
@@ -31,7 +31,7 @@ def one_step(text, setpoints, **overrides):
         (100, {}, (-100, 10, 30, 25, 5, 30)),  # the start overshoots, so a running unit backs off
         (140, {}, (-125, 10, 30, 25, 20, 40)),
         (50, {"utility": 0}, (-50, 10, 0, 25, 15, 0)),
-        (50, {"store": 999, "dear": mgsim.ON}, (-50, 10, -15, 25, 0, 30)),
+        (50, {"store": 999, "costly": mgsim.ON}, (-50, 10, -15, 25, 0, 30)),
         (50, {"roof": 4, "site": -40}, (-40, 4, 30, 6, 0, 0)),
         (50, dict.fromkeys(NAMES[1:], 0), (-50, 10, 30, 10, 0, 0)),  # curtailment is undone first
     ],
@@ -49,9 +49,9 @@ def test_a_cut_goes_to_the_offers_first_and_both_request_and_outcome_are_logged(
 
 def test_a_generator_that_may_not_export_stops_the_grid_from_exporting():
     row = one_step(
-        FULL, {"dear": 40, "utility": -20, "store": 0}, load__site__demand_kw=45, generator__dear__may_export=False
+        FULL, {"costly": 40, "utility": -20, "store": 0}, load__site__demand_kw=45, generator__costly__may_export=False
     )
-    assert (row["utility", "power_kw"], row["dear", "power_kw"]) == pytest.approx((0, 35))
+    assert (row["utility", "power_kw"], row["costly", "power_kw"]) == pytest.approx((0, 35))
 
 
 def test_links_pass_a_deficit_on_with_their_losses_and_the_cheapest_load_is_shed_wherever_it_is():
