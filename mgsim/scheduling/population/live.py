@@ -20,7 +20,7 @@ from mgsim.scheduling.stores import miss_cost, step_cost
 PEAK_CHOICE = record(variable=int, base_kw=float, span_kw=float, excess_price=float, rival_excess_price=float)
 """A step's import that is free of the demand charge is `base_kw + variable * span_kw`."""
 
-_DRIFT = 0.2
+_DRIFT = 0.5
 _CURVED_BLOCKS = 5
 _BRANCHINGS = 8
 
