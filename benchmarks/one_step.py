@@ -3,9 +3,10 @@
 import mgsim
 from mgsim.arrays import Records
 from mgsim.dispatch import records as r
-from mgsim.dispatch.bids import bid_true_cost, dispatch_from_scratch, price_gaps, set_widest_mode
+from mgsim.dispatch.bids import bid_true_cost, price_gaps
 from mgsim.dispatch.commitment import branches_for, commit
 from mgsim.dispatch.compiler import kernel
+from mgsim.dispatch.modes import dispatch_from_scratch, set_widest_mode
 from mgsim.dispatch.offers import offer
 from mgsim.ems.rules import BRANCHINGS
 from mgsim.scheduling.schedule import priced

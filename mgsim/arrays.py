@@ -42,7 +42,3 @@ def at_step(profile: Profile, step: int) -> float:
 
 def highest(profile: Profile) -> float:
     return float(profile.max() if isinstance(profile, np.ndarray) else profile)
-
-
-def lowest(profile: Profile) -> float:
-    return float(profile.min() if isinstance(profile, np.ndarray) else profile)

@@ -137,3 +137,46 @@ def renamed(data, seed):
 
     kinds = ("load", "pv", "battery", "generator", "grid", "link")
     return {**data, **{kind: {other(name): moved(table) for name, table in data[kind].items()} for kind in kinds}}
+
+
+def tied_site(seed, hours=4):
+    """Linked buses whose sizes and prices take a few round values, so that many bids are equal."""
+    rng = np.random.default_rng([seed, 12])
+
+    def pick(*values):
+        return values[rng.integers(len(values))]
+
+    def series(*values):
+        return {"values": [pick(*values) for _ in range(hours)]}
+
+    makers = {
+        "load": lambda: {"demand_kw": series(0, 10, 20, 40), "unserved_cost_per_kwh": pick(50, 10_000)},
+        "pv": lambda: {"available_kw": series(0, 10, 40), "curtailable": pick(True, True, False)},
+        "battery": lambda: {"capacity_kwh": pick(10, 40), "charge_efficiency": pick(1, 0.9), "soc_final": "free"},
+        "generator": lambda: {
+            "rated_kw": pick(20, 40),
+            "min_kw": pick(0, 10, 20),
+            "cost_per_kwh": pick(0.2, 0.3),
+            "min_up": pick("1h", "3h"),
+            "may_export": pick(True, False),
+        },
+        "grid": lambda: {
+            "import_kw": 20,
+            "export_kw": 10,
+            "import_price_per_kwh": 0.2,
+            "demand_charge": {"price_per_kw": pick(0, 5)},
+        },
+    }
+    counts = {"load": (1,), "pv": (0, 1), "battery": (0, 1), "generator": (0, 1, 2), "grid": (0, 0, 0, 2)}
+    buses = [f"b{n}" for n in range(pick(1, 2, 3, 4, 5))]
+    data = {
+        kind: {f"{kind}_{bus}_{n}": {"bus": bus, **make()} for bus in buses for n in range(pick(*counts[kind]))}
+        for kind, make in makers.items()
+    }
+    pairs = [(rng.integers(n), n) for n in range(1, len(buses))]
+    pairs += [rng.choice(len(buses), 2, replace=False) for _ in range(pick(0, 1, 3) * (len(buses) > 1))]
+    data["link"] = {
+        f"link{n}": {"from": buses[a], "to": buses[b], "rated_kw": pick(10, 100), "efficiency": pick(1, 0.9)}
+        for n, (a, b) in enumerate(pairs)
+    }
+    return {**data, "time": {"step": "1h", "duration": f"{hours}h"}}

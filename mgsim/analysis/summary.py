@@ -12,12 +12,11 @@ from mgsim.analysis.monthly import add_by_month, bill
 from mgsim.analysis.tracing import RenewableTrace
 from mgsim.arrays import Floats
 from mgsim.dispatch.objective import ObjectiveTable
-from mgsim.dispatch.primitives import Account
+from mgsim.dispatch.primitives import NOTICED_KW, Account
 from mgsim.log.record import Log
 
 Totals = dict[str, dict[str, float]]
 
-_NOTICED_KW = 1e-6
 _GAS = "emissions_kg_"
 _PLAN_KEYS = ("plan_objective", "solve_seconds", "evaluations", "bound")
 
@@ -137,7 +136,7 @@ def _totals(log: Log, trace: RenewableTrace) -> tuple[Totals, dict[str, int], To
             for key, value in _sums(rows, header.axis.step_h, own["on"]):
                 own[key] += float(value)
             own.update({key: float(rows[key][-1]) for key in ("on", "soc", "health") if key in rows})
-            is_short |= rows.get("unserved_kw", 0.0) > _NOTICED_KW
+            is_short |= rows.get("unserved_kw", 0.0) > NOTICED_KW
         lost["steps"] += int(is_short.sum())
         lost["events"] += int((is_short & ~np.append(was_short, is_short[:-1])).sum())
         was_short = bool(is_short[-1])

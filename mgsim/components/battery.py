@@ -148,8 +148,10 @@ class BatteryTable(Modelled):
             yield f"{path} starts below its soc_min, so it gives nothing until it is charged."
 
     @classmethod
-    def later_attributes(cls, table: Mapping[str, Any], step_h: float) -> dict[str, Any]:
-        return {"retention": _retention(table["self_discharge_per_h"], step_h)}
+    def legacy_attributes(cls, table: Mapping[str, Any], step_h: float) -> dict[str, Any]:
+        return super().legacy_attributes(table, step_h) | {
+            "retention": _retention(table["self_discharge_per_h"], step_h)
+        }
 
     def _pack(self, step_h: float) -> Pack:
         capacity_kwh, constants = self.capacity_kwh or 0.0, {}

@@ -10,7 +10,8 @@ import numpy as np
 from mgsim.arrays import Floats, Profile, each_step
 from mgsim.billing.meter import Meter, meter_window
 from mgsim.components.kind import Context, Kind, Profiles
-from mgsim.dispatch.primitives import Primitive, Trajectory, add_to
+from mgsim.dispatch.primitives import Flow, Primitive, Trajectory, add_to
+from mgsim.errors import MgsimError
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,13 @@ class Component:
 
     @cached_property
     def primitives(self) -> Sequence[Primitive]:
-        return self.table.primitives(self.name, self.profiles, self.context)
+        primitives = self.table.primitives(self.name, self.profiles, self.context)
+        if not all(isinstance(part, Flow) and not part.meter for part in primitives[1:]):
+            raise MgsimError(
+                f"{self.path}: only the first primitive of a kind may be a store, a unit, a link or a billed flow, "
+                "since the log keeps one state for each component. Put it first, or make two kinds."
+            )
+        return primitives
 
     def window(self, first: int, stop: int) -> Self:
         """The same component over these steps."""
@@ -53,6 +60,7 @@ class Component:
     def attributes(self) -> dict[str, Any]:
         """What the log keeps of it besides its datasets."""
         found = {"kind": self.kind, "bus": self.bus, "rated_kw": self.table.size_kw}
+        found.update(is_renewable=self.table.IS_RENEWABLE, is_consumer=self.table.IS_CONSUMER)
         for primitive in reversed(self.primitives):
             found.update(primitive.attributes())
         return {key: value for key, value in found.items() if value is not None}
@@ -66,4 +74,7 @@ class Component:
             add_to(sums, {**primitive.into_buses(trajectory.power_kw), "cost": cost, **details})
             for gas, kg in gases_kg.items():
                 add_to(sums, {"emissions_kg": kg, f"emissions_kg_{gas}": kg})
-        return {key: each_step(values, steps) for key, values in {**self.table.logged(self.profiles), **sums}.items()}
+        first, *others = self.primitives
+        series = first.series() if isinstance(first, Flow) and not others else {}
+        found = {**series, **self.table.logged(self.profiles), **sums}
+        return {key: each_step(values, steps) for key, values in found.items()}

@@ -112,7 +112,7 @@ class Kind(Table):
         raise NotImplementedError
 
     def primitives(self, name: str, profiles: Profiles, context: Context) -> Sequence[Primitive]:
-        """The first has the component's name and takes its setpoints. Others are named `NAME.something`."""
+        """The first has the component's name and takes its setpoints. Others are flows named `NAME.something`."""
         raise NotImplementedError
 
     def profiles(self, inputs: Mapping[str, Profile], axis: TimeAxis) -> Profiles:
@@ -171,9 +171,9 @@ class Kind(Table):
         raise NotImplementedError
 
     @classmethod
-    def later_attributes(cls, table: Mapping[str, Any], step_h: float) -> dict[str, Any]:
+    def legacy_attributes(cls, table: Mapping[str, Any], step_h: float) -> dict[str, Any]:
         """The attributes that the logs of the first release lack, from the table as the log keeps it."""
-        return {}
+        return {"is_renewable": cls.IS_RENEWABLE, "is_consumer": cls.IS_CONSUMER}
 
 
 class OnBus(Kind):

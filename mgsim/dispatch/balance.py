@@ -70,10 +70,11 @@ def crossing(step: Step, end: int, sign: float) -> tuple[float, float, float]:
     """For more (sign 1) or less power into a link's near bus: the room in kW there, and for each of those kW the power
     at the far bus and the toll. They hold until the link is full, turns round or passes its start."""
     way, link, tiny_kw = sign * step.ends[end].sign, step.ports[step.ends[end].port], step.tally[0].tiny_kw
-    along_kw, limit_kw, toll = way * link.kw, link.high_kw if way > 0 else -link.low_kw, link.toll
-    if along_kw < way * link.start_kw - tiny_kw:
+    along_kw, limit_kw = way * link.kw, link.high_kw if way > 0 else -link.low_kw
+    shrinks, returns = along_kw < -tiny_kw, along_kw < way * link.start_kw - tiny_kw
+    toll = link.toll if shrinks == returns else link.shrink_toll
+    if returns:
         limit_kw, toll = min(limit_kw, way * link.start_kw), -toll
-    shrinks = along_kw < -tiny_kw
     room_kw = (min(limit_kw, 0.0) if shrinks else limit_kw) - along_kw
     if shrinks == (sign < 0):  # the power flows towards the near bus
         return room_kw * link.efficiency, 1 / link.efficiency, toll
@@ -106,7 +107,8 @@ def best_offer(step: Step, asker: int, sign: float) -> tuple[int, float]:
         number, price = merit_order(step, here, sign, asker)
         if price * bus.factor + bus.toll < best_price:
             best, best_price = number, price * bus.factor + bus.toll
-        if bus.stop_end - bus.first_end <= (here != home) or tail > _MOST_LOOKS_AT_A_BUS * len(buses):
+        is_dead_end = here != home and bus.stop_end - bus.first_end == 1
+        if is_dead_end or tail > _MOST_LOOKS_AT_A_BUS * len(buses):
             continue
         # Nothing beyond this bus is cheaper than what its own ports would pay for it, or they would have taken it.
         # That does not hold on the asker's bus, where other ports may still have to trade. And power that is worth
@@ -222,6 +224,16 @@ def close_gaps(step: Step) -> None:
     for bus in step.buses:
         open_gap(step, bus.turn)
         close_gap(step, bus.turn)
+
+
+@inlined
+def sum_gaps_by_island(step: Step, least_kw: float) -> None:
+    """Into `island_kw`. A gap below `least_kw` does not count."""
+    for bus in step.buses:
+        bus.island_kw = 0.0
+    for bus in step.buses:
+        gap_kw = step.ports[bus.stop_port - 1].kw
+        step.buses[bus.island].island_kw += gap_kw if gap_kw > least_kw else 0.0
 
 
 @inlined

@@ -17,8 +17,9 @@ import numpy as np
 from mgsim.arrays import Record, Records, record
 from mgsim.dispatch import records as r
 from mgsim.dispatch.balance import total_cost
-from mgsim.dispatch.bids import change_mode, cost_in_mode, used_kw
+from mgsim.dispatch.bids import cost_in_mode, falls, used_kw
 from mgsim.dispatch.compiler import helper, inlined, merged
+from mgsim.dispatch.modes import change_mode
 from mgsim.dispatch.records import Step
 
 BRANCH = record(
@@ -71,7 +72,7 @@ def nearest_fall(step: Step, number: int) -> int:
     for place in range(port.first, port.stop):
         block = step.blocks[place]
         if block.high_kw - block.low_kw > step.tally[0].tiny_kw:
-            if block.bid < before - 1e-9 * abs(block.bid) and abs(block.low_kw - port.kw) < least_kw:
+            if falls(before, block.bid) and abs(block.low_kw - port.kw) < least_kw:
                 nearest, least_kw = place, abs(block.low_kw - port.kw)
             before = block.bid
     return nearest

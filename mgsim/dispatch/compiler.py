@@ -5,7 +5,6 @@ import hashlib
 import inspect
 import logging
 import os
-import re
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from functools import partial
@@ -35,9 +34,8 @@ _COMPILED = ("physics", "billing", "dispatch", "plant", "scheduling", "ems", "si
 
 def _cache_folder() -> str:
     """numba watches only the file of a cached function, so the folder is named after all that it may depend on."""
-    sources = (path.read_bytes() for name in _COMPILED for path in sorted((_PACKAGE / name).rglob("*.py")))
-    compiled = (source for source in sources if re.search(rb"compil|record\(|IntEnum", source))
-    digest = hashlib.sha256(b"".join(compiled)).hexdigest()[:16]
+    paths = [_PACKAGE / "arrays.py", *(path for name in _COMPILED for path in sorted((_PACKAGE / name).rglob("*.py")))]
+    digest = hashlib.sha256(b"".join(map(Path.read_bytes, paths))).hexdigest()[:16]
     return str(Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("mgsim")) / digest)
 
 

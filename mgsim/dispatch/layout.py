@@ -13,6 +13,7 @@ from mgsim.dispatch import records as r
 from mgsim.dispatch.network import Network, State
 from mgsim.dispatch.objective import MUST_SERVE_PER_KWH
 from mgsim.dispatch.primitives import LOST, Account, Block, Flow, Primitive, Role, Store, Unit, emitted_kg
+from mgsim.dispatch.ties import merit
 from mgsim.physics import ageing
 
 _NO_WINDOWS = Meter(1.0, np.zeros(1, np.int64), np.zeros(0), np.zeros(0, np.int64))
@@ -86,17 +87,6 @@ def _joined(windows: list[Meter], meters: Records) -> Meter:
     return Meter(1.0, np.concatenate(first_slices), share, ends)
 
 
-def _merit(primitive: Primitive) -> tuple[float, ...]:
-    """The order of ports on a bus, which decides between equal bids. Names decide only where this does not."""
-    if isinstance(primitive, Store):
-        rates = primitive.rates
-        return 0, rates.discharge_per_kwh, rates.charge_per_kwh, rates.per_kw2h, rates.wear_scale
-    if isinstance(primitive, Unit):
-        running = primitive.running
-        return 2, primitive.start_cost, primitive.stop_cost, *running[:-1], *sum(running.fuel_curve, ())
-    return (1,)
-
-
 class _Builder:
     def __init__(self, network: Network) -> None:
         self.network, self.step_h = network, network.axis.step_h
@@ -135,17 +125,12 @@ class _Builder:
         )
 
     def _ports_by_bus(self) -> dict[str, list[Primitive]]:
-        """Buses are ordered by what is on them and around them, so that their names decide nothing."""
         network = self.network
-        on_bus: dict[str, list[Primitive]] = {bus: [] for bus in network.buses}
-        for primitive in sorted([*network.stores, *network.flows, *network.units], key=_merit):
+        buses = sorted(network.buses, key=lambda bus: network.bus_order.get(bus, -1))
+        on_bus: dict[str, list[Primitive]] = {bus: [] for bus in buses}
+        for primitive in sorted([*network.stores, *network.flows, *network.units], key=merit):
             on_bus[primitive.bus].append(primitive)
-        own = {bus: [_merit(primitive) for primitive in primitives] for bus, primitives in on_bus.items()}
-        around: dict[str, list[Any]] = {bus: [] for bus in network.buses}
-        for link in network.links:
-            around[link.bus].append((link.rated_kw, link.efficiency, own[link.to]))
-            around[link.to].append((link.rated_kw, link.efficiency, own[link.bus]))
-        return {bus: on_bus[bus] for bus in sorted(on_bus, key=lambda bus: (own[bus], sorted(around[bus])))}
+        return on_bus
 
     def _add_bus(self, number: int, name: str, primitives: list[Primitive]) -> Row:
         first_port = len(self.ports)

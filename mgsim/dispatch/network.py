@@ -1,7 +1,7 @@
 """Primitives on buses over a span of time, and the state that they carry from one step to the next."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Container, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, TypeVar
@@ -36,6 +36,8 @@ class Network(ABC):
     axis: TimeAxis
     buses: tuple[str, ...]
     objective: ObjectiveTable
+    bus_order: Mapping[str, int]
+    """Which goes first among equals. It is the same in every window of a run."""
     highest_price_per_kwh: float
     """Of any source at its rated power, over the whole run."""
     resolution_kw: float

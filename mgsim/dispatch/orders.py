@@ -10,7 +10,9 @@ from mgsim.arrays import Records, record
 from mgsim.dispatch.primitives import Role
 
 RANK = record(tier=float, place=float, per_price=float, per_loss=float)
-PASS = record(raises=bool, lowers=bool, moves_setpoints=bool, is_priced=bool, only_shrinks_links=bool)
+PASS = record(
+    raises=bool, lowers=bool, moves_setpoints=bool, is_priced=bool, only_shrinks_links=bool, repeats_last=bool
+)
 UP, DOWN = 0, 1
 
 
@@ -48,6 +50,8 @@ class Pass(NamedTuple):
     is_priced: bool = False
     """Its blocks bid their prices and not ranks, so that losses count."""
     only_shrinks_links: bool = False
+    repeats_last: bool = False
+    """The pass before it, and then itself, are made once more."""
 
 
 class Order(NamedTuple):
@@ -76,7 +80,7 @@ STORES = Move([Role.CHARGE, Role.DISCHARGE], order=CHEAP_FIRST)
 LOADS, OWN_DRAW = Move([Role.REDUCE, Role.SHED]), Move([Role.OWN_DRAW])
 
 LAST_RESORT = (
-    Pass(deficit=[[LOADS, OWN_DRAW]], is_priced=True),
+    Pass(deficit=[[LOADS, OWN_DRAW]], is_priced=True, repeats_last=True),  # better routes may leave power over
     Pass(surplus=[[OUTPUT], [DUMP]], only_shrinks_links=True),
 )
 """Load is shed wherever that costs least. Output is curtailed where it is made, and what is left is dumped."""

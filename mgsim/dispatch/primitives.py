@@ -24,6 +24,9 @@ from mgsim.physics.link import received_kw
 Gases = Mapping[str, Profile]
 NOTHING: Mapping[str, Profile] = {}
 
+NOTICED_KW = 1e-6
+"""Less lost load than this, or a smaller departure from a plan, counts as none."""
+
 _QUADRATIC_ERROR = 1e-5  # by which a unit's blocks may miss its quadratic cost, as a share of the cost at rated power
 _MOST_QUADRATIC_BLOCKS = 32
 
@@ -171,6 +174,13 @@ class Flow(Primitive):
     def attributes(self) -> dict[str, Any]:
         prices = [block.price_per_kwh for block in self.blocks if block.role in LOST]
         return {"unserved_cost_per_kwh": prices[0]} if prices else {}
+
+    def series(self) -> dict[str, Profile]:
+        """What it is given in each step, under the names by which the summary knows grids, loads and sources."""
+        if self.is_controlled:
+            prices = {block.role: block.price_per_kwh for block in self.blocks}
+            return {f"{role.name.lower()}_price_per_kwh": prices.get(role, 0.0) for role in (Role.IMPORT, Role.EXPORT)}
+        return {"demand_kw": 0.0 - self.low_kw} if Role.SHED in self.roles else {"available_kw": self.wanted_kw}
 
     def account(self, trajectory: Trajectory, step_h: float) -> Account:
         cost: Profile = 0.0

@@ -15,12 +15,13 @@ from math import inf
 
 from mgsim.arrays import Record, Records
 from mgsim.dispatch import records as r
-from mgsim.dispatch.balance import close_gaps, has_surplus, is_short, measure_gaps
-from mgsim.dispatch.bids import LINK_TIES, price_gaps, sum_gaps_by_island
+from mgsim.dispatch.balance import close_gaps, has_surplus, is_short, measure_gaps, sum_gaps_by_island
+from mgsim.dispatch.bids import price_gaps
 from mgsim.dispatch.compiler import inlined, kernel, merged
 from mgsim.dispatch.orders import DOWN, UP, Order
 from mgsim.dispatch.primitives import Role
 from mgsim.dispatch.records import Step
+from mgsim.dispatch.ties import LINK_TIES
 
 _TOLL = 16.0
 _MOST_TIERS = 16
@@ -34,9 +35,14 @@ def tier_span(step: Step) -> float:
 
 
 @inlined
+def cash_price(step: Step, port: Record, block: Record) -> float:
+    """All blocks of a unit go by its price at rated power."""
+    return float(step.blocks[port.first_block].cash if port.primitive == r.UNIT else block.cash)
+
+
+@inlined
 def rank_of(step: Step, port: Record, block: Record, ranks: Records, is_active: bool) -> float:
-    rank = ranks[block.role, is_active + 2 * port.was_on]
-    cash = step.blocks[port.first_block].cash if port.primitive == r.UNIT else block.cash
+    rank, cash = ranks[block.role, is_active + 2 * port.was_on], cash_price(step, port, block)
     key = rank.per_price * cash + rank.per_loss * (1 - port.efficiency) * step.tally[0].usual_price
     return float(rank.tier * tier_span(step) + rank.place + 0.5 + 0.5 * key / (step.tally[0].usual_price + abs(key)))
 
@@ -54,7 +60,9 @@ def bid_outwards(step: Step, port: Record, ranks: Records, sign: float, is_price
         if ranks[block.role, is_active + 2 * port.was_on].tier == inf:
             break
         if is_priced:
-            price = max(price, block.cash * (_LAST_OF_EQUALS if block.role == Role.OWN_DRAW else 1.0))
+            price = max(
+                price, cash_price(step, port, block) * (_LAST_OF_EQUALS if block.role == Role.OWN_DRAW else 1.0)
+            )
         else:
             price = max(price, rank_of(step, port, block, ranks, is_active or port.status == r.OFF))
         if port.status == r.OFF:  # it has its own rank until it starts, and then that of a running unit
@@ -69,11 +77,16 @@ def bid_outwards(step: Step, port: Record, ranks: Records, sign: float, is_price
 
 @merged
 def bid_link(step: Step, link: Record, one: Record) -> None:
-    link.toll = LINK_TIES * step.tally[0].tie if one.is_priced else _TOLL + _FOR_LOSS * (1 - link.efficiency)
-    if one.only_shrinks_links:
-        link.low_kw, link.high_kw = min(link.kw, 0.0), max(link.kw, 0.0)
-    else:
-        link.low_kw, link.high_kw = link.least_kw, link.most_kw
+    """Where power flows already, sending less is free, so no power goes round a ring and back. Only a flow that a
+    strategy has set keeps its toll, so that each bus closes its own gap first."""
+    link.low_kw, link.high_kw = link.least_kw, link.most_kw
+    link.toll, link.shrink_toll = _TOLL + _FOR_LOSS * (1 - link.efficiency), _FOR_LOSS * link.efficiency
+    if one.is_priced:
+        link.toll = link.shrink_toll = LINK_TIES * step.tally[0].tie
+    elif one.only_shrinks_links:  # what is left over is placed as near to its source as can be
+        link.low_kw, link.high_kw, link.shrink_toll = min(link.kw, 0.0), max(link.kw, 0.0), -_FOR_LOSS
+    elif link.setpoint_kw == link.setpoint_kw:
+        link.shrink_toll += _TOLL - _FOR_LOSS
 
 
 @merged
@@ -126,6 +139,7 @@ def start_units(step: Step) -> bool:
 def take_turns(step: Step) -> None:
     """Surpluses are placed first, and then the largest deficit is met first. So no name decides who starts a unit."""
     buses = step.buses
+    # An insertion sort by 1 / gap, which rises from the surpluses through the deficits to the balanced buses.
     for count in range(len(buses)):
         place, key = count, 1 / step.ports[buses[count].stop_port - 1].kw
         while place > 0 and 1 / step.ports[buses[buses[place - 1].turn].stop_port - 1].kw > key:
@@ -145,8 +159,11 @@ def clear_rings(step: Step) -> None:
 
 @kernel
 def settle(step: Step, order: Order) -> None:
-    """Closes the gaps that the ports' present power leaves, pass by pass."""
-    turn, is_stale, has_shed = 0, True, False
+    """Closes the gaps that the ports' present power leaves, pass by pass.
+
+    The passes begin again after each start. No unit stops here, so that happens at most once for each.
+    """
+    turn, is_stale, has_repeated = 0, True, False
     while turn < len(order.passes):
         one = order.passes[turn]
         if is_stale:
@@ -169,5 +186,5 @@ def settle(step: Step, order: Order) -> None:
         close_gaps(step)
         if raises and start_units(step):
             turn, is_stale = 0, True
-        elif one.is_priced and not has_shed:  # better routes may have left power over
-            turn, has_shed = max(turn - 2, 0), True
+        elif one.repeats_last and not has_repeated:
+            turn, has_repeated = turn - 2, True

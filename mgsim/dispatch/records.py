@@ -67,6 +67,7 @@ PORT = record(
     start_kw=float,  # below this, `price_below` holds; a link's toll is on moving away from it
     premium=float,  # on top of its prices, until it first gives power
     toll=float,  # per kW on a link
+    shrink_toll=float,  # in place of that, between its start and zero
     is_relaxed=bool,  # its prices are the convex hull of its bid, which is not convex
     # The outcome.
     kw=float,

@@ -14,7 +14,8 @@ from mgsim.dispatch.ranks import settle
 from mgsim.dispatch.records import Equipment, Step
 from mgsim.ems import following, rules
 from mgsim.ems.following import NO_PLAN, Plan
-from mgsim.physics.commitment import ON
+from mgsim.physics.commitment import ON_KW
+from mgsim.plant.kernels import PLANT_ORDER
 
 BATTERY_FIRST, LOAD_FOLLOWING, CYCLE_CHARGING, FOLLOW_PLAN = range(4)
 
@@ -33,6 +34,8 @@ class Following(NamedTuple):
     at_the_margin: Order = following.AT_THE_MARGIN
     while_shaving: Order = following.WHILE_SHAVING
     less_charge: Order = following.LESS_CHARGE
+    plant_order: Order = PLANT_ORDER
+    cheapest_cut: Order = following.CHEAPEST_CUT
 
 
 NO_RULE, NOT_FOLLOWING = Rule(FOLLOW_PLAN, 0.0, np.zeros(0, BRANCH)), Following(0, NO_PLAN)
@@ -43,7 +46,7 @@ def note_setpoints(step: Step) -> None:
     """What a strategy's bids came to is what it asked of the plant."""
     for port in step.ports:
         if port.primitive == r.UNIT:
-            port.setpoint_kw = max(port.kw, ON) if port.status == r.ON else 0.0
+            port.setpoint_kw = max(port.kw, ON_KW) if port.status == r.ON else 0.0
         elif port.is_controlled or port.setpoint_kw == port.setpoint_kw:
             port.setpoint_kw = port.kw + 0.0
 
@@ -66,10 +69,19 @@ def decide_by_rule(equipment: Equipment, rule: Rule, step_number: int) -> None:
 @kernel
 def decide_by_plan(equipment: Equipment, bids: Following, step_number: int) -> None:
     step, row = equipment.step, step_number - bids.first_step
-    following.apply_plan(step, bids.plan, row)
+    is_surprised = following.apply_plan(step, bids.plan, row)
+    if is_surprised:
+        following.release_links_and_dumps(step)
     measure_gaps(step)
-    if is_short(step) or has_surplus(step):
-        while following.cancel_needless_start(equipment):
-            settle(step, bids.less_charge)
-        settle(step, bids.while_shaving if following.cap_imports(equipment, bids.plan, row) else bids.at_the_margin)
-        note_setpoints(step)
+    if not (is_surprised or is_short(step) or has_surplus(step)):
+        return
+    while following.cancel_needless_start(equipment):
+        settle(step, bids.less_charge)
+    settle(step, bids.while_shaving if following.cap_imports(equipment, bids.plan, row) else bids.at_the_margin)
+    if is_surprised and following.plans_to_shed(step):
+        settle(step, bids.plant_order)
+        following.restore_shed_load(step)
+        settle(step, bids.cheapest_cut)
+    note_setpoints(step)
+    if is_surprised:  # the plant may have a gap left to close
+        following.release_links_and_dumps(step)

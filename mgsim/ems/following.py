@@ -2,9 +2,11 @@
 
 Otherwise the gap goes by ranks to whatever the plan left at the margin: a grid that it trades with, or else the stores.
 Stores stop charging, and then discharge, before a billed peak grows. A unit is not started for a load that did not
-come. What is left after that, the plant closes in its own order.
+come. What is left after that, the plant closes in its own order. Load that the plan gave up is then weighed again, by
+price, against the other loads and the power that is at hand.
 """
 
+from math import nan
 from typing import NamedTuple
 
 import numpy as np
@@ -13,19 +15,18 @@ from mgsim.arrays import Floats, Records, each_step, record
 from mgsim.billing.meter import WINDOW, numbered
 from mgsim.dispatch import orders
 from mgsim.dispatch import records as r
-from mgsim.dispatch.bids import sum_gaps_by_island
-from mgsim.dispatch.compiler import merged
+from mgsim.dispatch.balance import sum_gaps_by_island
+from mgsim.dispatch.bids import used_kw
+from mgsim.dispatch.compiler import inlined, merged
 from mgsim.dispatch.network import State
 from mgsim.dispatch.offers import allow_import
 from mgsim.dispatch.orders import ACTIVE, EFFICIENT_FIRST, LOSSY_FIRST, Move, Pass
-from mgsim.dispatch.primitives import Flow, Role
+from mgsim.dispatch.primitives import NOTICED_KW, Flow, Role
 from mgsim.dispatch.records import Equipment, Step
-from mgsim.physics.commitment import ON
+from mgsim.physics.commitment import ON_KW
 from mgsim.plant.kernels import apply_setpoint
 from mgsim.scenario.site import Site
 from mgsim.scheduling.schedule import Schedule
-
-_NOTICED_KW = 1e-6
 
 _CHARGE, _DISCHARGE = Move([Role.CHARGE], order=EFFICIENT_FIRST), Move([Role.DISCHARGE], order=EFFICIENT_FIRST)
 _LESS_CHARGE, _PEAK = Move([Role.CHARGE], order=LOSSY_FIRST), Move([Role.PEAK])
@@ -42,6 +43,8 @@ AT_THE_MARGIN = _in_turn(_DEFICIT, [orders.LOADS, orders.UNITS, _PEAK, _TRADING,
 WHILE_SHAVING = _in_turn(_DEFICIT, [orders.LOADS, orders.UNITS, _PEAK, _DISCHARGE, _TRADING, _CHARGE])
 """Where an import is at its limit, a surplus spares the stores first."""
 LESS_CHARGE = _in_turn([_LESS_CHARGE], [])
+_AT_HAND = [orders.DUMP, orders.OUTPUT, Move([Role.IMPORT]), Move([Role.RUN], ACTIVE)]
+CHEAPEST_CUT = orders.order_of(Pass([[orders.LOADS, orders.OWN_DRAW, *_AT_HAND]], is_priced=True))
 
 WINDOW_AHEAD = record(meant_kw=float, later_kw=float, share=float)
 """Of the billed window that a step begins in: the mean that the plan meant it to have, the part of that which comes
@@ -70,11 +73,11 @@ def plan_to_follow(site: Site, state: State, schedule: Schedule, steps: int) -> 
     for primitive in site.primitives:
         kw, port = schedule.power_kw[primitive.name][:steps], layout.port[primitive.name]
         if primitive.name in schedule.on:
-            kw = np.where(schedule.on[primitive.name][:steps], np.maximum(kw, ON), 0.0)
+            kw = np.where(schedule.on[primitive.name][:steps], np.maximum(kw, ON_KW), 0.0)
         elif isinstance(primitive, Flow) and not primitive.is_controlled:
             wanted_kw = expected_kw[:, port] = each_step(primitive.wanted_kw, site.axis.steps)[:steps]
             if Role.OWN_DRAW in primitive.roles:  # 0 would be a cap, which leaves a draw alone
-                kw = np.where((kw == 0) & (wanted_kw < 0), -ON, kw)
+                kw = np.where((kw == 0) & (wanted_kw < 0), -ON_KW, kw)
             kw = np.where(kw == wanted_kw, np.nan, kw)
         setpoint_kw[:, port] = kw
     for bus in site.buses:
@@ -97,13 +100,48 @@ def _look_ahead(windows: Records, flow: Flow, planned_kw: Floats, mean_kw: float
 
 
 @merged
-def apply_plan(step: Step, plan: Plan, row: int) -> None:
-    """A planned cut keeps its size, so that a wrong forecast caps nothing."""
+def apply_plan(step: Step, plan: Plan, row: int) -> bool:
+    """A planned cut keeps its size, so that a wrong forecast caps nothing. Returns whether a forecast was wrong."""
+    is_surprised = False
     for number in range(len(step.ports)):
         port, kw = step.ports[number], plan.setpoint_kw[row, number]
-        if kw == kw:
+        if port.primitive == r.FLOW and not port.is_controlled:
             surprise_kw = port.wanted_kw - plan.expected_kw[row, number]
-            apply_setpoint(step, number, kw + surprise_kw if port.primitive == r.FLOW else kw)
+            kw, is_surprised = kw + surprise_kw, is_surprised or abs(surprise_kw) > NOTICED_KW
+        if kw == kw:
+            apply_setpoint(step, number, kw)
+    return is_surprised
+
+
+@merged
+def release_links_and_dumps(step: Step) -> None:
+    """They only carried out the rest of the plan, so they give way first once that changes."""
+    for port in step.ports:
+        if port.primitive == r.LINK or port.primitive == r.DUMP:
+            port.setpoint_kw, port.kw = nan, port.kw if port.primitive == r.LINK else 0.0
+
+
+@inlined
+def planned_loss_kw(step: Step, number: int) -> float:
+    """The demand that a port's setpoint leaves unserved."""
+    port, lost_kw = step.ports[number], 0.0
+    for place in range(port.first_block, port.stop_block if port.setpoint_kw == port.setpoint_kw else 0):
+        lost_kw += used_kw(step, number, place, port.kw) if step.blocks[place].role == Role.SHED else 0.0
+    return lost_kw
+
+
+@merged
+def plans_to_shed(step: Step) -> bool:
+    lost_kw = 0.0
+    for number in range(len(step.ports)):
+        lost_kw += planned_loss_kw(step, number)
+    return lost_kw > NOTICED_KW
+
+
+@merged
+def restore_shed_load(step: Step) -> None:
+    for number in range(len(step.ports)):
+        step.ports[number].kw -= planned_loss_kw(step, number)
 
 
 @merged
@@ -114,11 +152,11 @@ def cancel_needless_start(equipment: Equipment) -> bool:
     for unit in equipment.units:
         port = step.ports[unit.port]
         island, for_load_kw = step.buses[port.bus].island, port.kw
-        if port.status == r.ON and port.may_stop and not unit.on and step.buses[island].island_kw < -_NOTICED_KW:
+        if port.status == r.ON and port.may_stop and not unit.on and step.buses[island].island_kw < -NOTICED_KW:
             for store in equipment.stores:
                 if step.buses[step.ports[store.port].bus].island == island:
                     for_load_kw += min(step.ports[store.port].kw, 0.0)
-            if 0 <= for_load_kw <= _NOTICED_KW - step.buses[island].island_kw and (for_load_kw > 0 or port.kw == 0):
+            if 0 <= for_load_kw <= NOTICED_KW - step.buses[island].island_kw and (for_load_kw > 0 or port.kw == 0):
                 port.status, port.kw = r.OFF, 0.0
                 return True
     return False
@@ -135,5 +173,5 @@ def cap_imports(equipment: Equipment, plan: Plan, row: int) -> bool:
     for port in step.ports:
         for place in range(port.first_block, port.stop_block):
             block = step.blocks[place]
-            is_shaving |= block.role == Role.IMPORT and block.high_kw > 0 and port.kw >= block.high_kw - _NOTICED_KW
+            is_shaving |= block.role == Role.IMPORT and block.high_kw > 0 and port.kw >= block.high_kw - NOTICED_KW
     return is_shaving

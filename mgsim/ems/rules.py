@@ -7,10 +7,11 @@ that order. `cycle_charging` does the same, and then loads the running units as 
 from mgsim.arrays import Record, Records
 from mgsim.dispatch import orders
 from mgsim.dispatch import records as r
-from mgsim.dispatch.balance import is_short, measure_gaps
-from mgsim.dispatch.bids import dispatch_from_scratch, hold, price_gaps, set_mode, set_widest_mode, sum_gaps_by_island
+from mgsim.dispatch.balance import is_short, measure_gaps, sum_gaps_by_island
+from mgsim.dispatch.bids import price_gaps
 from mgsim.dispatch.commitment import commit
 from mgsim.dispatch.compiler import helper, inlined, merged
+from mgsim.dispatch.modes import dispatch_from_scratch, hold, set_mode, set_widest_mode
 from mgsim.dispatch.offers import add_block
 from mgsim.dispatch.orders import Activity, Move, Pass
 from mgsim.dispatch.primitives import Role
@@ -103,7 +104,7 @@ def keep_charging(equipment: Equipment, soc_stop: float) -> None:
     """A unit that ran stays on until the stores of its island are at `soc_stop` together."""
     step = equipment.step
     for bus in step.buses:
-        bus.island_kw = 0.0
+        bus.island_kw = 0.0  # the power that would take the stores there in this step
     for store in equipment.stores:
         if store.charge_kw > 0:
             missing_kwh = (min(soc_stop, store.soc_max) - 1e-9 - store.soc) * store.new_kwh * store.health
@@ -120,4 +121,4 @@ def load_running_units(equipment: Equipment) -> None:
     for unit in equipment.units:
         port = equipment.step.ports[unit.port]
         if port.status == r.ON:
-            port.firm_kw, port.kw = port.kw, port.most_kw
+            port.firm_kw, port.kw = port.kw, port.most_kw  # for the rest of the step, that is its minimum load

@@ -20,8 +20,6 @@ else:
 
 Vector = NDArray[np.float32]
 
-_PRICES = ("import_price_per_kwh", "export_price_per_kwh")
-
 
 class MicrogridEnv(gymnasium.Env[Vector, Any]):
     """An episode is the scenario's run, and the reward is the step's negative objective.
@@ -36,7 +34,7 @@ class MicrogridEnv(gymnasium.Env[Vector, Any]):
     ) -> None:
         self.scenario = as_scenario(scenario, overrides)
         site = self.scenario.site
-        grids = [component for component in site.components if component.kind == "grid"]
+        grids = [flow for flow in site.flows if flow.is_controlled]
         self._ratings_kw = {
             **{store.name: (store.pack.charge_kw, store.pack.discharge_kw) for store in site.stores},
             **{unit.name: (0.0, unit.running.rated_kw) for unit in site.units},
@@ -46,8 +44,8 @@ class MicrogridEnv(gymnasium.Env[Vector, Any]):
             **{(bus, "net_load_kw"): np.abs(site.net_load_kw([bus])).max() for bus in site.buses},
             **{(store.name, "soc"): 1 for store in site.stores},
             **{(unit.name, key): 1 for unit in site.units for key in ("on", "may_stop")},
-            **{(own.name, "max_kw"): highest(own.profiles["import_kw"]) for own in grids},
-            **{(own.name, key): highest(abs(own.profiles[key])) for own in grids for key in _PRICES},
+            **{(own.name, "max_kw"): highest(own.high_kw) for own in grids},
+            **{(own.name, key): highest(np.abs(price)) for own in grids for key, price in own.series().items()},
         }
         self.action_names = list(self._ratings_kw)
         self.observation_names = ["day.sin", "day.cos", "progress", *map(".".join, self._scales)]

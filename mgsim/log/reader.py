@@ -104,7 +104,7 @@ def _header(file: h5py.File) -> Header:
     text = file["scenario"].asstr()[()]
     scenario = json.loads(text)
     for name, own in components.items():
-        components[name] = kind_named(own["kind"]).later_attributes(scenario[own["kind"]][name], axis.step_h) | own
+        components[name] = kind_named(own["kind"]).legacy_attributes(scenario[own["kind"]][name], axis.step_h) | own
     return Header(
         axis=axis,
         scenario_json=text,

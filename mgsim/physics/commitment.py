@@ -5,14 +5,18 @@ from typing import NamedTuple
 
 from mgsim.physics.compilable import compilable
 
-ON = sys.float_info.min
-"""The setpoint that holds a generator on at its `min_kw`, even where that is 0."""
+ON = ON_KW = sys.float_info.min
+"""The setpoint that holds a generator on at its `min_kw`, even where that is 0. `ON` is its public name."""
 
 
 class Duty(NamedTuple):
     min_up_steps: int
     min_down_steps: int
     must_run: bool
+
+    def min_steps(self, on: bool) -> int:
+        """For how long it must stay in this state."""
+        return self.min_up_steps if on else self.min_down_steps
 
 
 @compilable

@@ -7,13 +7,13 @@ import numpy as np
 from mgsim.arrays import Floats, Records, record
 from mgsim.dispatch import orders
 from mgsim.dispatch import records as r
-from mgsim.dispatch.compiler import inlined, inlined_kernel, kernel
+from mgsim.dispatch.compiler import inlined_kernel, kernel
 from mgsim.dispatch.offers import advance, offer_blocks
 from mgsim.dispatch.orders import Activity, Move, Pass
 from mgsim.dispatch.primitives import Role
 from mgsim.dispatch.records import Equipment, Step
 from mgsim.physics import battery
-from mgsim.physics.commitment import ON
+from mgsim.physics.commitment import ON_KW
 
 _RAN = Move([Role.RUN], (Activity.RAN, Activity.RAN | Activity.ACTIVE))
 _CLOSING = Pass(
@@ -49,7 +49,7 @@ class History(NamedTuple):
         return History(*by_port, np.empty((units, steps)), np.empty((stores, steps), LEVEL), np.empty((meters, steps)))
 
 
-@inlined
+@inlined_kernel
 def apply_setpoint(step: Step, number: int, kw: float) -> None:
     """Takes a port as near to a setpoint as its offer allows."""
     port = step.ports[number]
@@ -65,7 +65,7 @@ def apply_setpoint(step: Step, number: int, kw: float) -> None:
             least_kw -= step.ports[step.ends[end].port].most_kw
     elif port.primitive == r.FLOW and step.blocks[port.first_block].role == Role.OWN_DRAW and kw >= 0:
         most_kw = port.wanted_kw  # a cap leaves a source's own draw alone, and only a negative setpoint limits it
-    port.kw = min(max(kw if abs(kw) > ON else 0.0, least_kw), most_kw)
+    port.kw = min(max(kw if abs(kw) > ON_KW else 0.0, least_kw), most_kw)
 
 
 @inlined_kernel
@@ -84,11 +84,6 @@ def advance_and_record(equipment: Equipment, history: History, number: int, row:
         history.on[port.place, row] = port.status == r.ON
     elif port.place >= 0:
         history.demand_charge[port.place, row] = money
-
-
-@kernel
-def request_port(step: Step, number: int, kw: float) -> None:
-    apply_setpoint(step, number, kw)
 
 
 @kernel

@@ -96,7 +96,7 @@ class Present:
 
     @cached_property
     def _request(self) -> Any:
-        return bound(kernels.request_port, self.plant.equipment.step)
+        return bound(kernels.apply_setpoint, self.plant.equipment.step)
 
     @cached_property
     def _flows(self) -> dict[str, list[Record]]:

@@ -10,6 +10,7 @@ from mgsim.dispatch.layout import Layout
 from mgsim.dispatch.network import Network, State
 from mgsim.dispatch.objective import ObjectiveTable
 from mgsim.dispatch.primitives import Primitive, Store
+from mgsim.dispatch.ties import bus_order
 from mgsim.series.clock import TimeAxis
 
 _MOST_SHARED_VALUES = 1_000_000
@@ -27,9 +28,11 @@ class Site(Network):
     @classmethod
     def of(cls, components: Sequence[Component], axis: TimeAxis, objective: ObjectiveTable) -> "Site":
         primitives = [primitive for component in components for primitive in component.primitives]
+        buses = tuple(sorted({bus for component in components for bus in component.table.buses}))
         return cls(
             axis=axis,
-            buses=tuple(sorted({bus for component in components for bus in component.table.buses})),
+            buses=buses,
+            bus_order=bus_order(buses, primitives),
             objective=objective,
             highest_price_per_kwh=max([0.0, *(primitive.highest_price_per_kwh for primitive in primitives)]),
             # It grows above 1e-9 only for sites of many megawatts.

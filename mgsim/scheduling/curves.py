@@ -9,8 +9,8 @@ from typing import NamedTuple
 from mgsim.arrays import Bools, Floats, Ints, Records
 from mgsim.dispatch import records as r
 from mgsim.dispatch.balance import FORCED, has_surplus, is_short, trade
-from mgsim.dispatch.bids import change_mode, hold
 from mgsim.dispatch.compiler import inlined, kernel, merged
+from mgsim.dispatch.modes import change_mode, hold
 from mgsim.dispatch.records import Step
 from mgsim.scheduling.steps import Workspace, load_step, repeats, save_step
 

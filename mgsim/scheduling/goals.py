@@ -23,13 +23,13 @@ def goal_miss_per_kwh(site: Network) -> float:
     return min((price for price in prices if price >= MUST_SERVE_PER_KWH), default=MUST_SERVE_PER_KWH) / 2
 
 
-def lawful(unit: Unit, state: State, wanted: Bools) -> Bools:
+def allowed_course(unit: Unit, state: State, wanted: Bools) -> Bools:
     """When a unit runs if it follows `wanted` as far as its minimum times and outages let it."""
     on, held_steps, course = state.on[unit.name], state.held_steps[unit.name], []
     max_kw = each_step(unit.max_kw, len(wanted))
     if max_kw.all() and (unit.duty.must_run or wanted.all() or not wanted.any()):  # one switch at most
         wish = unit.duty.must_run or bool(wanted[0])
-        return np.where(np.arange(len(wanted)) + held_steps < unit.duty[not on], on, wish)
+        return np.where(np.arange(len(wanted)) + held_steps < unit.duty.min_steps(on), on, wish)
     for wish, is_available in zip(wanted.tolist(), (max_kw > 0).tolist()):
         may_stop, may_run = choices(unit.duty, on, held_steps, is_available)
         course.append(may_run and (wish or not may_stop))

@@ -10,14 +10,14 @@ import numpy as np
 
 from mgsim.arrays import Bools, Floats, Ints, Records, copied
 from mgsim.dispatch import records as r
-from mgsim.dispatch.bids import TIES
 from mgsim.dispatch.layout import records_of
 from mgsim.dispatch.network import State
 from mgsim.dispatch.primitives import Role
+from mgsim.dispatch.ties import TIES
 from mgsim.physics.battery import Pack
 from mgsim.scenario.site import Site
 from mgsim.scheduling.curves import Choices, Curves, adopt, trace_curves
-from mgsim.scheduling.goals import goal_miss_per_kwh, lawful
+from mgsim.scheduling.goals import allowed_course, goal_miss_per_kwh
 from mgsim.scheduling.peaks import Allowances, excess_price
 from mgsim.scheduling.steps import ALLOWANCE, MODE, POSITION, Workspace, dispatch_all, survey
 
@@ -92,7 +92,7 @@ class Horizon:
         for unit in (self.site.units[place] for place in places):
             port = self.layout.port[unit.name]
             plan[:, port] = self.pieces.resting[port]
-            plan["status"][:, port] = lawful(unit, self.state, np.full(self.steps, running))
+            plan["status"][:, port] = allowed_course(unit, self.state, np.full(self.steps, running))
 
     def following(self, power_kw: Mapping[str, Floats], on: Mapping[str, Bools]) -> Records:
         """The plan with the stores at these powers, and every other port in the mode that its power lies in."""

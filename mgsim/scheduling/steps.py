@@ -5,19 +5,10 @@ from typing import NamedTuple
 from mgsim.arrays import Bools, Floats, Ints, Records, record
 from mgsim.dispatch import records as r
 from mgsim.dispatch.balance import has_surplus, is_short, open_gap, shift
-from mgsim.dispatch.bids import (
-    bid_true_cost,
-    cost_in_mode,
-    dispatch_from_scratch,
-    free_link,
-    hold,
-    join_ports,
-    price_gaps,
-    set_mode,
-    used_kw,
-)
+from mgsim.dispatch.bids import bid_in_row, cost_in_mode, falls, free_link, price_gaps, used_kw
 from mgsim.dispatch.compiler import helper, inlined, kernel
-from mgsim.dispatch.offers import allow_import, offer_blocks, read_blocks
+from mgsim.dispatch.modes import dispatch_from_scratch, hold, join_ports, set_mode
+from mgsim.dispatch.offers import allow_import
 from mgsim.dispatch.records import Offers, Step
 
 MODE = record(status=int, first=int, stop=int)
@@ -53,11 +44,8 @@ def load_step(work: Workspace, plan: Records, row: int) -> None:
         for number in range(bus.first_port, bus.stop_port - 1):
             port = step.ports[number]
             port.status, port.kw = plan[row, number].status, plan[row, number].kw
-            if port.primitive == r.FLOW or port.primitive == r.UNIT:
-                read_blocks(step, work.offers, number, row)
-                offer_blocks(step, number)
             if port.primitive != r.STORE:
-                bid_true_cost(step, number)
+                bid_in_row(step, work.offers, number, row)
             if port.primitive == r.FLOW and port.place >= 0:
                 allowance = work.allowances[row, port.place]
                 bid_with_allowance(step, number, allowance.kw, allowance.excess_price)
@@ -131,22 +119,20 @@ def dispatch_all(work: Workspace, plan: Records, safe_modes: Records) -> None:
 
 
 @kernel
-def survey(step: Step, offers: Offers, falls: Bools, top_cost: Floats, top_kw: Floats) -> None:
+def survey(step: Step, offers: Offers, is_cut: Bools, top_cost: Floats, top_kw: Floats) -> None:
     """Marks the blocks whose cost in some step is below that of the block before, and sums each port's cost and power
     at the top of its range."""
     for number in range(step.buses[-1].stop_port):
         port = step.ports[number]
         for row in range(len(offers.values) if port.primitive == r.FLOW or port.primitive == r.UNIT else 0):
-            read_blocks(step, offers, number, row)
-            offer_blocks(step, number)
-            bid_true_cost(step, number)
+            bid_in_row(step, offers, number, row)
             top_cost[number], top_kw[number] = top_cost[number] + port.on_cost, top_kw[number] + port.most_kw
             before = -step.tally[0].prohibitive_price
             for place in range(port.first_block + (port.primitive == r.UNIT), port.stop_block):
                 block = step.blocks[place]
                 top_cost[number] += block.bid * used_kw(step, number, place, port.most_kw)
                 if block.high_kw - block.low_kw > step.tally[0].tiny_kw:
-                    falls[place] |= block.bid < before - 1e-9 * abs(block.bid)
+                    is_cut[place] |= falls(before, block.bid)
                     before = block.bid
             if port.first_entry == port.stop_entry:  # nothing of it varies
                 break

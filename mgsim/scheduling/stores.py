@@ -9,7 +9,7 @@ from mgsim.physics.battery import TREMBLAY_EMPTY, power_for
 from mgsim.physics.costs import battery_cost
 
 
-class Gauge(NamedTuple):
+class PowerFit(NamedTuple):
     """Near one state of charge, power is `(kw - sag * drop) * drop`, with a pair of constants for each direction.
 
     That is exact for the energy model. For the Tremblay model it is close enough to compare moves, and far
@@ -29,23 +29,23 @@ def fit_side(store: Record, soc: float, drop: float) -> tuple[float, float]:
 
 
 @inlined
-def gauge_at(store: Record, soc: float) -> Gauge:
+def power_fit_at(store: Record, soc: float) -> PowerFit:
     if store.capacity_ah == 0:
-        return Gauge(max(power_for(store, soc, 1.0), 1e-30), 0.0, max(-power_for(store, soc, -1.0), 1e-30), 0.0)
+        return PowerFit(max(power_for(store, soc, 1.0), 1e-30), 0.0, max(-power_for(store, soc, -1.0), 1e-30), 0.0)
     per_kw = store.step_h / store.capacity_kwh
     out_kw, out_sag = fit_side(store, soc, max(min(store.discharge_kw * per_kw, (soc - TREMBLAY_EMPTY) / 2), 1e-6))
     in_kw, in_sag = fit_side(store, soc, -max(min(store.charge_kw * per_kw, 1 - soc), 1e-6))
-    return Gauge(max(out_kw, 1e-30), out_sag, max(in_kw, 1e-30), in_sag)
+    return PowerFit(max(out_kw, 1e-30), out_sag, max(in_kw, 1e-30), in_sag)
 
 
 @helper
-def gauged_kw(gauge: Gauge, drop: float) -> float:
-    return (gauge.out_kw - gauge.out_sag * drop if drop > 0 else gauge.in_kw - gauge.in_sag * drop) * drop
+def fitted_kw(fit: PowerFit, drop: float) -> float:
+    return (fit.out_kw - fit.out_sag * drop if drop > 0 else fit.in_kw - fit.in_sag * drop) * drop
 
 
 @helper
-def gauged_drop(gauge: Gauge, kw: float) -> float:
-    linear, sag = (gauge.out_kw, gauge.out_sag) if kw > 0 else (gauge.in_kw, gauge.in_sag)
+def fitted_drop(fit: PowerFit, kw: float) -> float:
+    linear, sag = (fit.out_kw, fit.out_sag) if kw > 0 else (fit.in_kw, fit.in_sag)
     return kw / linear if sag == 0 else 2 * kw / (linear + sqrt(max(linear * linear - 4 * sag * kw, 0.0)))
 
 

@@ -45,7 +45,7 @@ def exact_plan(problem: Problem, options: MilpOptions, limits: Limits | None) ->
         mending = ObjectiveTable(emission_price_per_kg=dict.fromkeys(problem.site.gases, price))
     else:
         stages.minimise(first)
-        if stages.is_lawful and not stages.timed_out:
+        if stages.is_feasible and not stages.timed_out:
             stages.hold(first)
             stages.minimise(second)
         mending = ObjectiveTable(minimize="emissions" if limits else "cost", emission_weight=0)

@@ -168,7 +168,7 @@ def lazy_forecast(scenario: Scenario, forecaster: object = None) -> Callable[[],
 
 
 def refuse_cyclic(scenario: Scenario) -> None:
-    for store in (store for store in scenario.site.stores if store.cyclic):
+    if store := next((store for store in scenario.site.stores if store.cyclic), None):
         raise InputError(
             f'{scenario.label}: {scenario.site.owner(store).path}.soc_final is "cyclic", but a simulation starts from '
             'soc_initial. Use `schedule`, or set it to "initial".'

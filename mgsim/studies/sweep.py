@@ -52,7 +52,8 @@ def sweep(
         raise InputError(f"a sweep has 1 to {MOST_RUNS:,} runs. Give each key that varies some values, or fewer.")
     combinations = [dict(zip(choices, values)) for values in product(*choices.values())]
     swept = [name for name in choices.get("ems.strategy", ()) if isinstance(name, str)]
-    shared = {key for name in swept and (*swept, scenario.spec.ems.strategy) for key in _options_of(scenario, name)}
+    contenders = [*swept, scenario.spec.ems.strategy] if swept else []
+    shared = {key for name in contenders for key in _options_of(scenario, name)}
     job = partial(run_variant, strategy, shared_options=shared)
     errors: dict[int, Exception] = {}
     with ExitStack() as closing:

@@ -68,3 +68,20 @@ def test_it_equals_tracing_one_step_at_a_time_however_the_log_is_cut(seed):
     for first, stop in ((0, 3), (3, log.steps)):
         in_parts.add(log.by_name(first, stop))
     assert [run.summary["renewable_share"], in_parts.share] == pytest.approx([step_by_step(scenario, run.frame())] * 2)
+
+
+@pytest.mark.parametrize(("load_kw", "share"), [(0.001, 0.25), (0, 0)])
+def test_power_that_circles_a_ring_keeps_the_mix_of_what_feeds_it(load_kw, share):
+    class Circling:
+        def decide(self, now):
+            return {"there": 100, "back": 100}
+
+    text = f"""
+    time = {{ duration = "4h" }}
+    load.site = {{ bus = "a", demand_kw = {load_kw} }}
+    pv.roof = {{ bus = "a", available_kw = {load_kw / 4} }}
+    grid.utility = {{ bus = "a", import_kw = 1, import_price_per_kwh = 1 }}
+    link.there = {{ from = "a", to = "b", rated_kw = 100 }}
+    link.back = {{ from = "b", to = "a", rated_kw = 100 }}
+    """
+    assert mgsim.simulate(site(text), Circling()).summary["renewable_share"] == pytest.approx(share)

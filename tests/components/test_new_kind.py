@@ -1,12 +1,16 @@
 """A new kind of component is one file and one line, and then works everywhere."""
 
 import pickle
+from functools import partial
 from pathlib import Path
 
 import pytest
 
 import mgsim
+from mgsim.components.kind import Source
 from mgsim.components.registry import KINDS
+from mgsim.dispatch.primitives import Block, Flow, Role, Store
+from mgsim.physics.battery import Pack
 from mgsim.scenario.schema import SCHEDULERS, STRATEGIES
 from tests.components.flywheel import Flywheel
 from tests.sites import site
@@ -92,3 +96,42 @@ def test_its_log_opens_where_it_is_not_registered(monkeypatch):
     assert run.summary["components"]["rotor"]["energy_out_kwh"] == pytest.approx(8) and run.plot().axes
     with pytest.raises(mgsim.MgsimError, match="rotor is a flywheel"):
         mgsim.outages(run)
+
+
+def register(monkeypatch, *primitives, **traits):
+    """A kind whose primitives are given as functions of their name and bus."""
+
+    class Novel(Source):
+        def primitives(self, name, profiles, context):
+            return [make(name=name + f".{n}" * (n > 0), bus=self.bus) for n, make in enumerate(primitives)]
+
+    for trait, value in traits.items():
+        setattr(Novel, trait, value)
+    monkeypatch.setitem(KINDS, "novel", Novel)
+    return site('time = { duration = "2h", step = "1h" }\nload.site.demand_kw = 10\nnovel.one = {}')
+
+
+@pytest.mark.parametrize(
+    ("block", "key", "kwh"),
+    [
+        (Block(Role.OUTPUT, 0.0, 33.0), "curtailed_kwh", 46),
+        (Block(Role.SHED, -5.0, 0.0, 100.0), "demand_kwh", 30),
+        (Block(Role.IMPORT, 0.0, 50.0, 0.1), "import_kwh", 20),
+    ],
+)
+def test_the_summary_counts_a_new_flow_by_its_role(monkeypatch, block, key, kwh):
+    scenario = register(monkeypatch, partial(Flow, blocks=(block,)))
+    assert mgsim.simulate(scenario, "battery_first").summary[key] == pytest.approx(kwh)
+
+
+def test_its_renewable_share_needs_only_the_log(monkeypatch):
+    scenario = register(monkeypatch, partial(Flow, blocks=(Block(Role.OUTPUT, 0.0, 33.0),)), IS_RENEWABLE=True)
+    mgsim.simulate(scenario, "battery_first", "novel.h5")
+    monkeypatch.delitem(KINDS, "novel")
+    assert mgsim.read_log("novel.h5").summary["renewable_share"] == 1
+
+
+def test_a_second_store_is_refused(monkeypatch):
+    store = partial(Store, pack=Pack(1, 10, 5, 5), soc_initial=0.7)
+    with pytest.raises(mgsim.MgsimError, match=r"novel\.one: only the first primitive"):
+        register(monkeypatch, store, store)

@@ -112,3 +112,48 @@ def test_cycle_charging_keeps_the_cheapest_split_where_no_battery_takes_more():
     generator.steep = { rated_kw = 80, cost_per_kwh = 0.3 }
     """
     assert powers(text, "cycle_charging", "flat", "steep") == pytest.approx([80, 20])
+
+
+def test_an_overshoot_backs_off_the_most_expensive_unit_behind_a_link_too():
+    text = """
+    load.site = { bus = "b0", demand_kw = 100 }
+    generator.a = { bus = "b0", rated_kw = 60, cost_per_kwh = 0.1 }
+    generator.b = { bus = "b1", rated_kw = 30, cost_per_kwh = 0.3, initially_on = true }
+    generator.c = { bus = "b0", rated_kw = 80, min_kw = 40, cost_per_kwh = 0.5 }
+    """
+    assert powers(text, "battery_first", *"abc", link=chain(1)) == pytest.approx([60, 0, 40])
+
+
+@pytest.mark.parametrize("strategy", RULES)
+@pytest.mark.parametrize("names", ["ab", "ba"])
+def test_of_two_grids_at_one_price_the_one_without_a_demand_charge_goes_first(strategy, names):
+    text = f"""
+    load.site.demand_kw = 10
+    grid.{names[0]} = {{ import_kw = 50, import_price_per_kwh = 0.1 }}
+    grid.{names[1]} = {{ import_kw = 50, import_price_per_kwh = 0.1, demand_charge.price_per_kw = 20 }}
+    """
+    assert powers(text, strategy, *names) == pytest.approx([10, 0])
+
+
+def second_hour(text, *names):
+    row = mgsim.simulate(site('time = { duration = "2h", step = "1h" }\n' + text)).frame().iloc[1]
+    return [row[name, "power_kw"] for name in names]
+
+
+def test_a_plan_s_cuts_go_to_the_cheapest_load_when_its_forecast_is_wrong():
+    text = """
+    load.clinic = { unserved_cost_per_kwh = 1000, demand_kw = { values = [10, 20], forecast.values = [10, 40] } }
+    load.pumps = { unserved_cost_per_kwh = 10, demand_kw = { values = [10, 50], forecast.values = [10, 30] } }
+    grid.utility = { import_kw = 20, import_price_per_kwh = 0.2 }
+    """
+    assert second_hour(text, "clinic", "pumps") == pytest.approx([-20, 0])
+
+
+def test_a_plan_s_cut_shrinks_while_a_link_and_a_grid_have_room():
+    text = """
+    load.site = { bus = "b", demand_kw = { values = [20, 30], forecast.values = [20, 40] } }
+    pv.roof = { bus = "a", available_kw = { values = [0, 0], forecast.values = [0, 15] } }
+    grid.utility = { bus = "a", import_kw = 100, import_price_per_kwh = 0.2 }
+    link.line = { from = "a", to = "b", rated_kw = 20 }
+    """
+    assert second_hour(text, "site", "utility") == pytest.approx([-20, 20])

@@ -1,5 +1,7 @@
 """What holds for the dispatch on random sites with rings, lossy links and units with minimum loads."""
 
+import graphlib
+
 import numpy as np
 import pytest
 
@@ -10,7 +12,7 @@ from mgsim.plant import plant
 from mgsim.scenario.schema import STRATEGIES
 from mgsim.simulation.runs import replay, simulate_for_study
 from tests.laws import assert_lawful
-from tests.sites import renamed, wild_site
+from tests.sites import renamed, tied_site, wild_site
 
 RULES = [name for name in STRATEGIES if name != "day_ahead"]
 
@@ -60,9 +62,9 @@ def test_lost_load_costs_the_least_that_any_balance_could(seed, strategy):
 
 
 @pytest.mark.parametrize("strategy", [*RULES, Idle])
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(80))
 def test_names_and_the_order_of_tables_change_no_step_s_cost(seed, strategy):
-    data = meshed_site(seed, hours=5)
+    data = tied_site(seed) if seed % 2 else meshed_site(seed, hours=5)
     backwards = {key: dict(reversed(table.items())) for key, table in reversed(data.items())}
     assert mgsim.simulate(data, strategy).frame().equals(mgsim.simulate(backwards, strategy).frame())
     assert step_costs(renamed(data, seed), strategy) == pytest.approx(step_costs(data, strategy), rel=1e-7, abs=1e-6)
@@ -76,6 +78,30 @@ def test_nothing_is_sent_to_be_dumped_that_could_be_curtailed(seed, strategy):
     for name, source in data["pv"].items():
         data["pv"][name] = {**source, "curtailable": True, "available_kw": {**source["available_kw"], "scale": 6}}
     assert mgsim.simulate(data, strategy).summary["dumped_kwh"] == 0
+
+
+@pytest.mark.parametrize("strategy", [*STRATEGIES, Idle])
+@pytest.mark.parametrize("seed", range(40))
+def test_no_power_goes_round_a_ring_or_to_a_bus_that_dumps(seed, strategy):
+    data = tied_site(seed) if seed % 2 else meshed_site(seed, hours=4)
+    frame = mgsim.simulate({**data, "forecast": {"method": "persistence"}}, strategy).frame()
+    for _, row in frame.iterrows():
+        feeders = graphlib.TopologicalSorter()
+        for name, link in data["link"].items():
+            for end, other in (("from", "to"), ("to", "from")):
+                if row[name, f"{end}_kw"] > 1e-6:
+                    feeders.add(link[end], link[other])
+                    assert row[link[end], "dumped_kw"] < 1e-6
+        feeders.prepare()  # it raises on a cycle
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_one_step_by_dp_costs_what_the_milp_proves(seed):
+    data = meshed_site(seed, buses=1 + seed % 4)
+    for kind, most in (("battery", 1), ("generator", 2), ("grid", 1)):  # so that they are planned as one group
+        data[kind] = dict(list(data[kind].items())[:most])
+    found, least = (mgsim.schedule(data, name).summary["objective"] for name in ("dp", "milp"))
+    assert found == pytest.approx(least, rel=1e-7, abs=1e-3)
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)

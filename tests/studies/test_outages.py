@@ -95,6 +95,13 @@ def test_it_burns_what_the_plant_burns_on_rings_with_several_units(seed):
         assert mgsim.outages(run, fuel_l=litres - 1e-3, max_hours=8)["hours"].iloc[0] == needed[-1]
 
 
+def test_a_battery_keeps_its_capacity_where_the_run_kept_it():
+    ageing = {"a": 20, "b": -1.5, "calendar_years": 0.0005}
+    run = mgsim.schedule(site(BACKUP, battery__store__ageing=ageing))
+    assert run.summary["components"]["store"]["health_final"] < 0.9
+    assert mgsim.outages(run)["hours"].tolist() == pytest.approx([5] * 18)
+
+
 def test_a_series_of_fuel_prices_decides_which_unit_starts():
     thirsty = {"rated_kw": 20, "fuel_curve": [[0, 0], [20, 20]], "fuel_price_per_l": [0.1, 0.1]}
     frugal = {"rated_kw": 20, "fuel_curve": [[0, 0], [20, 2]], "fuel_price_per_l": [9.0, 9.0]}
@@ -103,7 +110,12 @@ def test_a_series_of_fuel_prices_decides_which_unit_starts():
 
 
 @pytest.mark.parametrize(
-    ("units", "words"), [({"diesel": {"rated_kw": 20}}, "generator.diesel.*fuel_curve"), ({}, "no generator")]
+    ("units", "words"),
+    [
+        ({"diesel": {"rated_kw": 20}}, "generator.diesel.*fuel_curve"),
+        ({"diesel": {**DIESEL, "fuel_curve": [[0, 0], [20, 0]]}}, "generator.diesel"),
+        ({}, "no generator"),
+    ],
 )
 def test_a_limit_on_fuel_that_no_generator_can_feel_warns(units, words):
     run = mgsim.simulate(site(BACKUP, generator=units))

@@ -77,7 +77,7 @@ class Descent:
         cost_of_a_bus = np.abs(self.plan["cost"][:, ports].sum(axis=1)).sum() / len(buses)
         return bool(before - outcome.cost > _WORTH_ANOTHER_LOOK * cost_of_a_bus)
 
-    def shaken(self, place: int) -> "Descent":
+    def perturbed(self, place: int) -> "Descent":
         """A copy with one store at rest and the units on its bus on, from where others can take its work."""
         other, store = copy.copy(self), self.site.stores[place]
         other.plan, other.stores, other.store_cost = copied(self.plan), copied(self.stores), self.store_cost.copy()
@@ -105,7 +105,7 @@ class Descent:
             total += unit.switching_cost(np.concatenate([[self.horizon.state.on[unit.name]], on])).sum()
         return float(total * self.site.cost_weight)
 
-    def is_strained(self) -> bool:
+    def falls_short(self) -> bool:
         """Whether a bus does not balance, load is shed or a goal is missed."""
         plan = self.schedule()
         return self.gaps_kw() > 0 or unserved_kwh(self.site, plan) > 1e-6 or goal_penalty(self.site, plan) > 0

@@ -6,7 +6,7 @@ from mgsim.arrays import Floats, Ints, Records
 from mgsim.dispatch.compiler import helper, kernel
 from mgsim.physics.battery import rested
 from mgsim.scheduling.curves import Curves
-from mgsim.scheduling.stores import gauge_at, gauged_drop
+from mgsim.scheduling.stores import fitted_drop, power_fit_at
 
 NEVER = 1e30
 ON_LEVEL = 1e-7  # of a cell
@@ -58,7 +58,7 @@ def follow_need(stores: Records, curves: Curves, steep: float, lattice: Lattice)
     store, steps, found = stores[0], len(lattice.only), False
     settings, lowest = (len(curves.first) - 1) // steps, lattice.origin[steps]
     middle = (store.soc_min + store.soc_max) / 2
-    gauge, offset = gauge_at(store, middle), 0.0
+    fit, offset = power_fit_at(store, middle), 0.0
     for step in range(steps - 1, -1, -1):
         first, stop = curves.first[step * settings], curves.first[step * settings + 1]
         point = first
@@ -67,7 +67,7 @@ def follow_need(stores: Records, curves: Curves, steep: float, lattice: Lattice)
         ):
             point += 1
         if point > first:
-            drop = gauged_drop(gauge, curves.kw[point]) + middle - rested(store, middle)
+            drop = fitted_drop(fit, curves.kw[point]) + middle - rested(store, middle)
             offset, found = (offset - drop) % lattice.cell, True
         lattice.origin[step] = lowest - offset
     return found

@@ -22,7 +22,7 @@ from mgsim.physics import battery
 from mgsim.physics.costs import depth_cost, throughput_cost_per_h
 from mgsim.scheduling.curves import Curves, cost_between, curve_cost
 from mgsim.scheduling.dp.lattice import NEVER, ON_LEVEL, Lattice, Statuses, considered
-from mgsim.scheduling.stores import Gauge, gauge_at, gauged_drop, gauged_kw, miss_cost
+from mgsim.scheduling.stores import PowerFit, fitted_drop, fitted_kw, miss_cost, power_fit_at
 
 MOVE = record(whole=int, part=float, way=int, cost=float)
 _CHARGE, _DISCHARGE = range(2)
@@ -49,13 +49,13 @@ class Tables(NamedTuple):
 
 @helper
 def list_moves(
-    store: Record, gauge: Gauge, curves: Curves, span: tuple[int, int], rest: float, cell: float, tables: Tables
+    store: Record, fit: PowerFit, curves: Curves, span: tuple[int, int], rest: float, cell: float, tables: Tables
 ) -> int:
     """The moves on the curves in `span`, where resting shifts by `rest` levels. Returns how many land between."""
     margin, on_level, count = tables.margin, tables.on_level, 0
     least_kw, most_kw = -store.charge_kw, store.discharge_kw
-    if gauge.out_sag > 0:
-        most_kw = min(most_kw, gauge.out_kw**2 / (4 * gauge.out_sag))
+    if fit.out_sag > 0:
+        most_kw = min(most_kw, fit.out_kw**2 / (4 * fit.out_sag))
     for place in range(on_level.shape[1]):
         on_level[_CHARGE, place] = on_level[_DISCHARGE, place] = NEVER
     for curve in range(span[0], span[1]):
@@ -65,7 +65,7 @@ def list_moves(
         low_kw, high_kw = max(curves.kw[first], least_kw), min(curves.kw[last], most_kw)
         for point in range(first, last + 2):  # the last round is rest
             kw = min(max(curves.kw[point] if point <= last else 0.0, low_kw), high_kw)
-            shift = rest - gauged_drop(gauge, kw) / cell
+            shift = rest - fitted_drop(fit, kw) / cell
             if abs(shift) >= margin:
                 continue
             cost = curves.cost[point] if point <= last and kw == curves.kw[point] else curve_cost(curves, curve, kw)
@@ -77,11 +77,11 @@ def list_moves(
                 count += 1
             else:
                 on_level[way, margin + whole] = min(on_level[way, margin + whole], cost)
-        lowest = ceil(max(rest - gauged_drop(gauge, high_kw) / cell, -margin))
-        highest = floor(min(rest - gauged_drop(gauge, low_kw) / cell, margin))
+        lowest = ceil(max(rest - fitted_drop(fit, high_kw) / cell, -margin))
+        highest = floor(min(rest - fitted_drop(fit, low_kw) / cell, margin))
         point = first
         for whole in range(highest, lowest - 1, -1):
-            kw = gauged_kw(gauge, (rest - whole) * cell)
+            kw = fitted_kw(fit, (rest - whole) * cell)
             while point < last and curves.kw[point + 1] <= kw:
                 point += 1
             cost = cost_between(curves, point, last, kw) + throughput_cost_per_h(store, kw) * store.step_h
@@ -194,7 +194,7 @@ def try_pattern(
         middle = min(max(lattice.origin[step] + (low + high - 1) / 2 * lattice.cell, store.soc_min / 2), 1.0)
         soc = battery.rested(store, middle)
         rest = (lattice.origin[step] - lattice.origin[step + 1] + soc - middle) / lattice.cell
-        between = list_moves(store, gauge_at(store, soc), curves, span, rest, lattice.cell, tables)
+        between = list_moves(store, power_fit_at(store, soc), curves, span, rest, lattice.cell, tables)
         together = stop - first if lattice.bands == 1 else 1  # whole rows make one stretch, margins and all
         for status in range(first, stop, together):
             relax(tables, between, row_start(tables, status) + low, row_start(tables, status + together - 1) + high)

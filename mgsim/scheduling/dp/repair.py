@@ -12,20 +12,20 @@ from mgsim.scheduling.peaks import billings
 from mgsim.scheduling.problem import Problem
 from mgsim.scheduling.schedule import Schedule
 
-Sketch = tuple[Mapping[str, Floats], Mapping[str, Bools], Mapping[str, Floats]]
-"""Power by name, which units run, and each store's charge."""
 
+def repair(problem: Problem, rough: tuple[Mapping[str, Floats], Mapping[str, Bools]] | None) -> Schedule:
+    """The stores are planned again on their true models. Units keep their times if that costs no load.
 
-def repair(problem: Problem, sketch: Sketch | None) -> Schedule:
-    """The stores are planned again on their true models. Units keep their times if that costs no load."""
+    The `rough` plan has the power by name, and which units run.
+    """
     options = DpOptions()
-    if sketch is None:
+    if rough is None:
         return DynamicProgramming(options).solve(problem)
-    power_kw, on, _ = sketch
+    power_kw, on = rough
     horizon, billed = Horizon(problem.site, problem.state), billings(problem.site, problem.state)
     horizon.allow({own.name: own.allowance_kw(own.peaks_kw(power_kw[own.name])) for own in billed})
     descent, groups = Descent(horizon, horizon.following(power_kw, on), options.states), groups_of(horizon)
     descent.run(list({group.store: Group(group.store, (), group.buses) for group in groups}.values()))
-    if descent.is_strained():
+    if descent.falls_short():
         descent.run(groups)
     return descent.schedule()

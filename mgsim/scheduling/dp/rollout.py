@@ -8,7 +8,7 @@ from mgsim.dispatch.compiler import helper, kernel, merged
 from mgsim.physics import battery
 from mgsim.scheduling.curves import Curves, cost_between, curve_cost
 from mgsim.scheduling.dp.lattice import NEVER, ON_LEVEL, Lattice, Statuses, considered
-from mgsim.scheduling.stores import Gauge, gauge_at, gauged_drop, gauged_kw, miss_cost, step_cost
+from mgsim.scheduling.stores import PowerFit, fitted_drop, fitted_kw, miss_cost, power_fit_at, step_cost
 
 
 class Course(NamedTuple):
@@ -18,11 +18,11 @@ class Course(NamedTuple):
     status: Ints
 
 
-class Standpoint(NamedTuple):
+class Stage(NamedTuple):
     """A store at the start of a step, rested, and the levels that lie ahead of it."""
 
     soc: float
-    gauge: Gauge
+    fit: PowerFit
     least_kw: float
     most_kw: float
     origin: float
@@ -31,7 +31,7 @@ class Standpoint(NamedTuple):
 
 
 @merged
-def value_at(store: Record, now: Standpoint, value: Floats, soc: float) -> float:
+def value_at(store: Record, now: Stage, value: Floats, soc: float) -> float:
     if now.is_last:
         return miss_cost(store, soc)
     place, last = (soc - now.origin) / now.cell, len(value) - 1
@@ -44,7 +44,7 @@ def value_at(store: Record, now: Standpoint, value: Floats, soc: float) -> float
 
 
 @helper
-def best_move(store: Record, curves: Curves, curve: int, now: Standpoint, value: Floats) -> tuple[float, float]:
+def best_move(store: Record, curves: Curves, curve: int, now: Stage, value: Floats) -> tuple[float, float]:
     """The least cost with the cost-to-go, and the power that gives it."""
     first, last, least, best_kw = curves.first[curve], curves.first[curve + 1] - 1, inf, 0.0
     if last < first or max(now.least_kw, curves.kw[first]) > min(now.most_kw, curves.kw[last]) + 1e-10:
@@ -56,18 +56,18 @@ def best_move(store: Record, curves: Curves, curve: int, now: Standpoint, value:
         if point == first - 2:
             kw = battery.power_for(store, now.soc, now.soc - max(store.goal_low, store.soc_min))
         held_kw = min(max(kw, low_kw), high_kw)
-        after = battery.soc_after(store, now.soc, held_kw) if now.is_last else now.soc - gauged_drop(now.gauge, held_kw)
+        after = battery.soc_after(store, now.soc, held_kw) if now.is_last else now.soc - fitted_drop(now.fit, held_kw)
         after = min(max(after, min(store.soc_min, now.soc)), store.soc_max)
         total = curves.cost[point] if point >= first and kw == held_kw else curve_cost(curves, curve, held_kw)
         total += step_cost(store, held_kw, now.soc, after) + value_at(store, now, value, after)
         if total < least:
             least, best_kw = total, held_kw
-    lowest = ceil(max((now.soc - gauged_drop(now.gauge, high_kw) - now.origin) / now.cell, 0.0))
-    highest = floor(min((now.soc - gauged_drop(now.gauge, low_kw) - now.origin) / now.cell, len(value) - 1.0))
+    lowest = ceil(max((now.soc - fitted_drop(now.fit, high_kw) - now.origin) / now.cell, 0.0))
+    highest = floor(min((now.soc - fitted_drop(now.fit, low_kw) - now.origin) / now.cell, len(value) - 1.0))
     point = first
     for level in range(highest, lowest - 1, -1):
         after = now.origin + level * now.cell
-        kw = gauged_kw(now.gauge, now.soc - after)
+        kw = fitted_kw(now.fit, now.soc - after)
         while point < last and curves.kw[point + 1] <= kw:
             point += 1
         total = cost_between(curves, point, last, kw) + step_cost(store, kw, now.soc, after) + value[level]
@@ -86,8 +86,8 @@ def roll_forward(
     for step in range(steps):
         soc, least = battery.rested(store, soc), inf
         least_kw, most_kw = battery.power_range_kw(store, soc)
-        now = Standpoint(
-            soc, gauge_at(store, soc), least_kw, most_kw, lattice.origin[step + 1], lattice.cell, step == steps - 1
+        now = Stage(
+            soc, power_fit_at(store, soc), least_kw, most_kw, lattice.origin[step + 1], lattice.cell, step == steps - 1
         )
         first, stop = considered(lattice, statuses, step)
         for pattern in range(statuses.following.shape[2]):

@@ -14,8 +14,8 @@ from mgsim.scheduling.schedule import Schedule, weighed
 
 _WORK_PER_BUS = 120_000  # in steps times statuses and settings; further starts are tried while it lasts
 _MOST_BUDGETED_BUSES = 10
-_SHAKES_PER_BUS = 3
-_SHAKEN_BUSES = 4
+_PERTURBATIONS_PER_BUS = 3
+_PERTURBED_BUSES = 4
 
 
 @dataclass(frozen=True)
@@ -45,17 +45,17 @@ class DynamicProgramming:
         best = Descent(horizon, horizon.idle(running=True), self.options.states)
         best.run(groups)
         tried = [best]
-        if len(groups) > 1 and site.units and (best.work < budget or best.is_strained()):
+        if len(groups) > 1 and site.units and (best.work < budget or best.falls_short()):
             tried.append(Descent(horizon, horizon.idle(running=False), self.options.states))
             tried[-1].run(groups)
             best = min(tried, key=Descent.total)
         work, visits = sum(descent.work for descent in tried), sum(descent.visits for descent in tried)
         places = list(dict.fromkeys(group.store for group in groups if group.store is not None))
-        shakes: Counter[str] = Counter()
+        perturbations: Counter[str] = Counter()
         for place in places if len(places) > 1 else ():
-            shakes[bus := site.stores[place].bus] += 1
-            if work < budget and shakes[bus] <= _SHAKES_PER_BUS:
-                trial, near = best.shaken(place), site.reach(bus, _SHAKEN_BUSES)
+            perturbations[bus := site.stores[place].bus] += 1
+            if work < budget and perturbations[bus] <= _PERTURBATIONS_PER_BUS:
+                trial, near = best.perturbed(place), site.reach(bus, _PERTURBED_BUSES)
                 trial.run(sorted((g for g in groups if g.buses[0] in near), key=lambda group: group.store == place))
                 best, work, visits = min(best, trial, key=Descent.total), work + trial.work, visits + trial.visits
         return replace(best.schedule(), evaluations=visits)

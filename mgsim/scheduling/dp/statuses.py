@@ -35,7 +35,7 @@ class _Machine(NamedTuple):
             return None if on != (was_on and available) else state if on == was_on else (False, 0)
         if not choices(self.duty, was_on, held, available)[on]:
             return None
-        return on, min(held + 1 if on == was_on else 1, self.duty.min_up_steps if on else self.duty.min_down_steps)
+        return on, min(held + 1 if on == was_on else 1, self.duty.min_steps(on))
 
 
 def _machine(unit: Unit, weight: float) -> _Machine:
@@ -55,8 +55,8 @@ def joint_statuses(units: Sequence[Unit], state: State, weight: float, first_set
     for unit, machine in zip(units, machines):
         codes = 4 * codes + 2 * (np.arange(steps) % machine.stride == 0) + (unit.max_kw > 0)
         on = state.on[unit.name]
-        steps_left = max(unit.duty[not on] - state.held_steps[unit.name], 0)
-        start.append((on, machine.duty[not on] + steps_left // -machine.stride))
+        steps_left = max(unit.duty.min_steps(on) - state.held_steps[unit.name], 0)
+        start.append((on, machine.duty.min_steps(on) + steps_left // -machine.stride))
     regimes, regime = np.unique(codes, return_inverse=True)
     index, pattern, following, switch_cost = _tables(machines, tuple(regimes.tolist()))
     first_status = np.searchsorted(pattern, np.arange(len(first_setting)))

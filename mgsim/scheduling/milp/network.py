@@ -8,13 +8,12 @@ from mgsim.arrays import Floats, Ints
 from mgsim.billing.meter import PERIOD, WINDOW, Meter, numbered
 from mgsim.dispatch.network import State
 from mgsim.dispatch.primitives import LOST, Account, Block, Flow, Role, emitted_kg
+from mgsim.dispatch.ties import LINK_TIES, TIES
 from mgsim.scenario.site import Site
 from mgsim.scheduling.milp.model import Model
 from mgsim.scheduling.milp.program import Term
 from mgsim.scheduling.milp.stores import add_store
 from mgsim.scheduling.milp.units import add_unit
-
-_TIES = {Role.OUTPUT: -2, Role.FIRM: -2, Role.OWN_DRAW: 2}
 
 
 def formulate(site: Site, state: State) -> Model:
@@ -29,7 +28,7 @@ def formulate(site: Site, state: State) -> Model:
     for primitive in (*site.flows, *site.units, *site.stores):
         into[primitive.bus] += model.power[primitive.name]
     for link in site.links:
-        forth, back = (model.columns(model.zero, link.rated_kw, tie=5 * model.step_h) for _ in range(2))
+        forth, back = (model.columns(model.zero, link.rated_kw, tie=LINK_TIES * model.step_h) for _ in range(2))
         model.one_way(forth, back, link.efficiency < 1)
         model.power[link.name] = [(forth, 1.0), (back, -1.0)]
         into[link.bus] += [(forth, -1.0), (back, link.efficiency)]
@@ -72,7 +71,7 @@ def _add_blocks(model: Model, blocks: list[Block], sign: float) -> Ints:
             ledgers = {"cost": price, **model.emitting(block.kg_per_mwh, step_h / 1000)}
             prices = [price, model.site.weigh(Account(price, emitted_kg(block.kg_per_mwh, 1.0, step_h)))]
         least_kw = width_kw if block.role == Role.FIRM else 0
-        rows.append(model.columns(least_kw, width_kw, tie=_TIES.get(block.role, 0) * step_h, **ledgers))
+        rows.append(model.columns(least_kw, width_kw, tie=TIES[block.role] * step_h, **ledgers))
         kinks += [place] * bool(((prices < before) & (width_kw > 0)).any())
         before = np.where(width_kw > 0, prices, before)
     columns = np.array(rows, dtype=np.int64).reshape(len(blocks), len(model.zero))
@@ -92,7 +91,7 @@ def _add_demand_charge(model: Model, meter: Meter, bought: Ints, peak_kw: float,
 
 def _dump(model: Model, bus: str) -> Term:
     """A plan may dump only the minimum of running units, and output that cannot be curtailed."""
-    site, dumped = model.site, model.columns(model.zero, np.inf, tie=3 * model.step_h)
+    site, dumped = model.site, model.columns(model.zero, np.inf, tie=-TIES[Role.DUMP] * model.step_h)
     firm = (flow.width_kw(Role.FIRM) for flow in site.flows if flow.bus == bus)
     least: list[Term] = [(model.on[unit.name], -unit.running.min_kw) for unit in site.units if unit.bus == bus]
     model.require([(dumped, 1.0), *least], high=sum(firm, model.zero))

@@ -27,7 +27,7 @@ class Stages:
         self.model = formulate(problem.site, problem.state)
         self.values: Floats | None = None
         self.duals = np.zeros(0)
-        self.is_lawful = self.timed_out = False
+        self.is_feasible = self.timed_out = False
 
     def minimise(self, weights: Weights) -> float:
         """Returns the bound. Missing `soc_final` is priced too, and then held to the least."""
@@ -54,13 +54,13 @@ class Stages:
         """A plan that the model cannot give exactly is mended by DP, on this problem unless another is given."""
         problem = self.problem
         is_exact = not problem.site.has_tremblay
-        if self.values is not None and self.is_lawful and is_exact:
+        if self.values is not None and self.is_feasible and is_exact:
             return priced(problem.site, problem.state, *read(self.model, self.values))
         from mgsim.scheduling.dp.repair import repair
 
         if self.values is None:
             warn("milp found no plan within scheduler.milp.time_limit, so the plan is dp's. Raise the limit.")
-        return repair(mended_on or problem, None if self.values is None else read(self.model, self.values))
+        return repair(mended_on or problem, None if self.values is None else read(self.model, self.values)[:2])
 
     def _search(self, weights: Weights) -> float:
         """Solves with ever more binaries, until the solution abuses none of the switches."""
@@ -68,17 +68,17 @@ class Stages:
         objective = model.vector(weights)
         ties = model.vector({"tie": 1e-6 * max(site.highest_price_per_kwh, 0.01) * (weights.get("cost") or 0.1)})
         while True:
-            start = self.values if self.is_lawful else None
+            start = self.values if self.is_feasible else None
             answer = model.solve(objective, self.deadline - perf_counter(), self.gap, start)
             bound, self.timed_out = max(bound, answer.bound), self.timed_out or answer.timed_out
             if answer.values is None:
                 return bound
             polished = model.polish(objective + ties, answer.values)
             values = answer.values if polished.values is None else polished.values
-            is_lawful = not model.tighten(values)
-            if is_lawful or not self.is_lawful:
-                self.values, self.is_lawful, self.duals = values, is_lawful, polished.duals
-            if is_lawful or answer.timed_out:
+            is_feasible = not model.tighten(values)
+            if is_feasible or not self.is_feasible:
+                self.values, self.is_feasible, self.duals = values, is_feasible, polished.duals
+            if is_feasible or answer.timed_out:
                 return bound
 
 
@@ -95,7 +95,7 @@ class Milp:
         if objective.minimize == "cost":
             weights = {"cost": objective.cost_weight, "emission_cost": objective.emission_weight, "unserved_cost": 1.0}
         bound = stages.minimise(weights)
-        if not weights.get("cost") and stages.is_lawful and not stages.timed_out:
+        if not weights.get("cost") and stages.is_feasible and not stages.timed_out:
             stages.hold(weights)
             stages.minimise({"cost": 1.0})
         plan = stages.plan()

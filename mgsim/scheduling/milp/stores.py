@@ -3,7 +3,8 @@
 import numpy as np
 
 from mgsim.arrays import Bools, Floats, Ints
-from mgsim.dispatch.primitives import Store
+from mgsim.dispatch.primitives import Role, Store
+from mgsim.dispatch.ties import TIES
 from mgsim.physics.battery import Pack, power_for
 from mgsim.scheduling.goals import goal_miss_per_kwh
 from mgsim.scheduling.milp.model import Model, Switch, tangents
@@ -16,10 +17,10 @@ def add_store(model: Model, store: Store) -> None:
     capacity_kwh, start = pack.capacity_kwh, model.state.soc[store.name]
     most_in_kw = min(pack.charge_kw, capacity_kwh / pack.charge_efficiency / step_h)
     most_out_kw = min(pack.discharge_kw, capacity_kwh * pack.discharge_efficiency / step_h)
-    charge = model.columns(model.zero, most_in_kw, cost=rates.charge_per_kwh * step_h, tie=step_h)
+    charge = model.columns(model.zero, most_in_kw, cost=rates.charge_per_kwh * step_h, tie=-TIES[Role.CHARGE] * step_h)
     emitted = model.emitting(store.kg_per_mwh, step_h / 1000)
     discharge = model.columns(
-        model.zero, most_out_kw, cost=rates.discharge_per_kwh * step_h, tie=20 * step_h, **emitted
+        model.zero, most_out_kw, cost=rates.discharge_per_kwh * step_h, tie=TIES[Role.DISCHARGE] * step_h, **emitted
     )
     model.power[store.name] = [(discharge, 1.0), (charge, -1.0)]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from mgsim.arrays import Floats, Ints
 from mgsim.dispatch.primitives import Unit
-from mgsim.scheduling.goals import lawful
+from mgsim.scheduling.goals import allowed_course
 from mgsim.scheduling.milp.model import Model, earlier, tangents
 from mgsim.scheduling.milp.program import NO_COLUMN
 
@@ -47,7 +47,7 @@ def _commitment(model: Model, unit: Unit) -> Ints:
     low = was_on & (steps + held_steps < duty.min_up_steps) & (last_outage < 0)
     high = available & (was_on | (steps + held_steps >= duty.min_down_steps))
     if duty.must_run:
-        low = high = lawful(unit, model.state, available)
+        low = high = allowed_course(unit, model.state, available)
     on = model.columns(low, high, integer=not duty.must_run)
     starts = model.columns(model.zero, 1, cost=unit.start_cost)
     stops = model.columns(model.zero, 1, cost=unit.stop_cost)

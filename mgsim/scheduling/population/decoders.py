@@ -19,7 +19,7 @@ from mgsim.scheduling.peaks import billings
 from mgsim.scheduling.population import live, tabulated
 from mgsim.scheduling.population.bounds import soc_bounds
 from mgsim.scheduling.population.encoding import Encoding
-from mgsim.scheduling.population.policy import BOUND, HURDLE, STORE_VARIABLES, Policy
+from mgsim.scheduling.population.policy import BOUND, STORE_VARIABLES, THRESHOLD, Policy
 from mgsim.scheduling.population.price_levels import LEVELS, blend_levels, value_levels
 from mgsim.scheduling.schedule import Schedule, priced, soc_path
 from mgsim.scheduling.steps import POSITION
@@ -60,7 +60,7 @@ class Decoder(ABC):
             variable_of_step=encoding.variable_of_step,
             by_power=by_power,
             units=self.equipment.units,
-            hurdles=self._hurdles(),
+            thresholds=self._thresholds(),
         )
 
     def values(self, candidates: Floats) -> Floats:
@@ -85,17 +85,17 @@ class Decoder(ABC):
                 paths[store.name] = soc_path(store.pack, soc, power_kw[store.name])
         return priced(site, self.horizon.state, power_kw, on, paths)
 
-    def _hurdles(self) -> Records:
+    def _thresholds(self) -> Records:
         """A needless run costs its start and its stop, and the idling that its minimum times force."""
-        horizon, hurdles = self.horizon, np.zeros(len(self.horizon.site.units), HURDLE)
+        horizon, thresholds = self.horizon, np.zeros(len(self.horizon.site.units), THRESHOLD)
         idling = np.abs(horizon.by_step("fixed_cost")).mean(axis=0) + horizon.tie
-        for hurdle, unit in zip(hurdles, horizon.site.units):
+        for threshold, unit in zip(thresholds, horizon.site.units):
             first_block = horizon.layout.step.ports["first_block"][horizon.layout.port[unit.name]]
             bound_steps = min(unit.duty.min_up_steps + unit.duty.min_down_steps - 2, 2)
             cost = horizon.site.cost_weight * (unit.start_cost + unit.stop_cost) + bound_steps * idling[first_block]
-            hurdle["variable"] = self.encoding.take(2) if cost > 0 and not unit.duty.must_run else -1
-            hurdle["cycle_cost"] = cost
-        return hurdles
+            threshold["variable"] = self.encoding.take(2) if cost > 0 and not unit.duty.must_run else -1
+            threshold["cycle_cost"] = cost
+        return thresholds
 
     @abstractmethod
     def _evaluate(self, candidates: Floats, values: Floats) -> None: ...
@@ -113,9 +113,9 @@ def decoder_for(site: Site, state: State, by_power: bool) -> Decoder:
     return Live([horizon], by_power)
 
 
-def trade_off_decoder(site: Site, rival: Site, state: State, by_power: bool) -> Decoder:
+def trade_off_decoder(site: Site, second: Site, state: State, by_power: bool) -> Decoder:
     """For one site under two objectives, with two more genes that weigh them in each step."""
-    return Live([_horizon(site, state), _horizon(rival, state)], by_power)
+    return Live([_horizon(site, state), _horizon(second, state)], by_power)
 
 
 def _horizon(site: Site, state: State) -> Horizon:
@@ -140,7 +140,7 @@ class Tabulated(Decoder):
         available = np.array([each_step(site.units[place].max_kw, horizon.steps) > 0 for place in free], dtype=bool)
         by_step = available.reshape(len(free), horizon.steps).T
         self.table = tabulated.Table(curves, slopes, np.ascontiguousarray(running), np.ascontiguousarray(by_step))
-        self.policy = _with_a_store(policy)._replace(units=policy.units[free], hurdles=policy.hurdles[free])
+        self.policy = _with_a_store(policy)._replace(units=policy.units[free], thresholds=policy.thresholds[free])
         self.fixed_cost = site.cost_weight * sum(
             unit.switching_cost(np.append(state.on[unit.name], on)).sum()
             for place, (unit, on) in enumerate(zip(site.units, horizon.read(self.all_running)[1].values()))
@@ -154,7 +154,9 @@ class Tabulated(Decoder):
     def _run(self, candidates: Floats, values: Floats) -> tabulated.TableScratch:
         policy, steps = self.policy, self.horizon.steps
         course = np.empty(steps, np.int64), np.empty(steps)
-        scratch = tabulated.TableScratch(policy.stores[0].copy(), policy.units.copy(), policy.hurdles.copy(), *course)
+        scratch = tabulated.TableScratch(
+            policy.stores[0].copy(), policy.units.copy(), policy.thresholds.copy(), *course
+        )
         tabulated.decode_tabulated(policy, self.table, scratch, candidates, values)
         return scratch
 
@@ -181,8 +183,8 @@ class Live(Decoder):
     def __init__(self, horizons: Sequence[Horizon], by_power: bool) -> None:
         blends = blend_levels(*horizons) if len(horizons) > 1 else np.zeros(2)
         super().__init__(horizons, blends, by_power)
-        self.rival = horizons[-1]
-        self.setting = live.Setting(self.equipment.meters, self._peaks(), blends, self.rival.layout.offers)
+        self.second = horizons[-1]
+        self.shared = live.Shared(self.equipment.meters, self._peaks(), blends, self.second.layout.offers)
         self.encoding.take(2 * (len(horizons) - 1))
 
     def _peaks(self) -> Records:
@@ -195,15 +197,15 @@ class Live(Decoder):
             own["base_kw"] = billing.allowance_kw(billing.billed_kw)
             own["span_kw"] = billing.allowance_kw(highest_kw) - own["base_kw"]
         peaks["excess_price"] = self.horizon.work.allowances["excess_price"]
-        peaks["rival_excess_price"] = self.rival.work.allowances["excess_price"]
+        peaks["second_excess_price"] = self.second.work.allowances["excess_price"]
         return peaks
 
     def _evaluate(self, candidates: Floats, values: Floats) -> None:
-        live.decode_live(self.policy, self.setting, self._scratch(0), candidates, values)
+        live.decode_live(self.policy, self.shared, self._scratch(0), candidates, values)
 
     def _dispatch(self, candidate: Floats) -> Records:
         scratch, values = self._scratch(self.horizon.steps), np.zeros((1, len(self.policy.cost_weights)))
-        live.decode_live(self.policy, self.setting, scratch, candidate, values)
+        live.decode_live(self.policy, self.shared, scratch, candidate, values)
         return scratch.plan
 
     def _scratch(self, kept_steps: int) -> live.LiveScratch:
@@ -211,9 +213,9 @@ class Live(Decoder):
         own = {name: getattr(shared, name).copy() for name in ("step", "units", "stores", "meters")}
         return live.LiveScratch(
             equipment=shared._replace(**own),
-            rival=self.rival.layout.step.copy() if self.rival is not self.horizon else own["step"],
+            second=self.second.layout.step.copy() if self.second is not self.horizon else own["step"],
             levels=policy.levels[0].copy(),
-            hurdles=policy.hurdles.copy(),
+            thresholds=policy.thresholds.copy(),
             branches=branches_for(shared.step),
             plan=np.zeros((kept_steps, len(shared.step.ports)), POSITION),
         )

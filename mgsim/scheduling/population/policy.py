@@ -1,12 +1,12 @@
-"""What a candidate's decision variables mean in one step: a bid from each store, and a hurdle for each switching.
+"""What a candidate's decision variables mean in one step: a bid from each store, and a threshold for each switching.
 
 A store whose full charge is valued at v bids for each kW of the step
 
     to charge      v / (kW that fill it in a step)  − its cost of charging
     to discharge   v / (kW that empty it in a step) + its cost of discharging + its wear
 
-and a prohibitive price beyond its bounds. A unit starts or stops only if the step gains more than its hurdle, which is
-a share of what a needless start and stop would cost. The dispatch does the rest.
+and a prohibitive price beyond its bounds. A unit starts or stops only if the step gains more than its threshold,
+which is a share of what a needless start and stop would cost. The dispatch does the rest.
 """
 
 from math import inf
@@ -17,14 +17,14 @@ from mgsim.dispatch.compiler import helper, inlined
 from mgsim.physics import battery
 from mgsim.physics.commitment import choices
 from mgsim.physics.costs import depth_cost
-from mgsim.scheduling.stores import gauge_at
+from mgsim.scheduling.stores import power_fit_at
 
 STORE_VARIABLES = record(first=int, start=int)
 """Where a store's variables begin, and which of them picks a cyclic store's starting charge, or -1."""
 BOUND = record(reserve=float, scale=float, floor=float, ceiling=float)
 """After a step, a store should hold its reserve, and lie between `goal * scale` plus floor and ceiling."""
-HURDLE = record(variable=int, cycle_cost=float, to_run=float, to_rest=float)
-"""A unit's first variable or -1, what a needless start and stop would cost, and its hurdles in this step."""
+THRESHOLD = record(variable=int, cycle_cost=float, to_run=float, to_rest=float)
+"""A unit's first variable or -1, what a needless start and stop would cost, and its thresholds in this step."""
 
 
 class Policy(NamedTuple):
@@ -41,7 +41,7 @@ class Policy(NamedTuple):
     variable_of_step: Ints
     by_power: bool
     units: Records
-    hurdles: Records
+    thresholds: Records
 
 
 class StoreBid(NamedTuple):
@@ -82,7 +82,7 @@ def store_bid(
     policy: Policy, store: Record, place: int, step: int, variables: Floats, levels: Floats, soc: float
 ) -> StoreBid:
     soc, bound, first = battery.rested(store, soc), policy.bounds[place, step], policy.variables[place].first
-    (least_kw, most_kw), gauge = battery.power_range_kw(store, soc), gauge_at(store, soc)
+    (least_kw, most_kw), fit = battery.power_range_kw(store, soc), power_fit_at(store, soc)
     floor = max(bound.reserve, store.goal_low * bound.scale + bound.floor)
     ceiling = store.goal_high * bound.scale + bound.ceiling
     low_kw, high_kw = least_kw, most_kw
@@ -96,13 +96,13 @@ def store_bid(
         low_kw = high_kw = min(max(wanted_kw, low_kw), high_kw)
     else:  # the first variable tilts the value, so that a fuller store values its charge less
         value = level_at(levels, variable - variables[first] * (soc - 0.5))
-    out_price = store.discharge_per_kwh * store.step_h + value / gauge.out_kw
+    out_price = store.discharge_per_kwh * store.step_h + value / fit.out_kw
     curvature = store.per_kw2h * store.step_h
     if store.wear_scale > 0 and most_kw > 0:
         half_kw = most_kw / 2
-        out_price += (depth_cost(store, soc - half_kw / gauge.out_kw) - depth_cost(store, soc)) / half_kw
-    in_price = value / gauge.in_kw - store.charge_per_kwh * store.step_h
-    reach, steep = 0.5 / (curvature + 1e-200), store.miss_price / gauge.out_kw
+        out_price += (depth_cost(store, soc - half_kw / fit.out_kw) - depth_cost(store, soc)) / half_kw
+    in_price = value / fit.in_kw - store.charge_per_kwh * store.step_h
+    reach, steep = 0.5 / (curvature + 1e-200), store.miss_price / fit.out_kw
     return StoreBid(soc, least_kw, low_kw, high_kw, most_kw, in_price, out_price, curvature, reach, steep)
 
 
@@ -115,9 +115,9 @@ def power_to(store: Record, soc: float, goal: float, most_kw: float) -> float:
 
 
 @inlined
-def set_hurdles(hurdle: Record, unit: Record, available: bool, variables: Floats) -> None:
+def set_thresholds(threshold: Record, unit: Record, available: bool, variables: Floats) -> None:
     """What it may not do has an infinite one."""
     may_stop, may_run = choices(unit, unit.on, unit.held_steps, available)
-    height = hurdle.cycle_cost * variables[hurdle.variable + unit.on] ** 2 if hurdle.variable >= 0 else 0.0
-    hurdle.to_run = inf if not may_run else 0.0 if unit.on else height
-    hurdle.to_rest = inf if not may_stop else height if unit.on else 0.0
+    height = threshold.cycle_cost * variables[threshold.variable + unit.on] ** 2 if threshold.variable >= 0 else 0.0
+    threshold.to_run = inf if not may_run else 0.0 if unit.on else height
+    threshold.to_rest = inf if not may_stop else height if unit.on else 0.0

@@ -10,7 +10,7 @@ import numpy as np
 
 from mgsim.arrays import Floats
 from mgsim.dispatch import records as r
-from mgsim.dispatch.bids import TIES
+from mgsim.dispatch.ties import TIES
 from mgsim.scheduling.horizon import Horizon
 
 LEVELS = 65

@@ -12,7 +12,7 @@ from mgsim.dispatch.compiler import inlined, kernel, merged
 from mgsim.dispatch.offers import advance_unit
 from mgsim.physics.battery import soc_after
 from mgsim.scheduling.curves import Curves
-from mgsim.scheduling.population.policy import Policy, StoreBid, begin_store, set_hurdles, store_bid
+from mgsim.scheduling.population.policy import Policy, StoreBid, begin_store, set_thresholds, store_bid
 from mgsim.scheduling.stores import miss_cost, step_cost
 
 
@@ -31,7 +31,7 @@ class TableScratch(NamedTuple):
 
     stores: Records
     units: Records
-    hurdles: Records
+    thresholds: Records
     setting: Ints
     kw: Floats
 
@@ -69,13 +69,13 @@ def best_on_curve(table: Table, curve: int, bid: StoreBid) -> tuple[float, float
 
 
 @merged
-def best_setting(table: Table, hurdles: Records, step: int, bid: StoreBid) -> tuple[int, float, float]:
+def best_setting(table: Table, thresholds: Records, step: int, bid: StoreBid) -> tuple[int, float, float]:
     """With the store's power in it, and what the rest of the site costs."""
     least, best = inf, (0, 0.0, inf)
     for setting in range(len(table.running)):
         total = 0.0
-        for place in range(len(hurdles)):
-            total += hurdles[place].to_run if table.running[setting, place] else hurdles[place].to_rest
+        for place in range(len(thresholds)):
+            total += thresholds[place].to_run if table.running[setting, place] else thresholds[place].to_rest
         if total < inf:
             kw, cost = best_on_curve(table, step * len(table.running) + setting, bid)
             if total + cost + bid_cost(bid, kw) < least:
@@ -95,8 +95,8 @@ def decode_tabulated(policy: Policy, table: Table, scratch: TableScratch, candid
         for step in range(len(scratch.kw)):
             bid = store_bid(policy, store, 0, step, variables, levels, soc)
             for place in range(len(units)):
-                set_hurdles(scratch.hurdles[place], units[place], table.available[step, place], variables)
-            setting, kw, cost = best_setting(table, scratch.hurdles, step, bid)
+                set_thresholds(scratch.thresholds[place], units[place], table.available[step, place], variables)
+            setting, kw, cost = best_setting(table, scratch.thresholds, step, bid)
             soc = soc_after(store, bid.soc, kw)
             total += cost + step_cost(store, kw, bid.soc, soc)
             for place in range(len(units)):

@@ -41,10 +41,11 @@ def states_at_each_step(site: Site, rows: Rows, header: Header) -> States:
     def by_step(columns: list[Any], dtype: type) -> Any:
         return np.array(columns, dtype).reshape(len(columns), site.axis.steps).T.copy()
 
+    fades = "plan_objective" not in header.run  # one plan for a whole run counts ageing, but keeps the capacity
     stores = [(header.components[store.name], rows[store.name]) for store in site.stores]
     return States(
         by_step([np.append(attrs["soc_initial"], own["soc"][:-1]) for attrs, own in stores], float),
-        by_step([np.append(1.0, own["health"][:-1]).round(3) for _, own in stores], float),
+        by_step([np.where(fades, np.append(1.0, own["health"][:-1]).round(3), 1.0) for _, own in stores], float),
         by_step([_steps_held(unit, rows[unit.name]["on"]) for unit in site.units], np.int64),
     )
 

@@ -15,10 +15,10 @@ from mgsim.dispatch.bids import used_kw
 from mgsim.dispatch.compiler import helper, inlined, kernel, merged
 from mgsim.dispatch.offers import advance, fade, offer, offer_unit
 from mgsim.dispatch.orders import Order
+from mgsim.dispatch.primitives import NOTICED_KW
 from mgsim.dispatch.ranks import settle
 from mgsim.dispatch.records import Equipment
 
-_NOTICED_KW = 1e-6
 _LITRE_ROUNDING = 1e-7
 
 
@@ -69,7 +69,7 @@ def serve(island: Island, step_number: int, has_fuel: bool) -> float:
     settle(step, island.order)
     for number in range(len(step.ports)):
         port = step.ports[number]
-        if port.primitive == r.FLOW and port.kw > port.wanted_kw + _NOTICED_KW:
+        if port.primitive == r.FLOW and port.kw > port.wanted_kw + NOTICED_KW:
             return inf
         if port.primitive == r.UNIT and port.status == r.ON:
             litres += island.fuel.at_minimum[port.place]
@@ -133,7 +133,8 @@ def survive(
     island: Island, starts: States, trails: tuple[Trail, Trail], tank_l: float, most: int, lasted: Ints
 ) -> None:
     """Raises each start's count of steps in `lasted` to what this order serves in full, up to `most`."""
-    (fuelled, dry), ahead, has_fuel = trails, trails[0].litres_ahead, most > 0  # a literal would compile `walk` twice
+    (fuelled, dry), ahead = trails, trails[0].litres_ahead
+    has_fuel = most > 0  # always true, but numba would compile `walk` once for each literal
     for first in range(len(lasted) - 1, -1, -1):
         if lasted[first] == most:
             continue
