@@ -61,9 +61,7 @@ def _blank_trail(starts: kernels.States, most: int) -> kernels.Trail:
 def _warn_of_unfelt_limit(site: Site) -> None:
     units = [unit for unit in site.units if unit.running.rated_kw > 0]
     if unfelt := [site.owner(unit).path for unit in units if not any(litres for _, litres in unit.running.fuel_curve)]:
-        warn(
-            f"the limit on fuel does not bind {listing(unfelt)}, which burns none. Give it a fuel_curve with its litres."
-        )
+        warn(f"the limit on fuel does not bind {listing(unfelt)}, which burns none. Give it a fuel_curve.")
     elif not units:
         warn("the limit on fuel changes nothing, since the site has no generator with a fuel_curve.")
 
