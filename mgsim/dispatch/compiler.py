@@ -24,8 +24,9 @@ from mgsim.physics.compilable import LAWS
 Function = TypeVar("Function", bound=Callable[..., Any])
 Result = TypeVar("Result")
 
-# Kernels allocate nothing, so they need no reference counts, which would cost more than their work.
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+# Kernels allocate nothing, so they need no reference counts, which would cost more than their work. They have no
+# array expressions either, and looking for them would only lengthen the compiling.
+_OPTIONS = {"_nrt": False, "no_rewrites": True, "error_model": "numpy"}
 _njit: Any = numba.njit
 _FunctionCache: Any = caching.FunctionCache
 _PACKAGE = Path(__file__).parents[1]
