@@ -24,8 +24,8 @@ from mgsim.physics.compilable import LAWS
 Function = TypeVar("Function", bound=Callable[..., Any])
 Result = TypeVar("Result")
 
-# Kernels allocate nothing, so they need no reference counts, which would cost more than their work. They have no
-# array expressions either, and looking for them would only lengthen the compiling.
+# Kernels allocate nothing, so they need no reference counts, which would cost more than their work. Leaving out
+# numba's rewrites shortens the compiling. With both off, a kernel cannot `raise`, so it reports by what it returns.
 _OPTIONS = {"_nrt": False, "no_rewrites": True, "error_model": "numpy"}
 _njit: Any = numba.njit
 _FunctionCache: Any = caching.FunctionCache
