@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 import mgsim
-from benchmarks.islands import island, rye
+from benchmarks.measured import island, rye
 from benchmarks.measure import against_idle, show
 
 _RESERVE = {"battery.li_ion.soc_final": 0.9}

@@ -3,7 +3,7 @@
 import numpy as np
 
 import mgsim
-from benchmarks.islands import island
+from benchmarks.measured import island
 from benchmarks.measure import show
 from benchmarks.one_step import dispatched
 from benchmarks.sites import fleet_site, meshed_site, random_site

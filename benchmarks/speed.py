@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import mgsim
-from benchmarks.islands import island
+from benchmarks.measured import island
 from benchmarks.measure import against_idle, idle_year, in_a_process, in_turns, planner, seconds, show
 
 
@@ -31,7 +31,7 @@ def main() -> None:
     for name in ("jaya", "woa"):
         against_idle(f"a 100 × 100 search of it by {name}", planner(day, name), 1)
     peak_mb = in_a_process(
-        "from benchmarks.islands import island", "mgsim.simulate(island(), output='year.h5').summary"
+        "from benchmarks.measured import island", "mgsim.simulate(island(), output='year.h5').summary"
     )[2]
     show("peak memory of the dp year", f"{peak_mb:.0f} MB", "under 500", peak_mb < 500)
     _reading()

@@ -6,7 +6,7 @@ from functools import partial
 import distributed
 
 import mgsim
-from benchmarks.islands import island
+from benchmarks.measured import island
 from benchmarks.measure import against_idle, idle_year, in_turns, seconds, show
 from mgsim.studies.reproduce import STUDIES
 from mgsim.studies.workers import WorkerPool

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import mgsim
-from benchmarks.islands import island
+from benchmarks.measured import island
 from benchmarks.measure import planner, seconds, show
 
 _HOME = Path(os.environ.get("MGSIM_PEERS", Path(sys.prefix) / "peers"))
@@ -23,6 +23,7 @@ _NEEDS = {
     "microgrids": ["microgrids"],
     "vessim": ["vessim>=0.16"],
     "pypsa": ["pypsa>=1", "highspy"],
+    "scikit_learn": ["scikit-learn"],
     "mealpy": ["mealpy", "numpy<=1.26.0"],
 }
 
@@ -34,7 +35,7 @@ def main() -> None:
     _searches()
 
 
-def _ask(peer: str, task: dict[str, Any]) -> dict[str, Any]:
+def ask(peer: str, task: dict[str, Any]) -> dict[str, Any]:
     python = _HOME / peer / ("Scripts" if os.name == "nt" else "bin") / "python"
     if not python.exists():
         venv.create(_HOME / peer, with_pip=True)
@@ -63,7 +64,7 @@ def _rule_year() -> None:
     task = {"demand_kw": sum(_profiles(site, "demand_kw")).tolist(), "capacity_kwh": 5000, "grid_kw": 9000}
     task["sources_kw"] = [kw.tolist() for kw in _profiles(site, "available_kw")]
     for peer, target in (("python_microgrid", 25), ("vessim", 4)):
-        theirs = _ask(peer, task)
+        theirs = ask(peer, task)
         own_s = min(seconds(lambda: mgsim.simulate(year, "battery_first", "year.h5")) for _ in range(3))
         _agree(peer, theirs["import_kwh"], mgsim.read_log("year.h5").summary["import_kwh"], 1e-6)
         ratio, per_step = theirs["seconds"] / own_s, 1e6 / site.axis.steps
@@ -82,7 +83,7 @@ def _sweep() -> None:
     year = island().with_values({**keys, "ems.strategy": "battery_first", "time.step": "1h"})
     sizes = range(1000, 11_000, 50)
     task = {"demand_kw": sum(_profiles(year.site, "demand_kw")).tolist(), "capacities_kwh": list(sizes)}
-    theirs = _ask("microgrids", {**task, "sources_kw": sum(_profiles(year.site, "available_kw")).tolist()})
+    theirs = ask("microgrids", {**task, "sources_kw": sum(_profiles(year.site, "available_kw")).tolist()})
     sweep = partial(mgsim.sweep, year, {"battery.storage.capacity_kwh": sizes}, workers=1)
     for their_l, own_l in zip(theirs["fuel_l"], sweep()["fuel_l"], strict=True):
         _agree("microgrids", their_l, own_l, 1e-6)
@@ -101,7 +102,7 @@ def _unit_commitment() -> None:
     day = mgsim.load_scenario("dc_cost_first", {"generator.diesel": diesel, "battery.li_ion": store, **free})
     prices = _profiles(day.site, "import_price_per_kwh")[0].tolist()
     task = {"net_kw": day.site.net_load_kw().tolist(), "prices": prices, "diesel": diesel, "store": store}
-    theirs, plan = _ask("pypsa", {**task, "import_kw": 60, "export_kw": 30, "export_price": 0.068}), planner(day, "dp")
+    theirs, plan = ask("pypsa", {**task, "import_kw": 60, "export_kw": 30, "export_price": 0.068}), planner(day, "dp")
     own_s, cost = min(seconds(plan) for _ in range(50)), plan().objective
     _agree("pypsa", theirs["cost"], cost, 5e-4)
     ratio = theirs["seconds"] / own_s
@@ -113,7 +114,7 @@ def _unit_commitment() -> None:
 def _searches() -> None:
     """mealpy gets a sphere function with as many variables as we have genes."""
     day = mgsim.load_scenario("dc_cost_first")
-    theirs = _ask("mealpy", {"size": len(mgsim.Problem(day.site, day.site.initial_state(), 0).lower)})
+    theirs = ask("mealpy", {"size": len(mgsim.Problem(day.site, day.site.initial_state(), 0).lower)})
     for name in ("jaya", "woa"):
         plan = planner(day, name)
         rate = plan().evaluations / min(seconds(plan) for _ in range(7))

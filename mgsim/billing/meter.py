@@ -72,6 +72,12 @@ def meter_window(meter: Meter, first: int, stop: int) -> Meter:
     )
 
 
+def period_stops(meter: Meter) -> Ints:
+    """For each period, the step after the one in which it ends. The last ends with the run."""
+    stops = np.searchsorted(meter.first_slice, np.flatnonzero(meter.ends == PERIOD), "right")
+    return np.union1d(stops, [len(meter.first_slice) - 1])
+
+
 def numbered(meter: Meter, end: int) -> Ints:
     """For each slice, the number of its WINDOW or PERIOD, from 0."""
     return np.append(0, np.cumsum(meter.ends[:-1] >= end))

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from mgsim.arrays import Floats, Profile, each_step
+from mgsim.arrays import Floats, Ints, Profile, each_step
 from mgsim.billing.meter import Meter, meter_window
 from mgsim.components.kind import Context, Kind, Profiles
 from mgsim.dispatch.primitives import Flow, Primitive, Trajectory, add_to
@@ -50,6 +50,9 @@ class Component:
             elif isinstance(profile, Meter):
                 cut[key] = meter_window(profile, first, stop)
         return self.changed(cut)
+
+    def sampled(self, steps: Ints) -> Self:
+        return self.changed({key: own[steps] for key, own in self.profiles.items() if isinstance(own, np.ndarray)})
 
     def changed(self, profiles: Profiles) -> Self:
         """With other values in some profiles."""

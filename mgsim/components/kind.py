@@ -102,6 +102,8 @@ class Kind(Table):
     FORECAST: ClassVar[str | None] = None
     """The profile of power that nobody knows ahead."""
     LEAST_FORECAST_KW: ClassVar[float] = -inf
+    FOLLOWS_SUN: ClassVar[bool] = False
+    """Whether that power keeps to the sun's course, and not to the clock."""
     LIMITS: ClassVar[tuple[str, ...]] = ()
     """The profiles that an outage lowers. Without foresight they are expected to stay as they are."""
     PRICE: ClassVar[str | None] = None

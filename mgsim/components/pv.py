@@ -22,6 +22,7 @@ _SUNNY = ("irradiance_w_m2", "available_kw", "capacity_factor", "weather")
 class PvTable(RenewableTable):
     """A PV array. Its output is given, or comes from a model."""
 
+    FOLLOWS_SUN: ClassVar = True
     COLOUR: ClassVar = "#f2b705"
     LAYER: ClassVar = 1
     MODEL_KEYS: ClassVar = {

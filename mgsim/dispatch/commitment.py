@@ -113,10 +113,11 @@ def split(step: Step, number: int, branch: Record) -> None:
 
 
 @helper
-def commit(step: Step, branches: Records, budget: int) -> None:
+def commit(step: Step, branches: Records, budget: int) -> float:
     """From a relaxed optimum to the true one. After its first true balance it branches at most `budget` times.
 
-    It leaves each port's power and status as they are in the best balance, and the bids and the tally used up.
+    It returns the cost of the best balance, and leaves each port's power and status as they are there. The bids and the
+    tally are used up.
     """
     depth, best, tie = 0, inf, 0.1 * step.tally[0].tie
     while True:
@@ -144,3 +145,4 @@ def commit(step: Step, branches: Records, budget: int) -> None:
         enter_half(step, branches[promising], not branches[promising].is_upper)
     for port in step.ports:
         port.kw, port.status = port.best_kw, port.best_status
+    return best

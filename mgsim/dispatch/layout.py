@@ -63,8 +63,9 @@ class Layout:
 
 def records_of(dtype: "np.dtype[np.void]", rows: Sequence[Row]) -> Records:
     """Fields that a row does not name are 0."""
-    names = dtype.names or ()
-    return np.array([tuple([row.get(name, 0) for name in names]) for row in rows], dtype)
+    names, distinct = dtype.names or (), {id(row): row for row in rows}
+    values = {key: tuple([row.get(name, 0) for name in names]) for key, row in distinct.items()}
+    return np.array([values[id(row)] for row in rows], dtype)
 
 
 def _resume_ageing(
@@ -209,9 +210,9 @@ class _Builder:
         return [first, *({**self._block(block), "cash": 0.0} for block in unit.blocks)]
 
     def _store_blocks(self, store: Store) -> list[Row]:
-        """Its offers fill them in. Two are kept for charge that a plan cannot spare, and room that it must leave."""
+        """Its offers and bids fill them in."""
         cash = (store.rates.discharge_per_kwh + store.rates.per_kw2h * store.pack.discharge_kw) * self.step_h
-        return [{"cash": cash} for _ in range(2 * r.CURVED_BLOCKS + 2)]
+        return [{"cash": cash}] * r.STORE_BLOCKS
 
     def _tally(self) -> Row:
         network = self.network

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from mgsim.arrays import Floats, Profile
-from mgsim.billing.meter import Reading
+from mgsim.billing.meter import Reading, period_stops
 from mgsim.dispatch.objective import ObjectiveTable
 from mgsim.dispatch.primitives import Account, Flow, Link, Primitive, Store, Unit
 from mgsim.series.clock import TimeAxis
@@ -96,6 +96,11 @@ class Network(ABC):
             {flow.name: (0.0, 0.0) for flow in self.billed},
             {store.name: (1.0, 0.0, [store.soc_initial]) for store in self.stores if store.life},
         )
+
+    def period_stops(self, step: int) -> list[int]:
+        """For each billed flow, the first step after the period that this one begins in."""
+        stops = (period_stops(flow.meter) for flow in self.billed if flow.meter)
+        return [int(own[np.searchsorted(own, step, "right")]) for own in stops]
 
     def net_load_kw(self, buses: Container[str] | None = None) -> Floats:
         """All demand less all output that is at hand, on some buses or on all."""

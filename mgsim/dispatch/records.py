@@ -30,6 +30,8 @@ VARYING_FIELDS = {"low_kw": LOW_KW, "high_kw": HIGH_KW, "cost": COST, "cash": CA
 BOUNDLESS_KW = 1e15
 CURVED_BLOCKS = 8
 """A curved cost of a store is cut into so many blocks each way, at most."""
+STORE_BLOCKS = 66
+"""The room that a store has for its bid: enough for a block to each level of a cost-to-go."""
 
 PORT = record(
     # What it is.

@@ -3,15 +3,18 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from mgsim.dispatch.commitment import branches_for
 from mgsim.dispatch.compiler import bound
 from mgsim.dispatch.network import State
 from mgsim.ems import control
-from mgsim.ems.following import plan_to_follow
+from mgsim.ems.following import NO_PLAN, decide_by_plan, plan_to_follow
 from mgsim.plant.plant import Plant
 from mgsim.plant.present import Present
 from mgsim.scenario.site import Site
 from mgsim.scheduling.schedule import Schedule
+from mgsim.scheduling.value.planned import cost_to_go_of_plan
 
 _RULES = {
     "battery_first": control.BATTERY_FIRST,
@@ -21,35 +24,45 @@ _RULES = {
 
 
 class BuiltIn:
-    """It bids by its `rule` or by the plan that it is `following`."""
+    """It bids by its `rule` or its `plan`, and by value in the steps that its plan does not fit."""
 
-    rule, following = control.NO_RULE, control.NOT_FOLLOWING
+    rule, plan = control.NO_RULE, NO_PLAN
 
     def __init__(self) -> None:
         self._holds_until = 0
-        self._decide: Callable[[int], None] = lambda step: None
+        self._decide: Callable[[int], bool] = lambda step: False
+        self._decide_by_value: Callable[[int], None] | None = None
 
     def prepare(self, plant: Plant) -> int:
         """Makes its bids for the plant's present step. Returns the step at which they run out."""
         raise NotImplementedError
 
-    def warm_up(self, plant: Plant) -> Callable[[int], None]:
+    def valued(self) -> control.Valued:
+        """The cost-to-go for the steps that it has prepared. It is worked out only once a step needs it."""
+        raise NotImplementedError
+
+    def warm_up(self, plant: Plant) -> Callable[[int], bool]:
         """Its kernel, compiled or loaded, with its present bids filled in."""
         if self.rule.name == control.FOLLOW_PLAN:
-            return bound(control.decide_by_plan, plant.equipment, self.following)
+            return bound(decide_by_plan, plant.equipment, self.plan)
         return bound(control.decide_by_rule, plant.equipment, self.rule)
 
     def bid(self, present: Present) -> None:
         """Decides one step, where SimPy drives the plant."""
         plant = present.plant
         if plant.step >= self._holds_until:
+            self._decide_by_value = None
             self._holds_until = self.prepare(plant)
             self._decide = self.warm_up(plant)
+        if not self._decide(plant.step):
+            if self._decide_by_value is None:
+                self._decide_by_value = bound(control.decide_by_value, plant.equipment, self.valued())
+            self._decide_by_value(plant.step)
         for name in present.coupled_offers if self.rule.name == control.FOLLOW_PLAN else ():
-            kw = self.following.plan.setpoint_kw.item(plant.step - self.following.first_step, plant.port[name])
-            if kw == kw:  # someone else's model gives way within its own offer before any of it is shed
-                present.request({name: kw})
-        self._decide(plant.step)
+            port = present.view(name).port
+            if (kw := port.kw) != port.wanted_kw:
+                present.request({name: kw})  # someone else's model gives way within its offer before any of it is shed
+                port.kw = kw
 
     def save_state(self) -> Any:
         """There is nothing to keep."""
@@ -73,7 +86,21 @@ class Replay(BuiltIn):
 
     def __init__(self, site: Site, state: State, schedule: Schedule) -> None:
         super().__init__()
-        self.following = control.Following(0, plan_to_follow(site, state, schedule, site.axis.steps))
+        self.site, self.schedule = site, schedule
+        self.plan = plan_to_follow(site, state, schedule, 0, np.ones(site.axis.steps, bool))
+        self._first, self._stop, self._state = 0, 0, state
+        self._valued: control.Valued | None = None
 
     def prepare(self, plant: Plant) -> int:
-        return plant.site.axis.steps
+        """A billing period at a time, since each has its own peak."""
+        if plant.step >= self._stop:
+            self._first, self._state, self._valued = plant.step, plant.state(), None
+            self._stop = min(self.site.period_stops(plant.step), default=self.site.axis.steps)
+        return self._stop
+
+    def valued(self) -> control.Valued:
+        if self._valued is None:
+            rest = self.site.window(self._first, self.site.axis.steps)
+            ahead = cost_to_go_of_plan(rest, self._state, self.schedule, self._first)
+            self._valued = control.Valued(self._first, ahead, np.zeros(rest.axis.steps))
+        return self._valued

@@ -1,21 +1,20 @@
-"""The built-in strategies as one compiled function of a step, which both drivers of the plant call."""
+"""The built-in strategies as compiled functions of a step, which both drivers of the plant call."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from mgsim.arrays import Records
+from mgsim.arrays import Floats, Records
 from mgsim.dispatch import records as r
-from mgsim.dispatch.balance import has_surplus, is_short, measure_gaps
 from mgsim.dispatch.commitment import BRANCH
 from mgsim.dispatch.compiler import inlined, kernel
 from mgsim.dispatch.orders import Order
 from mgsim.dispatch.ranks import settle
 from mgsim.dispatch.records import Equipment, Step
-from mgsim.ems import following, rules
-from mgsim.ems.following import NO_PLAN, Plan
+from mgsim.ems import rules
 from mgsim.physics.commitment import ON_KW
-from mgsim.plant.kernels import PLANT_ORDER
+from mgsim.scheduling.value.dispatch import dispatch_by_value
+from mgsim.scheduling.value.tables import CostToGo, Moment
 
 BATTERY_FIRST, LOAD_FOLLOWING, CYCLE_CHARGING, FOLLOW_PLAN = range(4)
 
@@ -28,17 +27,15 @@ class Rule(NamedTuple):
     charging: Order = rules.CHARGING
 
 
-class Following(NamedTuple):
+class Valued(NamedTuple):
+    """A cost-to-go from the run's `first_step` on, and the class of each step's net load."""
+
     first_step: int
-    plan: Plan
-    at_the_margin: Order = following.AT_THE_MARGIN
-    while_shaving: Order = following.WHILE_SHAVING
-    less_charge: Order = following.LESS_CHARGE
-    plant_order: Order = PLANT_ORDER
-    cheapest_cut: Order = following.CHEAPEST_CUT
+    ahead: CostToGo
+    ranks: Floats
 
 
-NO_RULE, NOT_FOLLOWING = Rule(FOLLOW_PLAN, 0.0, np.zeros(0, BRANCH)), Following(0, NO_PLAN)
+NO_RULE = Rule(FOLLOW_PLAN, 0.0, np.zeros(0, BRANCH))
 
 
 @inlined
@@ -52,8 +49,8 @@ def note_setpoints(step: Step) -> None:
 
 
 @kernel
-def decide_by_rule(equipment: Equipment, rule: Rule, step_number: int) -> None:
-    """It leaves no gap."""
+def decide_by_rule(equipment: Equipment, rule: Rule, step_number: int) -> bool:
+    """It leaves no gap, and so always returns true."""
     step = equipment.step
     if rule.name == CYCLE_CHARGING:
         rules.keep_charging(equipment, rule.soc_stop)
@@ -64,24 +61,19 @@ def decide_by_rule(equipment: Equipment, rule: Rule, step_number: int) -> None:
         rules.load_running_units(equipment)
         settle(step, rule.charging)
     note_setpoints(step)
+    return True
 
 
 @kernel
-def decide_by_plan(equipment: Equipment, bids: Following, step_number: int) -> None:
-    step, row = equipment.step, step_number - bids.first_step
-    is_surprised = following.apply_plan(step, bids.plan, row)
-    if is_surprised:
-        following.release_links_and_dumps(step)
-    measure_gaps(step)
-    if not (is_surprised or is_short(step) or has_surplus(step)):
-        return
-    while following.cancel_needless_start(equipment):
-        settle(step, bids.less_charge)
-    settle(step, bids.while_shaving if following.cap_imports(equipment, bids.plan, row) else bids.at_the_margin)
-    if is_surprised and following.plans_to_shed(step):
-        settle(step, bids.plant_order)
-        following.restore_shed_load(step)
-        settle(step, bids.cheapest_cut)
-    note_setpoints(step)
-    if is_surprised:  # the plant may have a gap left to close
-        following.release_links_and_dumps(step)
+def decide_by_value(equipment: Equipment, valued: Valued, step_number: int) -> None:
+    """A flow or a dump has a setpoint only where it is moved from what it wants."""
+    row = step_number - valued.first_step
+    dispatch_by_value(equipment, valued.ahead, Moment(row, valued.ranks[row]))
+    for port in equipment.step.ports:
+        if port.primitive != r.GAP and abs(port.kw - port.wanted_kw) <= equipment.step.tally[0].tiny_kw:
+            port.kw = port.wanted_kw
+        elif port.primitive != r.GAP:
+            port.setpoint_kw = port.kw
+    note_setpoints(equipment.step)
+    for bus in equipment.step.buses:
+        equipment.step.ports[bus.stop_port - 2].setpoint_kw *= -1  # a bus is asked to dump a positive power

@@ -8,7 +8,7 @@ import numpy as np
 
 from mgsim.arrays import Floats, each_step
 from mgsim.dispatch.network import State
-from mgsim.ems.forecast import Forecast
+from mgsim.forecasting.forecast import Forecast
 from mgsim.errors import MgsimError, suggest
 from mgsim.series.clock import parse_duration
 

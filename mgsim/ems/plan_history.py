@@ -11,17 +11,29 @@ from mgsim.scheduling.schedule import Schedule
 
 
 class PlanHistory:
-    def __init__(self, site: Site, plans: bool) -> None:
+    def __init__(self, site: Site, plans: bool, rival: bool) -> None:
+        """It keeps the schedules if there are `plans`, and what persistence expected if that is the forecast's `rival`."""
         self._keys = [(component.name, "forecast_kw") for component in site.components if component.table.FORECAST]
+        for own in (own for own in site.components if rival and own.table.FORECAST and not own.table.is_coupled):
+            self._keys.append((own.name, "persistence_kw"))
         for first in (component.primitives[0] for component in site.components if plans):
             self._keys += [(first.name, "planned_kw")] * (first.is_controlled and not isinstance(first, Link))
             self._keys += [(first.name, "planned_soc")] * isinstance(first, Store)
         self._notes: list[tuple[int, Floats]] = []
 
-    def note(self, first: int, steps: int, forecasts: Mapping[str, Floats], schedule: Schedule) -> None:
+    def note(
+        self,
+        first: int,
+        steps: int,
+        forecasts: Mapping[str, Floats],
+        persistence: Mapping[str, Floats],
+        schedule: Schedule | None = None,
+    ) -> None:
         """A later note overrides an earlier one from its first step on."""
-        socs = {name: path[1:] for name, path in schedule.soc.items()}
-        sources = {"forecast_kw": forecasts, "planned_kw": schedule.power_kw, "planned_soc": socs}
+        sources = {"forecast_kw": forecasts, "persistence_kw": persistence}
+        if schedule:
+            socs = {name: path[1:] for name, path in schedule.soc.items()}
+            sources.update(planned_kw=schedule.power_kw, planned_soc=socs)
         self._notes.append(
             (first, np.array([sources[key][name][:steps] for name, key in self._keys]).reshape(-1, steps))
         )

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING, Any
 
-from mgsim.ems.forecast import Forecast
+from mgsim.forecasting.forecast import Forecast
 from mgsim.ems.observation import Strategy
 from mgsim.errors import InputError, suggest, warn
 from mgsim.plugins import find_code, instantiate, load_class
@@ -27,11 +27,14 @@ def make_strategy(
     if own is None and ":" not in name:
         from mgsim.ems.built_in import RuleStrategy  # these import the compiler, which `check` does without
         from mgsim.ems.day_ahead import DayAhead
+        from mgsim.ems.stochastic import Stochastic
         from mgsim.scheduling.registry import make_scheduler
 
         options = _built_in_options(scenario, swapped)
         if name == "day_ahead":
             return DayAhead(scenario, make_scheduler(scenario, own_scheduler), forecast())
+        if name == "stochastic":
+            return Stochastic(scenario, forecast())
         return RuleStrategy(name, **options)
     own = load_class(name, scenario.folder) if own is None else own
     if isinstance(own, type):

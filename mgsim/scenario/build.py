@@ -82,7 +82,7 @@ def foretold_keys(spec: Spec) -> dict[str, set[str]]:
 def _build(kind: str, name: str, table: Kind, resolver: Resolver, context: Context) -> Built:
     path = f"{kind}.{name}"
     with resolver.noting() as notes:
-        inputs = _inputs(table, resolver)
+        inputs = inputs_of(table, resolver)
     values = {key: given.values for key, given in inputs.items()}
     notes.remarks += table.warnings(path, values, resolver.axis)
     profiles = table.profiles({key: _compact(series) for key, series in values.items()}, resolver.axis)
@@ -93,7 +93,7 @@ def _build(kind: str, name: str, table: Kind, resolver: Resolver, context: Conte
     return Built(component, given, notes)
 
 
-def _inputs(table: Kind, resolver: Resolver) -> dict[str, Input]:
+def inputs_of(table: Kind, resolver: Resolver) -> dict[str, Input]:
     inputs, faults = {}, []
     for key, form, quantity in table.series_forms():
         try:

@@ -21,6 +21,7 @@ from mgsim.errors import InputError, listing, suggest, warn
 from mgsim.limits import MAX_COMPONENTS, MAX_NESTING, MAX_SCENARIO_BYTES
 from mgsim.scenario.build import Built, assemble, build_components, foretold_keys
 from mgsim.scenario.bundled import FOLDER, bundled
+from mgsim.scenario.history import History, read_history
 from mgsim.scenario.messages import explain
 from mgsim.scenario.resolve import Notes, Resolver
 from mgsim.scenario.schema import Spec, spec_class
@@ -50,6 +51,7 @@ class Scenario:
     told: Site | None
     """The site as its series' own forecasts have it, if any brings one."""
     foretold: dict[str, set[str]]
+    history: History
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}: {len(self.site.components)} components, {self.site.axis.steps} steps>"
@@ -242,6 +244,7 @@ def checked(
                 teller = Resolver(spec.series, resolver.axis, folder, known, as_forecast=True)
                 told = assemble(spec, resolver.axis, build_components(spec, teller))
                 notes.add(replace(teller.notes, used=teller.notes.used | notes.used))
+            history = read_history(spec, resolver, foretold)
         except InputError as error:
             faults += error.faults
         if faults:
@@ -262,6 +265,7 @@ def checked(
         data=data,
         told=told,
         foretold=foretold,
+        history=history,
     )
 
 

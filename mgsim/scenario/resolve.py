@@ -69,12 +69,14 @@ class Resolver:
         With `as_forecast`, a series that brings its own forecast gives that instead.
         """
         self.named, self.axis, self.folder = named, axis, folder
+        self.run_axis = axis
+        """Where series with no dates begin."""
         self.factors, self.as_forecast = factors or {}, as_forecast
         self.notes = Notes()
         self.clipped = False
         """Whether the factors took a series beyond what is possible."""
-        self._reads = dict(earlier.reads) if earlier else {}
-        self._sources: dict[tuple[object, ...], Source] = {}
+        self.reads = dict(earlier.reads) if earlier else {}
+        self.sources: dict[tuple[object, ...], Source] = {}
         self._resolved: dict[tuple[str, Quantity], Noted] = {}
 
     @contextmanager
@@ -103,6 +105,9 @@ class Resolver:
         self.clipped |= bool(beyond.any())
         return np.clip(values, low, high)
 
+    def place(self, readings: Readings, profile: resample.Profile, fill: resample.Fill | None, repeat: bool) -> Floats:
+        return place(readings, profile, self.axis, fill, repeat)
+
     def _values(self, form: Any, quantity: Quantity, trail: tuple[str, ...]) -> Floats:
         if self.as_forecast and isinstance(form, Scaled) and form.forecast is not None:
             return self._values(form.forecast, quantity, trail)
@@ -114,8 +119,8 @@ class Resolver:
             case str():
                 return self._named(form, quantity, trail)
             case pd.Series():
-                readings = from_pandas(form, self.axis)
-                return place(readings, readings.profile, self.axis, None, False)
+                readings = from_pandas(form, self.run_axis)
+                return self.place(readings, readings.profile, None, False)
             case NamedSeries():
                 return _scaled(self._named(form.series, quantity, trail), form)
             case TariffSeries():
@@ -130,15 +135,15 @@ class Resolver:
                 step_s = clock.parse_duration(form.step).nominal_s if form.step else self.axis.step_s
                 profile = resample.evenly(np.array(form.values), 0, step_s * len(form.values))
                 readings = Readings("", profile, "undated", None, None, step_s)
-                return _scaled(place(readings, profile, self.axis, None, form.repeat), form)
+                return _scaled(self.place(readings, profile, None, form.repeat), form)
         key = (form.model_copy(update={"forecast": None}), quantity)
         return self._remembered(key, lambda: self._from_file(form, quantity))
 
     def _remembered(self, key: tuple[object, ...], read: Callable[[], Floats]) -> Floats:
-        if (key := (*key, self.axis)) not in self._reads:
+        if (key := (*key, self.axis, self.run_axis)) not in self.reads:
             with self.noting() as notes:
-                self._reads[key] = Noted(read(), notes)
-        found = self.notes.reads[key] = self._reads[key]
+                self.reads[key] = Noted(read(), notes)
+        found = self.notes.reads[key] = self.reads[key]
         self.notes.add(found.notes)
         return found.values
 
@@ -174,10 +179,10 @@ class Resolver:
     def _source(self, form: FileOptions, column: str | int | None) -> Source:
         path = locate(form.file, self.folder)
         wanted = (path, form.sheet, column if path.suffix.lower().startswith((".xl", ".ods")) else None)
-        if wanted not in self._sources:
-            self._sources[wanted] = open_source(*wanted)
-        self.notes.checksums[form.file] = self._sources[wanted].sha256
-        return self._sources[wanted]
+        if wanted not in self.sources:
+            self.sources[wanted] = open_source(*wanted)
+        self.notes.checksums[form.file] = self.sources[wanted].sha256
+        return self.sources[wanted]
 
     def _from_file(self, form: FileSeries, quantity: Quantity) -> Floats:
         table = self._source(form, form.column).table
@@ -192,7 +197,7 @@ class Resolver:
                 if not unit.per_row:
                     raise InputError(f'a counter cannot be in {unit.name}. Set unit = "kWh", or remove cumulative.')
             edges, values = in_key_unit(readings, quantity, unit, scaled=form.scale != 1)
-            means = place(readings, resample.Profile(edges, _scaled(values, form)), self.axis, form.fill, form.repeat)
+            means = self.place(readings, resample.Profile(edges, _scaled(values, form)), form.fill, form.repeat)
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
         self.notes.remarks += [f"{where}: {remark}" for remark in readings.remarks]
@@ -227,7 +232,7 @@ class Resolver:
             weather = {name: in_key_unit(columns[name], kind, None, False).values for name, kind in _WEATHER.items()}
             share = law(middles, weather, latitude_deg=place_deg[0], longitude_deg=place_deg[1])
             share[np.isnan(sum(weather.values()))] = np.nan
-            return place(readings, resample.Profile(edges, share), self.axis, form.fill, form.repeat)
+            return self.place(readings, resample.Profile(edges, share), form.fill, form.repeat)
         except InputError as error:
             raise InputError(f"{form.file}: {error}") from None
 

@@ -27,8 +27,8 @@ from mgsim.fields import (
 from mgsim.limits import MAX_STEPS
 from mgsim.series import clock
 
-STRATEGIES = ("day_ahead", "battery_first", "load_following", "cycle_charging")
-FORECASTS = ("perfect", "persistence", "adaptive", "noisy")
+STRATEGIES = ("day_ahead", "stochastic", "battery_first", "load_following", "cycle_charging")
+FORECASTS = ("perfect", "persistence", "adaptive", "learned", "noisy")
 
 
 def _moment(value: object) -> datetime:
@@ -168,6 +168,7 @@ class ForecastTable(Table):
     method: Annotated[Text, _built_in_or_class(FORECASTS)] = key(
         f"One of {', '.join(FORECASTS)}, or `file.py:Class` or `package.module:Class`.", "perfect"
     )
+    history: Span | None = key('How much of the data before `time.start` may be learnt from, such as "35d".', None)
     relative_sd: Share = key("For `noisy`: the errors' deviation, as a share of the value.", 0.1)
     autocorrelation: Share = key("For `noisy`: how much of an error is left an hour later.", 0.9)
     options: dict[Text, Any] = key("Arguments for a class.", {})

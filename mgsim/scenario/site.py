@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from mgsim.arrays import Ints
 from mgsim.components.component import Component
 from mgsim.components.kind import Profiles
 from mgsim.dispatch.layout import Layout
@@ -20,8 +21,8 @@ _MOST_SHARED_VALUES = 1_000_000
 class Site(Network):
     components: tuple[Component, ...]
     """By kind and then by name, so the order of tables in the file changes nothing."""
-    health: Mapping[str, float] = field(default_factory=dict)
-    """Of the stores that have lost capacity."""
+    stand_ins: Mapping[str, Primitive] = field(default_factory=dict)
+    """By name, primitives that take the place of the components' own, such as a store that has lost capacity."""
     cut_from: tuple["Site", int] | None = None
     """The site that this is a window of, and the step at which it begins there."""
 
@@ -42,11 +43,7 @@ class Site(Network):
 
     @cached_property
     def primitives(self) -> list[Primitive]:
-        return [
-            part.faded(self.health[part.name]) if isinstance(part, Store) and part.name in self.health else part
-            for component in self.components
-            for part in component.primitives
-        ]
+        return [self.stand_ins.get(part.name, part) for component in self.components for part in component.primitives]
 
     @cached_property
     def layout(self) -> Layout:
@@ -66,6 +63,11 @@ class Site(Network):
         components = tuple(component.window(first, stop) for component in self.components)
         return replace(self, axis=self.axis.window(first, stop), components=components, cut_from=(self, first))
 
+    def sampled(self, steps: Ints) -> "Site":
+        """With a row for each of these steps, which may repeat. Meters keep the true steps."""
+        components = tuple(component.sampled(steps) for component in self.components)
+        return replace(self, axis=replace(self.axis, steps=len(steps)), components=components, cut_from=None)
+
     def changed(self, profiles: Mapping[str, Profiles]) -> "Site":
         """With other values in some profiles of some components, by name."""
         if not profiles:
@@ -75,8 +77,14 @@ class Site(Network):
 
     def aged(self, state: State) -> "Site":
         """With the capacities that are left in that state."""
-        health = {name: fatigue[0] for name, fatigue in state.fatigue.items()}
-        return replace(self, health=health, cut_from=None) if health else self
+        if not state.fatigue:
+            return self
+        new = (part for component in self.components for part in component.primitives if isinstance(part, Store))
+        return self.with_primitives([store.faded(state.fatigue[store.name][0]) for store in new if store.life])
+
+    def with_primitives(self, stand_ins: Sequence[Primitive]) -> "Site":
+        """A stand-in that varies in time is not cut along with a window, so take the window first."""
+        return replace(self, stand_ins={**self.stand_ins, **{part.name: part for part in stand_ins}}, cut_from=None)
 
     def judged_by(self, objective: ObjectiveTable) -> "Site":
         return replace(self, objective=objective, cut_from=None)

@@ -62,7 +62,9 @@ def apply_setting(step: Step, choices: Choices, setting: int, store_kw: float) -
         hold(step, choices.store)
     for place in range(len(choices.switches)):
         port, mode = step.ports[choices.switches[place]], choices.settings[setting, place]
-        is_new = mode.status != port.status or (mode.status == r.ON and mode.first != port.first)
+        is_new = mode.status != port.status or (
+            mode.status == r.ON and (mode.first != port.first or mode.stop != port.stop)
+        )
         if port.primitive == r.UNIT and mode.status == r.ON and port.most_kw == 0 and choices.stoppable[place]:
             return False
         if is_new and (choices.stoppable[place] or port.status == r.ON):

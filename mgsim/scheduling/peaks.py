@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mgsim.arrays import Floats, each_step
+from mgsim.arrays import Floats, Records, each_step, record
 from mgsim.billing.meter import PERIOD, WINDOW, Meter, numbered
 from mgsim.dispatch.network import State
 from mgsim.dispatch.primitives import Flow
@@ -12,6 +12,14 @@ from mgsim.scenario.site import Site
 
 Allowances = Mapping[str, Floats]
 """By billed flow, the import in each step that keeps to its chosen peaks."""
+
+WINDOW_AHEAD = record(share=float, later_share=float, later_kw=float, spills=bool, offset_kw=float, excess_share=float)
+"""A step in the billed window that it begins in.
+
+A window keeps to a peak if each of its steps imports that peak plus `offset_kw`, which follows the expected net load.
+`later_share` is the part of the window that is still to come, and `later_kw` what the offsets there add to its mean. A
+step that `spills` reaches into the next window. A kW more in the step raises a peak by at most `excess_share`.
+"""
 
 
 class Billing:
@@ -56,11 +64,30 @@ class Billing:
                 )
             counted &= allowed_kw >= 0
 
+    def windows_ahead(self) -> Records:
+        window, share, here, need_kw = (
+            self.window,
+            self.meter.share,
+            self.meter.first_slice[:-1],
+            self.need_kw[self.step],
+        )
+        offset_kw = need_kw - (np.bincount(window, share * need_kw) / np.bincount(window, share))[window]
+        last = np.searchsorted(window, window[here], "right") - 1
+        ahead = np.zeros(len(here), WINDOW_AHEAD)
+        for field, parts in (("later_share", share), ("later_kw", share * offset_kw)):
+            ahead[field] = np.cumsum(parts)[last] - np.cumsum(parts)[here]
+        ahead["share"], ahead["spills"] = share[here], np.diff(self.meter.first_slice) > 1
+        ahead["offset_kw"], ahead["excess_share"] = np.minimum.reduceat(offset_kw, here), _excess_share(self.meter)
+        return ahead
+
 
 def excess_price(site: Site, meter: Meter) -> Floats:
     """For a kW beyond the allowance in one step, which raises the peak by at most the step's share of a window."""
-    shares = np.add.reduceat(meter.share, meter.first_slice[:-1])
-    return np.asarray(site.cost_weight * meter.price_per_kw * np.minimum(shares, 1))
+    return site.cost_weight * meter.price_per_kw * _excess_share(meter)
+
+
+def _excess_share(meter: Meter) -> Floats:
+    return np.asarray(np.minimum(np.add.reduceat(meter.share, meter.first_slice[:-1]), 1))
 
 
 def billings(site: Site, state: State) -> list[Billing]:

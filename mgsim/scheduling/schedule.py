@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mgsim.arrays import Bools, Floats, Profile
+from mgsim.arrays import Bools, Floats, Profile, each_step
 from mgsim.billing.meter import demand_charges
 from mgsim.dispatch.network import State
 from mgsim.dispatch.primitives import Account, Trajectory, add_to
@@ -68,9 +68,14 @@ def goal_penalty(site: Site, plan: Schedule) -> float:
     return goal_miss_per_kwh(site) * sum(missed, 0.0)
 
 
+def unserved_kw(site: Site, plan: Schedule) -> dict[str, Floats]:
+    """By flow."""
+    accounts = {flow.name: flow.account(Trajectory(plan.power_kw[flow.name]), site.axis.step_h) for flow in site.flows}
+    return {name: each_step(own.details.get("unserved_kw", 0.0), site.axis.steps) for name, own in accounts.items()}
+
+
 def unserved_kwh(site: Site, plan: Schedule) -> float:
-    accounts = (flow.account(Trajectory(plan.power_kw[flow.name]), site.axis.step_h) for flow in site.flows)
-    return site.axis.step_h * sum(float(np.sum(account.details.get("unserved_kw", 0.0))) for account in accounts)
+    return site.axis.step_h * sum(float(kw.sum()) for kw in unserved_kw(site, plan).values())
 
 
 def _accounts(

@@ -1,12 +1,13 @@
 """A whole plan as the dispatch of each of its steps: takes a step up where it was left, and puts it back."""
 
+from math import inf
 from typing import NamedTuple
 
 from mgsim.arrays import Bools, Floats, Ints, Records, record
 from mgsim.dispatch import records as r
 from mgsim.dispatch.balance import has_surplus, is_short, open_gap, shift
 from mgsim.dispatch.bids import bid_in_row, cost_in_mode, falls, free_link, price_gaps, used_kw
-from mgsim.dispatch.compiler import helper, inlined, kernel
+from mgsim.dispatch.compiler import helper, inlined, kernel, merged
 from mgsim.dispatch.modes import dispatch_from_scratch, hold, join_ports, set_mode
 from mgsim.dispatch.offers import allow_import
 from mgsim.dispatch.records import Offers, Step
@@ -25,12 +26,22 @@ class Workspace(NamedTuple):
     """By step and meter."""
     area: Ints
     """The buses that are worked on. The others, and the flows to them, stay as they are."""
+    yield_price: float = inf
+    """At this price the stores give up their planned power."""
 
 
 @inlined
 def bid_with_allowance(step: Step, number: int, allowance_kw: float, excess_price: float) -> None:
     allow_import(step, number, allowance_kw)
     step.blocks[step.ports[number].stop_block - 1].bid += excess_price
+
+
+@merged
+def bid_to_yield(step: Step, number: int, price: float) -> None:
+    """A store may go from its present power towards rest, at this price."""
+    port, block = step.ports[number], step.blocks[step.ports[number].first_block]
+    block.low_kw, block.high_kw, block.bid = min(port.kw, 0.0), max(port.kw, 0.0), price if port.kw < 0 else -price
+    port.least_kw, port.stop_block = block.low_kw, port.first_block + 1
 
 
 @helper
@@ -46,13 +57,15 @@ def load_step(work: Workspace, plan: Records, row: int) -> None:
             port.status, port.kw = plan[row, number].status, plan[row, number].kw
             if port.primitive != r.STORE:
                 bid_in_row(step, work.offers, number, row)
+            elif work.yield_price < inf:
+                bid_to_yield(step, number, work.yield_price)
             if port.primitive == r.FLOW and port.place >= 0:
                 allowance = work.allowances[row, port.place]
                 bid_with_allowance(step, number, allowance.kw, allowance.excess_price)
         join_ports(step, here)
         for number in range(bus.first_port, bus.stop_port - 1):
             position = plan[row, number]
-            if step.ports[number].primitive == r.STORE:
+            if step.ports[number].primitive == r.STORE and work.yield_price == inf:
                 hold(step, number)
             else:
                 set_mode(step, number, position.status, position.first, position.stop)

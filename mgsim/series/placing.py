@@ -5,12 +5,12 @@ from datetime import timezone
 import numpy as np
 import pandas as pd
 
-from mgsim.arrays import Floats
+from mgsim.arrays import Floats, Ints
 from mgsim.errors import InputError
 from mgsim.series import resample
 from mgsim.series.clock import DAY_S, HOUR_S, TimeAxis, spell_duration, spell_time, standard_zone
 from mgsim.series.files.layout import Layout
-from mgsim.series.files.readings import Options, Readings, read_column, since_new_year
+from mgsim.series.files.readings import Flaw, Options, Readings, read_column, since_new_year
 from mgsim.series.files.table import Stamps, Table
 from mgsim.series.resample import Fill, Profile
 from mgsim.series.units import Quantity, Unit, convert, fit_unit
@@ -37,9 +37,7 @@ def place(readings: Readings, profile: Profile, axis: TimeAxis, fill: Fill | Non
     fatal = [flaw for flaw in readings.flaws if not flaw.fillable]
     if fatal:  # marked and laid like the values, so that repeats and typical years are followed
         marks = np.full(len(profile.values), np.nan)
-        marks[np.clip(np.searchsorted(profile.edges, [f.at for f in fatal], "right") - 1, 0, len(marks) - 1)] = (
-            np.arange(len(fatal))
-        )
+        marks[_rows_of(fatal, profile)] = np.arange(len(fatal))
         met = _on_run(readings, Profile(profile.edges, marks), axis, repeat).cut(axis.start, axis.end).values
         if not np.isnan(met).all():
             raise InputError(f"{fatal[int(met[~np.isnan(met)][0])].text}.")
@@ -57,6 +55,31 @@ def place(readings: Readings, profile: Profile, axis: TimeAxis, fill: Fill | Non
     if missing_s > 0.05 * (axis.end - axis.start):
         readings.remarks.append(f"{spell_duration(missing_s)} of the run have no data and were filled.")
     return means
+
+
+def place_before(
+    readings: Readings, profile: Profile, axis: TimeAxis, run: TimeAxis, fill: Fill | None, repeat: bool
+) -> Floats:
+    """The same for steps before the `run`, with NaN where nothing is known.
+
+    Rows without dates begin with the run. Of data that repeats, the part that the run will meet is not known before.
+    """
+    if readings.anchor == "undated":
+        return np.full(axis.steps, np.nan)
+    values = profile.values.copy()
+    values[_rows_of([flaw for flaw in readings.flaws if not flaw.fillable], profile)] = np.nan
+    placed = _on_run(readings, Profile(profile.edges, values), axis, repeat)
+    if fill is not None and placed.edges[0] < axis.end:
+        placed = resample.filled(placed.cut(placed.edges[0], axis.end), fill)
+    means = resample.step_means(placed.cut(axis.start, axis.end), axis)
+    if readings.anchor == "typical" or (repeat and not profile.edges[0] <= run.start < run.end <= profile.edges[-1]):
+        return np.where(axis.edges()[:-1] < run.end - (profile.edges[-1] - profile.edges[0]), np.nan, means)
+    return np.where(axis.edges()[:-1] < profile.edges[0], np.nan, means)
+
+
+def _rows_of(flaws: list[Flaw], profile: Profile) -> Ints:
+    rows = np.searchsorted(profile.edges, [flaw.at for flaw in flaws], "right") - 1
+    return np.asarray(np.clip(rows, 0, len(profile.values) - 1))
 
 
 def _on_run(readings: Readings, profile: Profile, axis: TimeAxis, repeat: bool) -> Profile:

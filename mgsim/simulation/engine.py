@@ -11,10 +11,10 @@ from typing import Any
 from mgsim.analysis.run import Run
 from mgsim.dispatch.network import State
 from mgsim.ems.built_in import BuiltIn
-from mgsim.ems.day_ahead import DayAhead
-from mgsim.ems.forecast import Forecast
+from mgsim.forecasting.forecast import Forecast
 from mgsim.ems.memory import load_memory, save_memory
 from mgsim.ems.observation import Observation, Strategy
+from mgsim.ems.replanning import Replanning
 from mgsim.errors import InputError, MgsimError, warn
 from mgsim.log.writer import Claim
 from mgsim.plant.plant import Plant
@@ -83,7 +83,7 @@ class Engine:
             return {"strategy": save_memory(strategy), "models": models}
 
         recorder.memory, recorder.progress = memory, progress
-        if isinstance(strategy, DayAhead):
+        if isinstance(strategy, Replanning):
             strategy.plans, strategy.history = recorder.header.plans, recorder.plan_history
         with self.keeping_steps():
             if self._checkpoint:
@@ -140,7 +140,7 @@ class Engine:
         return self.result
 
     def _failure(self, strategy: Strategy | BuiltIn, error: Exception) -> MgsimError:
-        if isinstance(strategy, DayAhead) and isinstance(error, InputError):
+        if isinstance(strategy, Replanning) and isinstance(error, InputError):
             return InputError(*error.faults)
         step, name = self.plant.step, self.recorder.header.run["strategy"]
         cause = str(error) if isinstance(error, MgsimError) else describe(error)

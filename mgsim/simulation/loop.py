@@ -4,43 +4,75 @@ It calls what the SimPy processes call, in the same order, so the two give the s
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 from mgsim.dispatch import records as r
-from mgsim.dispatch.compiler import kernel
+from mgsim.dispatch.compiler import kernel, merged
 from mgsim.dispatch.offers import offer
+from mgsim.dispatch.orders import Order
 from mgsim.dispatch.ranks import settle
 from mgsim.dispatch.records import Equipment
 from mgsim.ems.built_in import BuiltIn
-from mgsim.ems.control import FOLLOW_PLAN, Following, Rule, decide_by_plan, decide_by_rule
-from mgsim.plant.kernels import History, advance_and_record
+from mgsim.ems.control import FOLLOW_PLAN, Rule, Valued, decide_by_rule, decide_by_value
+from mgsim.ems.following import Plan, decide_by_plan
+from mgsim.plant.kernels import PLANT_ORDER, History, advance_and_record
 from mgsim.plant.plant import Plant
 
 
+class Span(NamedTuple):
+    first_held: int
+    """The step in the history's first row."""
+    first: int
+    stop: int
+
+
+@merged
+def offer_all(equipment: Equipment, row: int) -> None:
+    for number in range(len(equipment.step.ports)):
+        if equipment.step.ports[number].primitive != r.GAP:
+            offer(equipment, number, row)
+
+
+@merged
+def advance_all(equipment: Equipment, history: History, row: int) -> None:
+    for number in range(len(equipment.step.ports)):
+        if equipment.step.ports[number].primitive != r.GAP:
+            advance_and_record(equipment, history, number, row)
+
+
 @kernel
-def run_steps(
-    equipment: Equipment, history: History, rule: Rule, following: Following, span: tuple[int, int, int]
-) -> None:
-    """`span` is the step in the history's first row, and the steps to run from and up to."""
-    ports = equipment.step.ports
-    for step in range(span[1], span[2]):
-        for number in range(len(ports)):
-            if ports[number].primitive != r.GAP:
-                offer(equipment, number, step - span[0])
-        if rule.name == FOLLOW_PLAN:
-            decide_by_plan(equipment, following, step)
-            settle(equipment.step, following.plant_order)
-        else:
+def run_steps(equipment: Equipment, history: History, rule: Rule, plan: Plan, order: Order, span: Span) -> int:
+    """Returns the step that it came to, which is early if the plan does not fit that one."""
+    for step in range(span.first, span.stop):
+        offer_all(equipment, step - span.first_held)
+        if rule.name != FOLLOW_PLAN:
             decide_by_rule(equipment, rule, step)
-        for number in range(len(ports)):
-            if ports[number].primitive != r.GAP:
-                advance_and_record(equipment, history, number, step - span[0])
+        elif decide_by_plan(equipment, plan, step):
+            settle(equipment.step, order)
+        else:
+            return step
+        advance_all(equipment, history, step - span.first_held)
+    return span.stop
+
+
+@kernel
+def run_by_value(equipment: Equipment, history: History, plan: Plan, valued: Valued, order: Order, span: Span) -> None:
+    """A kernel of its own, so that runs which never leave their plan need not compile it."""
+    for step in range(span.first, span.stop):
+        offer_all(equipment, step - span.first_held)
+        if not decide_by_plan(equipment, plan, step):
+            decide_by_value(equipment, valued, step)
+        settle(equipment.step, order)
+        advance_all(equipment, history, step - span.first_held)
 
 
 def run_compiled(plant: Plant, strategy: BuiltIn, committed: Callable[[], None]) -> None:
     """Steps to the end. `committed` is called between spans of steps, and must drain a plant that is full."""
     while plant.step < plant.site.axis.steps:
-        stop = min(strategy.prepare(plant), plant.first + plant.rows)
-        span = (plant.first, plant.step, stop)
-        run_steps(plant.equipment, plant.history, strategy.rule, strategy.following, span)
-        plant.step = stop
+        span = Span(plant.first, plant.step, min(strategy.prepare(plant), plant.first + plant.rows))
+        plant.step = run_steps(plant.equipment, plant.history, strategy.rule, strategy.plan, PLANT_ORDER, span)
+        if plant.step < span.stop:
+            rest = span._replace(first=plant.step)
+            run_by_value(plant.equipment, plant.history, strategy.plan, strategy.valued(), PLANT_ORDER, rest)
+            plant.step = span.stop
         committed()

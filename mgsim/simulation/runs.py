@@ -9,6 +9,7 @@ from mgsim.ems.built_in import BuiltIn, Replay
 from mgsim.ems.day_ahead import DayAhead, warn_of_missed_goals
 from mgsim.ems.observation import Strategy
 from mgsim.ems.registry import make_strategy
+from mgsim.ems.replanning import Replanning
 from mgsim.errors import InputError, warn
 from mgsim.log.record import PlanRecord
 from mgsim.scenario.loading import Scenario, Source, as_scenario
@@ -62,15 +63,25 @@ def _set_up(
     chosen = given.run_by(_text(strategy), _text(scheduler), seed)
     refuse_cyclic(chosen)
     chosen = chosen.with_values({"forecast.method": forecaster}) if isinstance(forecaster, str) else chosen
+    if _hedges_blindly(chosen, strategy, forecaster):
+        chosen, forecaster = chosen.with_values({"forecast.method": "learned"}), None
     forecast, swapped = lazy_forecast(chosen, _object(forecaster)), strategy not in (None, given.spec.ems.strategy)
     ems = make_strategy(chosen, _object(strategy), _object(scheduler), forecast, swapped)
     run = {"strategy": name_of(strategy or chosen.spec.ems.strategy)}
     run["forecaster"] = name_of(forecaster or chosen.spec.forecast.method)
+    if isinstance(ems, Replanning):
+        run["foresight"] = "perfect" if ems.forecast.is_exact else "forecast"
     if isinstance(ems, DayAhead):
         run["scheduler"] = name_of(scheduler or chosen.spec.ems.scheduler)
     elif scheduler is not None:
         warn(f"strategy {run['strategy']} makes no plans, so the scheduler is not used. day_ahead would use it.")
     return Engine(chosen, output, run, forecast, resume), ems
+
+
+def _hedges_blindly(scenario: Scenario, strategy: object, forecaster: object) -> bool:
+    """`stochastic` never sees the future, so for it the default method is `learned`."""
+    is_stochastic = _object(strategy) is None and scenario.spec.ems.strategy == "stochastic"
+    return is_stochastic and _object(forecaster) is None and scenario.spec.forecast.method == "perfect"
 
 
 def schedule(
@@ -120,7 +131,7 @@ def replay(
     engine = Engine(scenario, output, run, lazy_forecast(scenario), start=start)
     powers = ((own.name, own.profiles[own.table.FORECAST]) for own in site.components if own.table.FORECAST)
     known = {name: each_step(kw, site.axis.steps) for name, kw in powers}
-    engine.recorder.plan_history.note(0, site.axis.steps, known, plan)
+    engine.recorder.plan_history.note(0, site.axis.steps, known, {}, plan)
     engine.recorder.header.plans.append(PlanRecord(site.axis.start, plan.objective, solve_s, plan.convergence))
     return engine.follow(Replay(site, start, plan), compiled=compiled)
 

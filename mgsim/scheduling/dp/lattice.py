@@ -1,5 +1,7 @@
 """The states of a recursion: a lattice of charge levels, and the statuses of a few units."""
 
+from collections.abc import Mapping
+from math import ceil, floor
 from typing import NamedTuple
 
 from mgsim.arrays import Floats, Ints, Records
@@ -38,6 +40,22 @@ class Statuses(NamedTuple):
     """By regime, status and pattern. -1 where that is not allowed."""
     switch_cost: Floats
     """By status and pattern."""
+
+
+def levels_in_reach(pack: Mapping[str, float], start: float, steps: int, levels: int) -> tuple[float, float, int]:
+    """The lowest level, the cell and the number of levels, which is near `levels`. Both limits lie on levels."""
+    low, high = pack["soc_min"], pack["soc_max"]
+    if pack["capacity_kwh"] == 0:
+        return start, 1.0, 1
+    per_kw = 1.25 * steps * pack["step_h"] / pack["capacity_kwh"]
+    lowest = min(max(low, start - per_kw * pack["discharge_kw"] / pack["discharge_efficiency"]), start)
+    lowest *= pack["retention"] ** steps
+    highest = min(high, start + per_kw * pack["charge_kw"])
+    cell = max(highest - lowest, 1e-9) / (levels - 1)
+    if high - low >= cell:
+        cell = (high - low) / ceil((high - low) / cell - 1e-9)
+    first, last = floor((lowest - high) / cell + 1e-9), ceil((highest - high) / cell - 1e-9)
+    return high + first * cell, cell, last - first + 1
 
 
 @helper

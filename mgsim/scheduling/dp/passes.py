@@ -1,6 +1,5 @@
 """The best course of one group, by a pass over all charge levels and then passes in narrowing corridors."""
 
-from math import ceil, floor
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +7,8 @@ import numpy as np
 from mgsim.arrays import Ints, Records
 from mgsim.errors import InputError
 from mgsim.scheduling.curves import Curves
-from mgsim.scheduling.dp.lattice import NEVER, Lattice, Statuses, follow_need
-from mgsim.scheduling.dp.recursion import MOVE, Tables, cost_to_go
+from mgsim.scheduling.dp.lattice import NEVER, Lattice, Statuses, follow_need, levels_in_reach
+from mgsim.scheduling.dp.recursion import cost_to_go, recursion_for
 from mgsim.scheduling.dp.rollout import Course, roll_forward
 
 _USUAL_VALUES = 20_000_000
@@ -44,10 +43,6 @@ class Passes:
             )
         self.most_levels = max(_USUAL_VALUES // per_level, _CORRIDOR)
         self.levels = min(levels, self.most_levels)
-        settings = statuses.first_setting
-        self.most_moves = int((curves.first[1:] - curves.first[:-1]).max() + 1) * int(
-            (settings[1:] - settings[:-1]).max()
-        )
         self.any_status = np.full(self.steps, -1)
         self.varies = self.pack["capacity_ah"] > 0 or self.pack["retention"] < 1
         self.cell, self.has_jumps = 1.0, False
@@ -104,7 +99,7 @@ class Passes:
         return np.where(is_near, -1, status)
 
     def _broad(self, store: Records, levels: int) -> Outcome:
-        low, self.cell, count = self._span(float(store["soc"][0]), levels)
+        low, self.cell, count = levels_in_reach(self.pack, float(store["soc"][0]), self.steps, levels)
         lattice = Lattice(
             np.full(self.steps + 1, low), self.cell, count, min(15, count) if self.varies else 1, self.any_status
         )
@@ -112,42 +107,11 @@ class Passes:
             self.has_jumps = follow_need(store, self.curves, 20 * self.kwh_price * self.pack["step_h"], lattice)
         return self._run(store, lattice._replace(levels=count + self.has_jumps))
 
-    def _span(self, start: float, levels: int) -> tuple[float, float, int]:
-        """The lowest level, the cell and the number of levels: all that is in reach, with both limits on levels."""
-        pack = self.pack
-        low, high = pack["soc_min"], pack["soc_max"]
-        if pack["capacity_kwh"] == 0:
-            return start, 1.0, 1
-        per_kw = 1.25 * self.steps * pack["step_h"] / pack["capacity_kwh"]
-        lowest = min(max(low, start - per_kw * pack["discharge_kw"] / pack["discharge_efficiency"]), start)
-        lowest *= pack["retention"] ** self.steps
-        highest = min(high, start + per_kw * pack["charge_kw"])
-        cell = max(highest - lowest, 1e-9) / (levels - 1)
-        if high - low >= cell:
-            cell = (high - low) / ceil((high - low) / cell - 1e-9)
-        first, last = floor((lowest - high) / cell + 1e-9), ceil((highest - high) / cell - 1e-9)
-        return high + first * cell, cell, last - first + 1
-
     def _run(self, store: Records, lattice: Lattice) -> Outcome:
-        pack, count, levels = self.pack, len(self.statuses.pattern), lattice.levels
-        most_kw = max(pack["charge_kw"], pack["discharge_kw"] / pack["discharge_efficiency"])
-        reach = (1 + (pack["capacity_ah"] > 0)) * most_kw * pack["step_h"] / (pack["capacity_kwh"] or 1.0)
-        reach += 1 - pack["retention"] + float(np.abs(lattice.origin[1:] - lattice.origin[:-1]).max())
-        margin = min(int(reach / lattice.cell) + 2, levels)
-        rows = np.empty((6, count * (levels + margin) + margin + 4))
-        rows.fill(NEVER)
-        tables = Tables(
-            value=np.empty((self.steps + 1, count, levels)),
-            landing=rows[:2],
-            best=rows[2:4],
-            least=rows[4:],
-            margin=margin,
-            on_level=np.empty((2, 2 * margin + 4)),
-            between=np.empty(self.most_moves, MOVE),
-        )
+        value = np.empty((self.steps + 1, len(self.statuses.pattern), lattice.levels))
         course = Course(np.zeros(self.steps), np.zeros(self.steps), *np.zeros((2, self.steps), dtype=np.int64))
-        cost_to_go(store, self.curves, self.statuses, lattice, tables)
-        return Outcome(*roll_forward(store, self.curves, self.statuses, lattice, tables.value, course), course, store)
+        cost_to_go(store, recursion_for(self.pack, self.curves, self.statuses, lattice), value)
+        return Outcome(*roll_forward(store, self.curves, self.statuses, lattice, value, course), course, store)
 
 
 def _cost(outcome: Outcome) -> float:

@@ -13,8 +13,11 @@ few vector instructions. Time grows as steps × statuses × levels × moves, but
 a straight stretch of C.
 """
 
+from collections.abc import Mapping
 from math import ceil, floor
 from typing import NamedTuple
+
+import numpy as np
 
 from mgsim.arrays import Floats, Record, Records, record
 from mgsim.dispatch.compiler import helper, kernel, merged
@@ -32,8 +35,7 @@ _SHORTEST_RUN = 12
 class Tables(NamedTuple):
     """`landing` and `best` hold the levels of each status in a row, with margins that no move can cross."""
 
-    value: Floats
-    """The cost-to-go, by step, status and level."""
+    levels: int
     landing: Floats
     """The next step's value, by way: a move that charges or rests, or one that discharges."""
     best: Floats
@@ -45,6 +47,26 @@ class Tables(NamedTuple):
     """By way, the cost of shifting by -margin to margin levels."""
     between: Records
     """The moves that land between levels."""
+
+
+class Recursion(NamedTuple):
+    curves: Curves
+    statuses: Statuses
+    lattice: Lattice
+    tables: Tables
+
+
+def recursion_for(pack: Mapping[str, float], curves: Curves, statuses: Statuses, lattice: Lattice) -> Recursion:
+    most_kw = max(pack["charge_kw"], pack["discharge_kw"] / pack["discharge_efficiency"])
+    reach = (1 + (pack["capacity_ah"] > 0)) * most_kw * pack["step_h"] / (pack["capacity_kwh"] or 1.0)
+    reach += 1 - pack["retention"] + float(np.abs(lattice.origin[1:] - lattice.origin[:-1]).max())
+    margin = min(int(reach / lattice.cell) + 2, lattice.levels)
+    rows = np.empty((6, len(statuses.pattern) * (lattice.levels + margin) + margin + 4))
+    rows.fill(NEVER)
+    points, settings = ((first[1:] - first[:-1]).max() for first in (curves.first, statuses.first_setting))
+    on_level, between = np.empty((2, 2 * margin + 4)), np.empty((points + 1) * settings, MOVE)
+    tables = Tables(lattice.levels, rows[:2], rows[2:4], rows[4:], margin, on_level, between)
+    return Recursion(curves, statuses, lattice, tables)
 
 
 @helper
@@ -148,16 +170,18 @@ def relax(tables: Tables, between: int, first: int, stop: int) -> None:
 
 @helper
 def row_start(tables: Tables, status: int) -> int:
-    return int(tables.margin + status * (tables.value.shape[2] + tables.margin))
+    return int(tables.margin + status * (tables.levels + tables.margin))
 
 
 @helper
-def prepare_landing(store: Record, lattice: Lattice, tables: Tables, step: int, first: int, stop: int) -> None:
+def prepare_landing(
+    store: Record, lattice: Lattice, tables: Tables, ahead: Floats, step: int, first: int, stop: int
+) -> None:
     """Wear is a difference of depths, so the depth at the end goes here and that at the start comes off later."""
     origin, cell, holding = lattice.origin[step + 1], lattice.cell, store.holding
     top, bottom = (store.soc_max - origin) / cell + ON_LEVEL, (store.soc_min - origin) / cell - ON_LEVEL
     for status in range(first, stop):
-        value, start = tables.value[step + 1, status], row_start(tables, status)
+        value, start = ahead[status], row_start(tables, status)
         resting, discharging = tables.landing[_CHARGE, start:], tables.landing[_DISCHARGE, start:]
         for level in range(len(value)):
             resting[level] = value[level] - holding * (origin + level * cell) if level <= top else NEVER
@@ -175,19 +199,18 @@ def prepare_landing(store: Record, lattice: Lattice, tables: Tables, step: int, 
 def add_depth(
     store: Record, tables: Tables, rows: Floats, origin: float, cell: float, sign: float, first: int, stop: int
 ) -> None:
-    for level in range(tables.value.shape[2]):
+    for level in range(tables.levels):
         cost = sign * depth_cost(store, origin + level * cell)
         for status in range(first, stop):
             rows[row_start(tables, status) + level] += cost
 
 
 @helper
-def try_pattern(
-    store: Record, curves: Curves, statuses: Statuses, lattice: Lattice, tables: Tables, step: int, pattern: int
-) -> None:
+def try_pattern(store: Record, recursion: Recursion, step: int, row: int, pattern: int) -> None:
+    curves, statuses, lattice, tables = recursion
     first, stop = considered(lattice, statuses, step)
     first, stop = max(first, statuses.first_status[pattern]), min(stop, statuses.first_status[pattern + 1])
-    curve = step * statuses.first_setting[-1]
+    curve = row * statuses.first_setting[-1]
     span = (curve + statuses.first_setting[pattern], curve + statuses.first_setting[pattern + 1])
     for band in range(lattice.bands):
         low, high = band * lattice.levels // lattice.bands, (band + 1) * lattice.levels // lattice.bands
@@ -200,33 +223,42 @@ def try_pattern(
             relax(tables, between, row_start(tables, status) + low, row_start(tables, status + together - 1) + high)
 
 
-@kernel
-def cost_to_go(stores: Records, curves: Curves, statuses: Statuses, lattice: Lattice, tables: Tables) -> None:
-    store, value, steps = stores[0], tables.value, len(lattice.only)
+@merged
+def step_back(store: Record, recursion: Recursion, step: int, row: int, ahead: Floats, value: Floats) -> None:
+    """From the cost-to-go `ahead` of a step to its `value` before it, by status and level, on the curves of a row."""
+    _, statuses, lattice, tables = recursion
+    first, stop = considered(lattice, statuses, step)
+    prepare_landing(store, lattice, tables, ahead, step, first, stop)
+    for pattern in range(statuses.pattern[first], statuses.pattern[stop - 1] + 1):
+        try_pattern(store, recursion, step, row, pattern)
+    if store.wear_scale > 0:
+        origin, cell = lattice.origin[step] * store.retention, lattice.cell * store.retention
+        add_depth(store, tables, tables.best[_DISCHARGE], origin, cell, -1.0, first, stop)
+    before, stop_before = considered(lattice, statuses, step - 1)
+    for status in range(before, stop_before):
+        here = value[status]
+        for level in range(len(here)):
+            here[level] = NEVER
+        for pattern in range(statuses.following.shape[2]):
+            after = statuses.following[statuses.regime[step], status, pattern]
+            if first <= after < stop:
+                start, cost = row_start(tables, after), statuses.switch_cost[status, pattern]
+                resting, discharging = tables.best[_CHARGE, start:], tables.best[_DISCHARGE, start:]
+                for level in range(len(here)):
+                    here[level] = lesser(cost + lesser(resting[level], discharging[level]), here[level])
+
+
+@merged
+def value_the_end(store: Record, lattice: Lattice, value: Floats) -> None:
     for level in range(lattice.levels):
-        missed = miss_cost(store, lattice.origin[steps] + level * lattice.cell)
-        for status in range(value.shape[1]):
-            value[steps, status, level] = missed
-    for step in range(steps - 1, -1, -1):
-        first, stop = considered(lattice, statuses, step)
-        prepare_landing(store, lattice, tables, step, first, stop)
-        for pattern in range(statuses.pattern[first], statuses.pattern[stop - 1] + 1):
-            try_pattern(store, curves, statuses, lattice, tables, step, pattern)
-        if store.wear_scale > 0:
-            origin, cell = lattice.origin[step] * store.retention, lattice.cell * store.retention
-            add_depth(store, tables, tables.best[_DISCHARGE], origin, cell, -1.0, first, stop)
-        before, stop_before = considered(lattice, statuses, step - 1)
-        for status in range(before, stop_before):
-            here = value[step, status]
-            for level in range(len(here)):
-                here[level] = NEVER
-            for pattern in range(statuses.following.shape[2]):
-                after, cost = (
-                    statuses.following[statuses.regime[step], status, pattern],
-                    statuses.switch_cost[status, pattern],
-                )
-                if first <= after < stop:
-                    start = row_start(tables, after)
-                    resting, discharging = tables.best[_CHARGE, start:], tables.best[_DISCHARGE, start:]
-                    for level in range(len(here)):
-                        here[level] = lesser(cost + lesser(resting[level], discharging[level]), here[level])
+        missed = miss_cost(store, lattice.origin[-1] + level * lattice.cell)
+        for status in range(len(value)):
+            value[status, level] = missed
+
+
+@kernel
+def cost_to_go(stores: Records, recursion: Recursion, value: Floats) -> None:
+    """Fills in the `value`, by step, status and level."""
+    value_the_end(stores[0], recursion.lattice, value[-1])
+    for step in range(len(value) - 2, -1, -1):
+        step_back(stores[0], recursion, step, step, value[step + 1], value[step])

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import product
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,10 @@ class _Machine(NamedTuple):
         off = [(False, held) for held in range(first, self.duty.min_down_steps + 1)]
         return off + [(True, held) for held in range(first, self.duty.min_up_steps + 1)]
 
+    def state_of(self, duty: Duty, on: bool, held_steps: int) -> tuple[bool, int]:
+        """Of a unit whose `duty` is in steps."""
+        return on, self.duty.min_steps(on) + max(duty.min_steps(on) - held_steps, 0) // -self.stride
+
     def following(self, state: tuple[bool, int], on: bool, free: bool, available: bool) -> tuple[bool, int] | None:
         was_on, held = state
         if not free:
@@ -54,13 +59,31 @@ def joint_statuses(units: Sequence[Unit], state: State, weight: float, first_set
     codes, start = np.zeros(steps, dtype=np.int64), []
     for unit, machine in zip(units, machines):
         codes = 4 * codes + 2 * (np.arange(steps) % machine.stride == 0) + (unit.max_kw > 0)
-        on = state.on[unit.name]
-        steps_left = max(unit.duty.min_steps(on) - state.held_steps[unit.name], 0)
-        start.append((on, machine.duty.min_steps(on) + steps_left // -machine.stride))
+        start.append(machine.state_of(unit.duty, state.on[unit.name], state.held_steps[unit.name]))
     regimes, regime = np.unique(codes, return_inverse=True)
     index, pattern, following, switch_cost = _tables(machines, tuple(regimes.tolist()))
     first_status = np.searchsorted(pattern, np.arange(len(first_setting)))
     return Statuses(index[tuple(start)], pattern, first_status, first_setting, regime, following, switch_cost)
+
+
+def status_codes(units: Sequence[Unit]) -> tuple[list[Ints], Ints]:
+    """A way for kernels to find the joint status: each unit's code, and the status by the sum of those codes.
+
+    A unit's codes have a row for off and one for on, and a column for each number of steps that it has held, from 1.
+    """
+    machines = tuple(_machine(unit, 1.0) for unit in units)
+    return _codes(machines, tuple(unit.duty for unit in units))
+
+
+@lru_cache(maxsize=512)
+def _codes(machines: tuple[_Machine, ...], duties: tuple[Duty, ...]) -> tuple[list[Ints], Ints]:
+    states, codes = [machine.states() for machine in machines], []
+    for place, (machine, duty) in enumerate(zip(machines, duties)):
+        held = range(1, max(duty.min_up_steps, duty.min_down_steps) + 1)
+        own = [[states[place].index(machine.state_of(duty, on, steps)) for steps in held] for on in (False, True)]
+        codes.append(np.array(own) * prod(map(len, states[place + 1 :])))
+    index = _tables(machines, ())[0]
+    return codes, np.array([index[joint] for joint in product(*states)])
 
 
 @lru_cache(maxsize=512)

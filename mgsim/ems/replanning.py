@@ -1,0 +1,71 @@
+"""What the strategies that look ahead share: when they think again, and how they take up a run that was stopped."""
+
+from typing import Any
+
+import numpy as np
+
+from mgsim.arrays import each_step
+from mgsim.dispatch.network import State
+from mgsim.ems.built_in import BuiltIn
+from mgsim.ems.plan_history import PlanHistory
+from mgsim.forecasting.forecast import Forecast
+from mgsim.log.record import PlanRecord
+from mgsim.plant.plant import Plant
+from mgsim.scenario.loading import Scenario
+from mgsim.scenario.site import Site
+from mgsim.series.clock import parse_duration
+
+
+class Replanning(BuiltIn):
+    """It looks ahead on schedule, when a billing period ends, when a grid goes or returns, and when a unit does so
+    unforeseen."""
+
+    def __init__(self, scenario: Scenario, forecast: Forecast) -> None:
+        super().__init__()
+        self.site, self.forecast = scenario.site, forecast
+        self.horizon, self.replan = map(parse_duration, (scenario.spec.ems.horizon, scenario.spec.ems.replan))
+        self.plans: list[PlanRecord] = []
+        self.history = PlanHistory(self.site, plans=False, rival=False)
+        """A run with a log puts that log's own in place of these two."""
+        self._made_at, self._due, self._in_force_until = 0, 0, 0
+        self._made_from: State | None = None
+        spans = (flow.high_kw > flow.low_kw for flow in self.site.flows if flow.is_controlled)
+        changes = [np.flatnonzero(np.diff(is_up)) + 1 for is_up in spans if np.ndim(is_up)]
+        self._outage_edges = np.sort(np.concatenate([[self.site.axis.steps], *changes]))
+
+    def look_ahead(self, step: int, state: State) -> PlanRecord | None:
+        """Makes its bids from this step on, and calls `hold_until` on the way."""
+        raise NotImplementedError
+
+    def next_due(self, step: int) -> int:
+        return min(self.site.axis.step_after(step, span) for span in (self.replan, self.horizon))
+
+    def prepare(self, plant: Plant) -> int:
+        if (step := plant.step) >= self._in_force_until:
+            self._due = self.next_due(step) if step >= self._due else self._due
+            self._made_at, self._made_from = step, plant.state()
+            if record := self.look_ahead(step, self._made_from):
+                self.plans.append(record)
+        return self._in_force_until
+
+    def hold_until(self, step: int, ahead: Site) -> int:
+        """The step at which it has to look again. The bids themselves know nothing of an outage that calls for that."""
+        next_edge = int(self._outage_edges[np.searchsorted(self._outage_edges, step, "right")])
+        stop = min(self._due, next_edge, *self.site.period_stops(step))
+        for true, believed in zip(self.site.units, () if self.forecast.is_exact else ahead.units):
+            is_up = each_step(true.max_kw, self.site.axis.steps)[step:stop] > 0
+            unforeseen = is_up != (each_step(believed.max_kw, ahead.axis.steps)[: stop - step] > 0)
+            stop = step + int(unforeseen.argmax()) if unforeseen.any() else stop
+        self._in_force_until = stop
+        return stop
+
+    def save_state(self) -> dict[str, Any] | None:
+        """Its bids follow from where they were made, so that is all there is to keep."""
+        if self._made_from is None:
+            return None
+        return {"made_at": self._made_at, "due": self._due, "state": self._made_from._asdict()}
+
+    def load_state(self, saved: dict[str, Any] | None) -> None:
+        if saved:
+            self._made_at, self._due, self._made_from = saved["made_at"], saved["due"], State(**saved["state"])
+            self.look_ahead(self._made_at, self._made_from)

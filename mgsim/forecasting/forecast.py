@@ -1,0 +1,85 @@
+"""The steps to come, as they look from the present one."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mgsim.arrays import Bools, Floats, Profile, at_step, each_step
+from mgsim.components.component import Component
+from mgsim.forecasting.methods import UsersForecaster, make_forecaster, persistence
+from mgsim.forecasting.track import Track, tracks_of
+from mgsim.scenario.loading import Scenario
+from mgsim.scenario.site import Site
+from mgsim.series.clock import DAY_S
+
+
+class Forecast:
+    """A series' own forecast comes first. Prices are otherwise known, and limits are taken to stay as they are."""
+
+    def __init__(self, scenario: Scenario, forecaster: object = None) -> None:
+        self.scenario, self.truth, self.told = scenario, scenario.site, scenario.told or scenario.site
+        self.foretold = scenario.foretold
+        self.forecaster = make_forecaster(scenario, forecaster)
+        self.is_exact = self.forecaster is None and scenario.told is None
+
+    @cached_property
+    def tracks(self) -> dict[str, Track]:
+        return tracks_of(self.scenario)
+
+    def ahead(self, step: int, stop: int, horizon: int | None = None) -> tuple[Site, dict[str, Floats]]:
+        """The site to plan on, whose first step is the true one, and the forecasts of power as they were made.
+
+        A user's forecaster is not asked beyond the step `horizon`. Its last day stands for the rest.
+        """
+        site, forecasts, changes = self.told.window(step, stop), {}, {}
+        for true, told in zip(self.truth.components, site.components):
+            expected = told.profiles if self.is_exact else self._expected(true, told, step, stop, horizon)
+            if key := true.table.FORECAST:
+                forecasts[true.name] = each_step(expected[key], stop - step)
+            if not self.is_exact:
+                changes[true.name] = {
+                    key: _beginning_with(at_step(true.profiles[key], step), profile, stop - step)
+                    for key, profile in expected.items()
+                    if isinstance(profile, float | np.ndarray)
+                }
+        return site.changed(changes), forecasts
+
+    def power_kw(self, track: Track, now: int, stop: int, horizon: int | None = None) -> Floats:
+        """What the method expects. The steps are the track's."""
+        assert self.forecaster is not None
+        asked = min(stop, horizon) if horizon and isinstance(self.forecaster, UsersForecaster) else stop
+        kw = np.maximum(self.forecaster(track, now, asked), track.table.LEAST_FORECAST_KW)
+        return np.append(kw, np.resize(kw[-max(DAY_S // self.truth.axis.step_s, 1) :], stop - asked))
+
+    def persistence_kw(self, step: int, stop: int) -> dict[str, Floats]:
+        """What the simplest method would have said, for the errors to be set beside."""
+        return {name: persistence(own, own.before + step, own.before + stop) for name, own in self.tracks.items()}
+
+    def came_true(self, ahead: Site, step: int, steps: int) -> Bools:
+        """For each of the first steps of a site that was foreseen at `step`, whether all its profiles were right."""
+        is_right = np.ones(steps, bool)
+        for true, expected in zip(() if self.is_exact else self.truth.components, ahead.components):
+            for key, profile in true.profiles.items():
+                if isinstance(profile, np.ndarray):
+                    is_right &= (
+                        np.abs(profile[step : step + steps] - each_step(expected.profiles[key], steps)[:steps]) < 1e-9
+                    )
+                elif isinstance(profile, float):
+                    is_right &= np.abs(profile - each_step(expected.profiles[key], steps)[:steps]) < 1e-9
+        return is_right
+
+    def _expected(self, true: Component, told: Component, step: int, stop: int, horizon: int | None) -> dict[str, Any]:
+        expected, table, foretold = dict(told.profiles), true.table, self.foretold.get(true.name, ())
+        if self.forecaster and (track := self.tracks.get(true.name)) and not foretold:
+            first = track.before
+            expected[str(table.FORECAST)] = self.power_kw(
+                track, first + step, first + stop, horizon and first + horizon
+            )
+        if self.forecaster and "available" not in foretold:
+            expected.update({key: at_step(true.profiles[key], step) for key in table.LIMITS})
+        return expected
+
+
+def _beginning_with(first: float, profile: Profile, steps: int) -> Profile:
+    return profile if first == at_step(profile, 0) else np.append(first, each_step(profile, steps)[1:])

@@ -1,0 +1,71 @@
+"""One component's measured power, through the history and the run, with the calendar of its steps."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mgsim.arrays import Floats, Ints, each_step
+from mgsim.components.kind import Kind
+from mgsim.scenario.loading import Scenario
+from mgsim.series.clock import DAY_S, TimeAxis, to_wall
+
+MEMORY_S = 56 * DAY_S
+"""Nothing older is learnt from."""
+_SHORTEST_SLOT_S = 600
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    axis: TimeAxis
+
+    @cached_property
+    def wall(self) -> Ints:
+        return to_wall(self.axis.edges()[:-1], self.axis.zone)
+
+    @cached_property
+    def rising_wall(self) -> Ints:
+        return np.maximum.accumulate(self.wall)
+
+    @property
+    def slots(self) -> int:
+        """Into how many times of day the day is cut."""
+        return DAY_S // max(self.axis.step_s, _SHORTEST_SLOT_S)
+
+    def slot(self, steps: slice, by_sun: bool = False) -> Ints:
+        """The time of day of each step. The sun knows no clock changes."""
+        seconds = (
+            self.axis.start + self.axis.step_s * np.arange(steps.start, steps.stop) if by_sun else self.wall[steps]
+        )
+        return np.asarray(seconds % DAY_S * self.slots // DAY_S)
+
+    def weekday(self, steps: slice) -> Ints:
+        """Monday is 0."""
+        return np.asarray((self.wall[steps] // DAY_S + 3) % 7)
+
+    def first_remembered(self, now: int) -> int:
+        return max(now + 1 - MEMORY_S // self.axis.step_s, 0)
+
+
+class Track(NamedTuple):
+    """Its steps count from the start of its history."""
+
+    name: str
+    table: Kind
+    kw: Floats
+    before: int
+    """The number of steps before the run."""
+    calendar: Calendar
+
+
+def tracks_of(scenario: Scenario) -> dict[str, Track]:
+    """Of the components whose power is given as a series, but is not known ahead."""
+    axis, calendars, tracks = scenario.site.axis, dict[int, Calendar](), {}
+    for own in scenario.site.components:
+        if own.table.FORECAST and not own.table.is_coupled:
+            kw, earlier = each_step(own.profiles[own.table.FORECAST], axis.steps), scenario.history.kw.get(own.name, ())
+            calendar = calendars.setdefault(len(earlier), Calendar(axis.window(-len(earlier), axis.steps)))
+            kw = np.concatenate([earlier, kw]) if len(earlier) else kw
+            tracks[own.name] = Track(own.name, own.table, kw, len(earlier), calendar)
+    return tracks

@@ -1,0 +1,176 @@
+"""Works out the cost-to-go of a site, group by group.
+
+One group is exact but for its lattice. With several, each table takes the others to follow an expected course: their
+stores hold its power, though they give way before any load is shed, and their meters keep to its peaks. A unit that
+rests there may still help a store's group out, as if it had no minimum load.
+"""
+
+from collections.abc import Sequence
+from math import inf
+
+import numpy as np
+
+from mgsim.arrays import Floats, Records, copied
+from mgsim.dispatch import records as r
+from mgsim.dispatch.commitment import branches_for
+from mgsim.dispatch.layout import records_of
+from mgsim.dispatch.network import State
+from mgsim.dispatch.objective import MUST_SERVE_PER_KWH
+from mgsim.dispatch.primitives import LOST
+from mgsim.scenario.site import Site
+from mgsim.scheduling.curves import Curves
+from mgsim.scheduling.dp.lattice import Lattice, levels_in_reach
+from mgsim.scheduling.dp.recursion import recursion_for
+from mgsim.scheduling.dp.statuses import joint_statuses, status_codes
+from mgsim.scheduling.goals import goal_miss_per_kwh, lost_load_prices
+from mgsim.scheduling.horizon import NO_STORE, Horizon
+from mgsim.scheduling.peaks import WINDOW_AHEAD, billings
+from mgsim.scheduling.steps import POSITION
+from mgsim.scheduling.value.course import Course
+from mgsim.scheduling.value.groups import Group, groups_of
+from mgsim.scheduling.value.recursion import expected_cost_to_go, stages_for
+from mgsim.scheduling.value.tables import GROUP, MEMBER, CostToGo
+
+MOST_VALUES = 20_000_000
+"""In all tables together."""
+
+_LATER = 0.9
+"""Load that is lost later counts this much of load that is lost now, so that none is shed to save energy for itself."""
+_TRADING_BUSES = 10
+_BANDS = 5
+
+
+class Valuation:
+    def __init__(self, site: Site, cases: Site, state: State, chances: Floats, has_goals: bool = True) -> None:
+        """`site` is what is expected, and `cases` the same with a row for each step and class.
+
+        Unless it `has_goals`, the charge that is left at the end counts for nothing.
+        """
+        self.site, self.state, self.chances, self.steps = site, state, chances, site.axis.steps
+        self.classes, self.horizon = chances.shape[1], Horizon(cases, state)
+        self.groups, self.billings = groups_of(self.horizon), billings(site, state)
+        self.windows = np.zeros((self.steps, len(self.billings)), WINDOW_AHEAD)
+        for own, billing in zip(self.windows.T, self.billings):
+            own[:] = billing.windows_ahead()
+        work, prices, step_h = self.horizon.work, lost_load_prices(site), site.axis.step_h
+        blocks, self.highest_price = work.step.blocks, max(prices, default=MUST_SERVE_PER_KWH)
+        for role in LOST:
+            blocks["cost"][blocks["role"] == role] *= _LATER
+        supply_price = max((self.horizon.price_at_top[port] for port in self.horizon.pieces.sources), default=0.0)
+        yield_price = max(min(2 * supply_price, _LATER**2 * self.highest_price) * step_h, 1000 * self.horizon.tie)
+        self.horizon.work = work._replace(yield_price=yield_price)
+        self.stores, cheapest = copied(self.horizon.stores), _LATER**2 * min(prices, default=inf)
+        self.stores["miss_price"] *= has_goals * min(cheapest / goal_miss_per_kwh(site), 1.0)
+
+    def values_per_level(self, peaks: int) -> int:
+        sizes = (group.statuses(self.site) * (1 if group.meter is None else peaks) for group in self.groups)
+        return self.steps * self.classes * max(sum(sizes), 1)
+
+    def lay_out(self, levels: int, peaks_kw: Sequence[Floats], peak_prices: Sequence[float]) -> CostToGo:
+        """Empty tables, with these levels of each meter's peak, and these prices."""
+        site, rows, members = self.site, list[dict[str, float]](), [{"group": -1, "bit": -1}] * len(self.site.units)
+        all_peaks_kw, all_codes, all_statuses, size = list[float](), list[int](), list[int](), 0
+        for number, group in enumerate(self.groups):
+            pack = self._pack(group)
+            lowest, cell, count = levels_in_reach(pack, pack["soc"], self.steps, levels)
+            own_kw = np.zeros(1) if group.meter is None else peaks_kw[group.meter]
+            codes, statuses = status_codes(group.units(site))
+            row = {"store": -1 if group.store is None else group.store, "lowest_soc": lowest, "cell": cell}
+            row.update(meter=-1 if group.meter is None else group.meter, first_value=size, levels=count)
+            row.update(peaks=len(own_kw), statuses=len(statuses), first_peak=len(all_peaks_kw))
+            row.update(peak_price=0.0 if group.meter is None else peak_prices[group.meter])
+            rows.append({**row, "first_status": len(all_statuses)})
+            for bit, (place, own) in enumerate(zip(group.unit_places, codes)):
+                members[place] = {"group": number, "first_code": len(all_codes), "most_held": own.shape[1]}
+                members[place]["bit"] = -1 if number else bit
+                all_codes += own.ravel().tolist()
+            all_peaks_kw += own_kw.tolist()
+            all_statuses += statuses.tolist()
+            size += self.steps * self.classes * len(own_kw) * len(statuses) * count
+        step = self.horizon.layout.step
+        return CostToGo(
+            values=np.zeros(size),
+            classes=self.classes,
+            groups=records_of(GROUP, rows),
+            peaks_kw=np.array(all_peaks_kw, float),
+            members=records_of(MEMBER, members),
+            codes=np.array(all_codes, np.int64),
+            status_by_code=np.array(all_statuses, np.int64),
+            windows=self.windows,
+            must_serve_cost=self.highest_price * site.axis.step_h if self.highest_price >= MUST_SERVE_PER_KWH else inf,
+            branches=branches_for(step),
+            chosen=np.zeros(len(step.ports), POSITION),
+        )
+
+    def table(self, ahead: CostToGo, number: int) -> Floats:
+        """A view of one group's, by step, class, peak, status and level."""
+        own = ahead.groups[number]
+        shape = (self.steps, self.classes, own["peaks"], own["statuses"], own["levels"])
+        return ahead.values[own["first_value"] :][: np.prod(shape)].reshape(shape)
+
+    def solve(self, ahead: CostToGo, numbers: Sequence[int], course: Course) -> None:
+        """Fills in the tables of these groups."""
+        horizon, plans = self.horizon, dict[bool, Records]()
+        for number in numbers:
+            group, own = self.groups[number], ahead.groups[number]
+            choices, first_setting = horizon.choices(group.store, group.switches)
+            peaks_kw = ahead.peaks_kw[own["first_peak"] :][: own["peaks"]]
+            if group.meter is not None:
+                curves = _joined([horizon.curves(self._plan(ahead, course, group, kw), choices) for kw in peaks_kw])
+            else:
+                self._allow(ahead, course.peak_kw)
+                if (is_store := group.store is not None) not in plans:
+                    plans[is_store] = self._plan(ahead, course, group, 0.0)
+                buses = {*self.site.reach(group.bus, _TRADING_BUSES), *(switch.bus for switch in group.switches)}
+                with horizon.within(buses):
+                    curves = horizon.curves(plans[is_store], choices)
+            statuses = joint_statuses(
+                group.units(self.site), self.state, self.site.cost_weight, first_setting, self.steps
+            )
+            pack, after = self._pack(group), self.table(ahead, number)
+            bands = min(_BANDS, own["levels"]) if pack["capacity_ah"] > 0 or pack["retention"] < 1 else 1
+            origin, any_status = np.full(self.steps + 1, own["lowest_soc"]), np.full(self.steps, -1)
+            lattice = Lattice(origin, float(own["cell"]), int(own["levels"]), int(bands), any_status)
+            steepest = 2 * max(self.highest_price, MUST_SERVE_PER_KWH) * pack["capacity_kwh"] * lattice.cell
+            stages = stages_for(self.chances, own["peak_price"] * peaks_kw, steepest, after)
+            expected_cost_to_go(self._store(group), recursion_for(pack, curves, statuses, lattice), stages)
+            own["is_solved"] = True
+
+    def _store(self, group: Group) -> Records:
+        return NO_STORE if group.store is None else self.stores[group.store : group.store + 1]
+
+    def _pack(self, group: Group) -> dict[str, float]:
+        store = self._store(group)
+        return dict(zip(store.dtype.names or (), store.item()))
+
+    def _allow(self, ahead: CostToGo, peak_kw: Floats) -> None:
+        for place, price in ahead.groups[["meter", "peak_price"]].tolist() if self.billings else ():
+            if place >= 0:
+                allowance, windows = self.horizon.work.allowances[:, place], self.windows[:, place].repeat(self.classes)
+                allowance["kw"] = peak_kw[:, place] + windows["offset_kw"]
+                allowance["excess_price"] = price * windows["excess_share"]
+
+    def _plan(self, ahead: CostToGo, course: Course, group: Group, peak_kw: float) -> Records:
+        """The dispatch of every case, with the rest of the site on its course, and the group's meter at a peak."""
+        layout, ports = self.horizon.layout, self.horizon.layout.step.ports
+        plan = np.zeros((self.horizon.steps, len(ports)), POSITION)
+        plan["status"], plan["first"], plan["stop"] = r.ON, ports["first_block"], ports["stop_block"]
+        plan["stop"][:, layout.stores["port"]] = ports["first_block"][layout.stores["port"]] + 1
+        plan["kw"][:, layout.stores["port"]] = course.store_kw
+        resting = r.OFF if group.store is None and group.meter is None else r.UNDECIDED
+        on = course.on | layout.units["must_run"]
+        plan["status"][:, layout.units["port"]] = np.where(on, r.ON, resting)
+        plan["first"][:, layout.units["port"]] += on
+        if group.meter is not None:
+            peaks_kw = course.peak_kw.copy()
+            peaks_kw[:, group.meter] = peak_kw
+            self._allow(ahead, peaks_kw)
+            if group.store is not None:
+                plan["kw"][:, layout.stores["port"][group.store]] = 0.0
+        return self.horizon.dispatched(plan)
+
+
+def _joined(traced: Sequence[Curves]) -> Curves:
+    starts = np.cumsum([0, *(own.first[-1] for own in traced)])
+    first = np.concatenate([*(own.first[:-1] + start for own, start in zip(traced, starts)), starts[-1:]])
+    return Curves(first, *(np.concatenate([own[field][: own.first[-1]] for own in traced]) for field in (1, 2)))
