@@ -5,8 +5,7 @@ import numpy as np
 from mgsim.dispatch.network import State
 from mgsim.ems.control import Valued
 from mgsim.ems.replanning import Replanning
-from mgsim.forecasting.chain import CHANCES, CLASSES
-from mgsim.forecasting.errors import Hindcasts
+from mgsim.forecasting.hindcasts import Hindcasts
 from mgsim.forecasting.forecast import Forecast
 from mgsim.forecasting.spread import spread_of
 from mgsim.scenario.loading import Scenario
@@ -14,7 +13,7 @@ from mgsim.scheduling.value.hedged import hedged_cost_to_go
 from mgsim.scheduling.value.solver import Valuation
 from mgsim.series.clock import DAY_S, HOUR_S, Duration
 
-T = dict(part=6)
+_PARTS = 6
 
 
 class Stochastic(Replanning):
@@ -30,7 +29,7 @@ class Stochastic(Replanning):
         known = self._known_steps + step
         if known < due - step:
             return min(step + max(known // 2, -(-HOUR_S // axis.step_s)), due)
-        reach = min(self._period_stop(step) - step, known) // T["part"]
+        reach = min(self._period_stop(step) - step, known) // _PARTS
         while (later := super().next_due(due)) <= step + reach and later > due:
             due = later
         return due
@@ -47,13 +46,12 @@ class Stochastic(Replanning):
         stop = max(horizon, self._period_stop(step))
         ahead, forecasts = self.forecast.ahead(step, stop, axis.step_after(step, self.horizon))
         ahead, until = ahead.aged(state), self.hold_until(step, ahead)
-        spread = spread_of(self.hindcasts.centres(step, stop, forecasts), step, stop, until)
-        cases = ahead.sampled(np.arange(stop - step).repeat(CLASSES))
+        spread = spread_of(self.hindcasts.centres(step, stop, forecasts), step, stop, self._due - step)
+        cases = ahead.sampled(np.arange(stop - step).repeat(spread.chances.shape[1]))
         cases = cases.changed(
             {name: {str(self.forecast.tracks[name].table.FORECAST): kw.ravel()} for name, kw in spread.kw.items()}
         )
         valuation = Valuation(ahead, cases, state, spread.chances, has_goals=stop == axis.steps)
-        weights = 0.1 * CHANCES + 0.9 * np.maximum(1 - np.abs(np.arange(CLASSES) - spread.ranks[0]), 0)
         shares = [min((stop - step) / (end - step), 1.0) for end in self.site.period_stops(step)]
-        self._valued = Valued(step, hedged_cost_to_go(valuation, weights, shares), spread.ranks)
+        self._valued = Valued(step, hedged_cost_to_go(valuation, spread.first_chances, shares), spread.ranks)
         self.history.note(step, until - step, forecasts, self.forecast.persistence_kw(step, until))

@@ -1,119 +1,135 @@
-"""The method `learned`: the usual course of a day, plus the part of today's departure from it that is likely to last."""
+"""The method `learned`: the usual course of a day, plus the part of today's departure from it that is likely to last.
 
-import os
+Each forecast is fitted from scratch to the last weeks, of which the recent days count most.
+
+- The usual *sun* is the course of a bright day, times the share of it that has got through at that time of day.
+- The usual *load* or *wind* is a sum of effects: the mean, the time of day, and for a load the kind of day. Each
+  effect is shrunk towards zero as far as it might be noise (James and Stein 1961), so two days of history give a
+  smooth curve and two months a detailed one.
+- The *departure* is a ridge regression, for each lead time, on the errors of the present step, of the last hours and
+  of the last day. All are measured in the usual size of an error at their time of day.
+
+Time grows with the steps that are remembered and forecast.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
 from mgsim.arrays import Floats, Ints
-from mgsim.forecasting.statistics import fading_means, smoothed, spread_by_slot
+from mgsim.forecasting.statistics import recency, recent_errors, smoothed, spread_by_slot
 from mgsim.forecasting.track import Track
 
-T = dict(half=14.0, sun=12.0, env=7.0, recent=3.0, ridge=5.0, power=4.0)
+_HALF_LIFE_D = 14.0
+_BRIGHT_HALF_LIFE_D = 7.0
+_CLEARNESS_HALF_LIFE_D = 12.0
+_BRIGHT_POWER = 4.0
+"""A mean of this power leans towards the brightest days."""
 _LEADS_H = np.array([0.0, 0.25, 1, 2, 4, 8, 14, 24, 48, 96])
-_MEMORIES_H = (0.0, 3.0, 24.0)
+_PRIOR_FADING_H = 6.0
+_PRIOR_SAMPLES = 5.0
+"""Without data a departure fades in so many hours. That belief counts as so many samples, for each hour of lead."""
 
 
 class Fit(NamedTuple):
-    """From the first step that is remembered to the last that is forecast."""
+    """From the `first` step that is remembered to the last that is forecast."""
 
     first: int
     usual_kw: Floats
     scale_kw: Floats
+    """The usual size of an error."""
+
+
+class _Days(NamedTuple):
+    past_kw: Floats
+    slot: Ints
+    """The time of day of each past step, and then of each step to come."""
+    slots: int
+    step_h: float
+
+    def weights(self, half_life_d: float) -> Floats:
+        return recency(len(self.past_kw), self.step_h, half_life_d)
+
+    def sums(self, values: Floats) -> Floats:
+        """Of past steps, by time of day."""
+        return np.asarray(np.bincount(self.slot[: len(values)], values, self.slots))
+
+    def means(self, values: Floats, weights: Floats, width_h: float = 0.0) -> Floats:
+        return smoothed(self.sums(weights * values), width_h) / smoothed(self.sums(weights), width_h).clip(1e-300)
 
 
 def learned(track: Track, now: int, stop: int) -> Floats:
-    fit = fit_days(track, now, stop)
-    return expected_kw(track, fit, now)
-
-
-def expected_kw(track: Track, fit: Fit, now: int, memories_h=_MEMORIES_H) -> Floats:
-    past, known = track.kw[fit.first : now + 1], now + 1 - fit.first
-    expected = fit.usual_kw[known - 1 :] + _departure(
-        past - fit.usual_kw[:known], fit.scale_kw, track.calendar.axis.step_h, memories_h
-    )
-    return np.asarray(expected.clip(min(past.min(), 0.0), None if track.table.IS_CONSUMER else past.max()))
+    """Power is no more negative than it has been, and output no higher."""
+    first, usual_kw, scale_kw = fit_days(track, now, stop)
+    past_kw = track.remembered_kw(now)
+    departure_kw = _departure_kw(past_kw - usual_kw[: len(past_kw)], scale_kw, track.calendar.axis.step_h)
+    highest_kw = None if track.table.IS_CONSUMER else past_kw.max()
+    return np.asarray((usual_kw[now - first :] + departure_kw).clip(min(past_kw.min(), 0.0), highest_kw))
 
 
 def fit_days(track: Track, now: int, stop: int) -> Fit:
-    calendar = track.calendar
-    first = calendar.first_remembered(now)
-    past, steps = track.kw[first : now + 1], slice(first, stop)
-    age_d = np.arange(len(past))[::-1] * calendar.axis.step_h / 24
-    slot, slots = calendar.slot(steps, track.table.FOLLOWS_SUN), calendar.slots
-    if track.table.FOLLOWS_SUN:
-        usual = _sunny(past, age_d, slot, slots)
+    calendar, table, first = track.calendar, track.table, track.calendar.first_remembered(now)
+    slot = calendar.slot(slice(first, stop), table.FOLLOWS_SUN)
+    days = _Days(track.remembered_kw(now), slot, calendar.slots, calendar.axis.step_h)
+    if table.FOLLOWS_SUN:
+        usual_kw = _usual_sun_kw(days)
     else:
-        usual = _habitual(past, age_d, slot, slots, calendar.weekday(steps) if track.table.IS_CONSUMER else None)
-    scale = spread_by_slot(past - usual[: len(past)], 0.5 ** (age_d / T["half"]), slot, slots)
-    return Fit(first, usual, scale * (usual > 0) if track.table.FOLLOWS_SUN else scale)
+        usual_kw = _usual_kw(days, calendar.weekday(slice(first, stop)) if table.IS_CONSUMER else None)
+    errors_kw = days.past_kw - usual_kw[: now + 1 - first]
+    scale_kw = spread_by_slot(errors_kw, days.weights(_HALF_LIFE_D), slot, days.slots)
+    return Fit(first, usual_kw, scale_kw * (usual_kw > 0) if table.FOLLOWS_SUN else scale_kw)
 
 
-def _sunny(past, age_d, slot, slots):
-    known, weights = slot[: len(past)], 0.5 ** (age_d / T["env"])
-    total = np.bincount(known, weights, slots)
-    seen = total > 0
-    bright = (np.bincount(known, weights * past.clip(0) ** T["power"], slots) / total.clip(1e-300)) ** (1 / T["power"])
-    course = np.where(seen, bright, past.clip(0).mean())[slot]
-    weights = 0.5 ** (age_d / T["sun"])
-    sums = (smoothed(np.bincount(known, weights * own, slots), 2.0) for own in (past.clip(0), course[: len(past)]))
-    clearness = next(sums) / next(sums).clip(1e-300)
-    draw = np.bincount(known, weights * past.clip(max=0), slots) / np.bincount(known, weights, slots).clip(1e-300)
-    return course * clearness[slot] + draw[slot]
+def _usual_sun_kw(days: _Days) -> Floats:
+    """A time of day that has not been seen yet gets the mean. An inverter's own draw is added at the end."""
+    output_kw, weights = days.past_kw.clip(0), days.weights(_BRIGHT_HALF_LIFE_D)
+    bright_kw = days.means(output_kw**_BRIGHT_POWER, weights) ** (1 / _BRIGHT_POWER)
+    bright_kw = np.where(days.sums(weights) > 0, bright_kw, output_kw.mean())[days.slot]
+    weights = days.weights(_CLEARNESS_HALF_LIFE_D)
+    got, possible = (smoothed(days.sums(weights * kw), 2.0) for kw in (output_kw, bright_kw[: len(weights)]))
+    draw_kw = days.means(days.past_kw.clip(max=0), weights)
+    return np.asarray(bright_kw * (got / possible.clip(1e-300))[days.slot] + draw_kw[days.slot])
 
 
-def _habitual(past, age_d, slot, slots, weekday):
-    weights = 0.5 ** (age_d / T["half"])
-    usual = np.full(len(slot), np.average(past, weights=weights))
-    everyday = np.ones(len(slot), bool)
-    layers = [(everyday, 1.5, weights), (everyday, 0.0, weights)]
+def _usual_kw(days: _Days, weekday: Ints | None) -> Floats:
+    """Each effect is fitted to what the ones before it leave, on some days and smoothed over some hours."""
+    weights, known, every_day = days.weights(_HALF_LIFE_D), len(days.past_kw), np.ones(len(days.slot), bool)
+    effects = [(every_day, 1.5), (every_day, 0.0)]
     if weekday is not None:
-        kinds = (weekday < 5, weekday >= 5, weekday == 5, weekday == 6)
-        layers += [(kind, 1.0, weights) for kind in kinds] + [(kinds[0], 0.0, weights)]
-    for member, width_h, own in layers:
-        usual += (
-            member
-            * _effect(past - usual[: len(past)], own * member[: len(past)], slot[: len(past)], slots, width_h, age_d)[
-                slot
-            ]
-        )
-    return usual
+        effects += [(kind, 1.0) for kind in (weekday < 5, weekday >= 5, weekday == 5, weekday == 6)]
+        effects += [(weekday < 5, 0.0)]
+    usual_kw = np.full(len(days.slot), np.average(days.past_kw, weights=weights))
+    for applies, width_h in effects:
+        if applies[:known].any():
+            effect_kw = _effect_kw(days, days.past_kw - usual_kw[:known], weights * applies[:known], width_h)
+            usual_kw += applies * effect_kw[days.slot]
+    return usual_kw
 
 
-def _effect(residual, weights, slot, slots, width_h, age_d):
-    total = np.bincount(slot, weights, slots)
-    if not total.any():
-        return total
-    mean = smoothed(np.bincount(slot, weights * residual, slots), width_h) / smoothed(total, width_h).clip(1e-300)
-    left = residual - mean[slot]
-    if width_h:
-        width = max(int(round(width_h * slots / 24)), 1)
-        left = np.convolve(left, np.ones(width) / width)[: len(left)]
-    days = weights.sum() ** 2 / (weights @ weights) * (age_d[0] / max(len(age_d) - 1, 1))
-    signal = np.average(mean**2, weights=total)
-    noise = np.average(left**2, weights=weights) / max(days - 1, 0.5)
-    return mean * max(1 - noise / signal, 0.0) if signal > 0 else mean
+def _effect_kw(days: _Days, errors_kw: Floats, weights: Floats, width_h: float) -> Floats:
+    """The mean error by time of day, less the share of it that the scatter between days would explain."""
+    mean_kw = days.means(errors_kw, weights, width_h)
+    width = max(round(width_h * days.slots / 24), 1)
+    scatter_kw = np.convolve(errors_kw - mean_kw[days.slot[: len(weights)]], np.ones(width) / width)[: len(weights)]
+    counted_days = weights.sum() ** 2 / (weights @ weights) * days.step_h / 24
+    signal = np.average(mean_kw**2, weights=days.sums(weights))
+    noise = np.average(scatter_kw**2, weights=weights) / max(counted_days - 1, 0.5)
+    return np.asarray(mean_kw * max(1 - noise / signal, 0.0)) if signal > 0 else mean_kw
 
 
-def _departure(residual, scale, step_h, memories_h):
-    known = len(residual)
-    ahead = np.arange(len(scale) - known + 1)
-    if not scale[:known].any():
+def _departure_kw(errors_kw: Floats, scale_kw: Floats, step_h: float) -> Floats:
+    """From the present step on. It is fitted at a few lead times, to one past step of each hour."""
+    known, ahead = len(errors_kw), np.arange(len(scale_kw) - len(errors_kw) + 1)
+    if not scale_kw[:known].any():
         return np.zeros(len(ahead))
-    features = fading_means(residual, scale[:known], np.array(memories_h) / step_h)
+    features = recent_errors(errors_kw, scale_kw[:known], step_h)
     leads = np.unique(np.round(_LEADS_H / step_h).astype(int))
     origins = np.arange(known - 1, -1, -max(int(1 / step_h), 1))
-    targets = origins + leads[:, None]
-    usable = targets < known
-    targets = targets.clip(max=known - 1)
-    weights = scale[targets] ** 2 * usable
-    own = features[:, origins]
-    gram = (weights[:, None, :] * own) @ own.T
-    moments = (scale[targets] * residual[targets] * usable) @ own.T
-    ridge = T["ridge"] * np.mean(scale[:known] ** 2) * (1 + leads * step_h)[:, None]
-    prior = np.zeros_like(moments)
-    prior[:, 0] = np.exp(-leads * step_h / 6)
-    slopes = np.linalg.solve(gram + ridge[:, :, None] * np.eye(len(own)), (moments + ridge * prior)[:, :, None])[
-        :, :, 0
-    ]
-    return np.interp(ahead, [*leads, 2 * leads[-1]], [*(slopes @ features[:, -1]), 0.0]) * scale[known - 1 :]
+    targets, samples = (origins + leads[:, None]).clip(max=known - 1), features[:, origins]
+    scales_kw = scale_kw[targets] * (origins + leads[:, None] < known)
+    gram, moments = (scales_kw[:, None, :] ** 2 * samples) @ samples.T, (scales_kw * errors_kw[targets]) @ samples.T
+    ridge = _PRIOR_SAMPLES * np.mean(scale_kw[:known] ** 2) * (1 + leads * step_h)
+    moments[:, 0] += ridge * np.exp(-leads * step_h / _PRIOR_FADING_H)
+    slopes = np.linalg.solve(gram + ridge[:, None, None] * np.eye(len(features)), moments[:, :, None])[:, :, 0]
+    scores = np.interp(ahead, [*leads, 2 * leads[-1]], [*(slopes @ features[:, -1]), 0.0])
+    return np.asarray(scores * scale_kw[known - 1 :])

@@ -1,129 +1,144 @@
-"""The spread of a forecast."""
+"""The spread of a forecast: the classes that the net load may fall in, and how it moves between them.
+
+1. Each component's past errors are divided by their usual size at that time of day, its *scale*.
+2. The past steps of each hour of the day are ranked by their net error, demand less output, and cut into classes.
+3. In a class, each component departs from its forecast as it did on average in those steps. So errors are as skewed
+   as they were, and those of several components go together as they did.
+4. In a *spike*, every load errs as far as it ever has. Its chance is about that of a record in the next step.
+5. `lasting` finds how long the net load stays in its class.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from mgsim.arrays import Floats, Ints
-from mgsim.forecasting.chain import CHANCES, CLASSES, SCORES, transitions
-from mgsim.forecasting.statistics import fading_means, spread_by_slot
-from mgsim.forecasting.track import Calendar, Track
+from mgsim.arrays import Bools, Floats, Ints
+from mgsim.forecasting.chain import CHANCES, RANKS, SCORES, chances_around, transitions
+from mgsim.forecasting.lasting import Scores, correlations, lasting_part
+from mgsim.forecasting.statistics import recency, spread_by_slot
+from mgsim.forecasting.track import Track
 
-T = dict(
-    pace=1.0,
-    wp=1,
-    rate=1.0,
-    half=21.0,
-    bins=8,
-    room=0.25,
-    gamma=8.0,
-    filt=1,
-    prior=0.8,
-    kind=1,
-    ridge=10.0,
-    mem2=24.0,
-    mem1=3.0,
-)
+_HALF_LIFE_D = 12.0
+_HOURS_IN_A_BIN = 64
+"""Hours of the day share their classes until each has about so much data."""
+_SPIKE = 1.0
+_SPIKES = 0.5
+_WEEKENDS_AFTER_H = 14 * 24
 
 
 class Centre(NamedTuple):
+    """What a component's errors are measured from."""
+
     track: Track
     past_kw: Floats
-    """What was expected of the steps up to the present one, as far back as that is known."""
+    """Up to the present step, as far back as it is known."""
     ahead_kw: Floats
     """From the present step on."""
 
 
 class Spread(NamedTuple):
     kw: dict[str, Floats]
+    """Each component's power, by step and class."""
     chances: Floats
+    """By step, the class before it and its own class."""
     ranks: Floats
+    """The class that each step turns out to be in, which may lie between two. It depends on no later step."""
+
+    @property
+    def first_chances(self) -> Floats:
+        """Of each class in the present step."""
+        return chances_around(self.ranks[0]) if self.kw else np.ones(1)
 
 
-def spread_of(centres: Sequence[Centre], step: int, stop: int, until: int) -> Spread:
-    longest = max(centres, key=lambda centre: len(centre.past_kw))
-    calendar, known, now = longest.track.calendar, len(longest.past_kw), longest.track.before + step
-    step_h, steps = calendar.axis.step_h, slice(now + 1 - known, now + stop - step)
-    slot, slots, is_weekend = calendar.slot(steps), calendar.slots, calendar.weekday(steps) >= 5
-    weights = 0.5 ** (np.arange(known)[::-1] * step_h / 24 / T["half"])
-    seen = known - 1 + until - step
-    errors, scales = np.zeros((len(centres), seen)), np.zeros((len(centres), len(slot)))
-    signs = np.array([1.0 if centre.track.table.IS_CONSUMER else -1.0 for centre in centres])
-    for centre, error, scale in zip(centres, errors, scales):
-        own, first = len(centre.past_kw), centre.track.before + step
-        error[known - own : known] = centre.track.kw[first + 1 - own : first + 1] - centre.past_kw
-        error[known:] = centre.track.kw[first + 1 : first + until - step] - centre.ahead_kw[1 : until - step]
-        cut = slice(known - own, None)
-        scale[cut] = spread_by_slot(error[cut][:own], weights[cut], slot[cut], slots)
-        if centre.track.table.IS_CONSUMER and T["kind"] and own * step_h > 14 * 24:
-            for kind in (is_weekend[cut], ~is_weekend[cut]):
-                part = spread_by_slot(error[cut][:own], weights[cut] * (kind[:own] + 0.02), slot[cut], slots)
-                scale[cut] = np.where(kind, part, scale[cut])
-    net_scale = np.sqrt((scales**2).sum(axis=0))
-    net = signs @ errors / net_scale[:seen].clip(1e-9)
-    bins = int(min(T["bins"], max(known * step_h / 48, 1)))
-    part = slot * bins // slots
-    shapes, scores = np.zeros((bins, CLASSES, len(centres))), np.zeros(seen)
-    edges = np.concatenate([[0.0], np.cumsum(CHANCES)])
-    for number in range(bins):
-        own = np.flatnonzero(part[:known] == number)
-        own = own[np.argsort(net[own], kind="stable")]
-        share = np.concatenate([[0.0], np.cumsum(weights[own])]) / weights[own].sum()
-        rows = np.concatenate([errors[:, own], scales[:, own], net[None, own]]) * np.diff(share)
-        sums = np.concatenate([np.zeros((len(rows), 1)), rows.cumsum(axis=1)], axis=1)
-        means = np.diff([np.interp(edges, share, row) for row in sums]) / CHANCES
-        shape = means[: len(centres)] / means[len(centres) : -1].clip(1e-9)
-        levels = means[-1]
-        for end in (0, -1):
-            shape[:, end] += T["room"] * (shape[:, end] - shape @ CHANCES)
-            levels[end] *= 1 + T["room"]
-        shapes[number] = shape.T
-        here = part[:seen] == number
-        scores[here] = np.interp(net[here], levels + 1e-6 * SCORES, SCORES)
-    kw = {}
-    for place, centre in enumerate(centres):
-        first = centre.track.before + step
-        past = centre.track.kw[centre.track.calendar.first_remembered(first) : first + 1]
-        values = centre.ahead_kw[:, None] + scales[place, known - 1 :, None] * shapes[part[known - 1 :], :, place]
-        high = None if signs[place] > 0 else np.maximum(past.max(), centre.ahead_kw)[:, None]
-        kw[centre.track.name] = values.clip(np.minimum(min(past.min(), 0.0), centre.ahead_kw)[:, None], high)
-    kept, states = _persistence(scores, net_scale, known, weights, step_h, slot * 24 // slots)
-    ranks = np.interp(states[known - 1 :], SCORES, np.arange(CLASSES))
-    return Spread(kw, transitions(kept[known - 1 :]), ranks)
+class _Errors(NamedTuple):
+    """A row for each component, from the first step that is remembered."""
+
+    kw: Floats
+    """They go on beyond the present, as far as steps are to be ranked. Nothing is fitted to that part."""
+    scale_kw: Floats
+    slot: Ints
+    """These two go on to the end of the forecast."""
+    weights: Floats
+    """These end with the present step."""
 
 
-def _persistence(scores, scale, known, weights, step_h, hour):
-    from scipy.signal import lfilter
+def spread_of(centres: Sequence[Centre], step: int, stop: int, ranked: int) -> Spread:
+    """For the run's steps from `step` to `stop`, with the ranks of the first so many."""
+    if not centres:
+        return Spread({}, np.ones((stop - step, 1, 1)), np.zeros(ranked))
+    errors_kw, scales_kw, slot, weights = _errors(centres, step, stop, ranked)
+    known, slots, step_h = len(weights), centres[0].track.calendar.slots, centres[0].track.calendar.axis.step_h
+    is_load = np.array([[centre.track.table.IS_CONSUMER] for centre in centres])
+    net_scale_kw = np.sqrt((scales_kw**2).sum(axis=0))
+    net = np.where(is_load, errors_kw, -errors_kw).sum(axis=0) / net_scale_kw[: errors_kw.shape[1]].clip(1e-9)
 
-    prior = -np.log(T["prior"])
-    if known * step_h < 24 or not scale[:known].any():
-        return np.full(len(hour), np.exp(-prior * step_h)), scores
-    fade = np.exp(-step_h / T["gamma"])
-    z, s = scores[:known], scale[:known]
-    by_hour = np.bincount(hour[:known], s, 24) / np.bincount(hour[:known], minlength=24).clip(1)
-    pace = by_hour ** T["pace"]
-    pace = pace / pace.mean()
-    later = lfilter([0, fade], [1, -fade], [(z * s)[::-1], s[::-1]])[:, ::-1]
-    w = weights * s ** T["wp"]
-    rates = np.geomspace(0.005, 5, 16)
-    nxt = (np.arange(24)[:, None] + np.arange(1, 73)) % 24
-    near = by_hour[nxt] * np.exp(-np.arange(1, 73) / T["gamma"])
-    lag = pace[nxt].cumsum(axis=1) - pace[nxt[:, :1]] * (1 - step_h) / 2
-    shares = (np.exp(-rates[:, None, None] * lag) * near).sum(axis=2) / near.sum(axis=1)
-    implied = shares @ np.bincount(hour[:known], w * z * z * later[1], 24)
-    found = np.interp(-((w * z) @ later[0]), -implied, np.log(rates))
-    trust = known * step_h / (known * step_h + 48)
-    rate = np.exp(trust * found + (1 - trust) * np.log(prior)) * T["rate"]
-    share = ((np.exp(-rate * lag) * near).sum(axis=1) / near.sum(axis=1))[hour[:known]]
-    kept = np.exp(-rate * step_h * pace[hour])
-    if not T["filt"]:
-        return kept, scores
-    features = fading_means(
-        scores * scale[: len(scores)], scale[: len(scores)], np.array([0.0, T["mem1"], T["mem2"]]) / step_h
+    bins = int(np.clip(known * step_h / _HOURS_IN_A_BIN, 1, min(24, slots)))
+    part, ahead = slot * bins // slots, slice(known - 1, None)
+    past = np.vstack([net[:known], errors_kw[:, :known], scales_kw[:, :known]])
+    (levels,), mean_errors_kw, mean_scales_kw = np.split(
+        _class_means(past, weights, part[:known], bins), [1, 1 + len(centres)]
     )
-    x = features[:, :known] * later[1] * share
-    gram, moments = (x * weights) @ x.T, (x * weights) @ later[0]
-    ridge = T["ridge"] / step_h * np.mean((later[1] * share) ** 2) + 1e-300
-    slopes = np.linalg.solve(gram + ridge * np.eye(3), moments + ridge * np.array([1.0, 0, 0]))
-    return kept, slopes @ features
+    departures = (mean_errors_kw / mean_scales_kw.clip(1e-9))[:, part[ahead]]
+    records = _SPIKE * (errors_kw[:, :known] / scales_kw[:, :known].clip(1e-9)).max(axis=1, keepdims=True)
+    departures_kw = np.dstack([departures, np.where(is_load, records, departures[..., -1])]) * scales_kw[:, ahead, None]
+
+    scores = Scores(_scores(net, levels[part[: len(net)]]), net_scale_kw, slot * 24 // slots, weights, step_h)
+    kept, carried = correlations(scores)
+    return Spread(
+        kw={own.track.name: _possible_kw(own, step, kw) for own, kw in zip(centres, departures_kw)},
+        chances=transitions(kept[ahead], min(_SPIKES / known, 0.01)),
+        ranks=np.interp(lasting_part(scores, carried)[ahead], SCORES, np.arange(RANKS)),
+    )
+
+
+def _errors(centres: Sequence[Centre], step: int, stop: int, ranked: int) -> _Errors:
+    """A component whose history is shorter than the longest has no errors before it."""
+    track, past_kw, _ = max(centres, key=lambda centre: len(centre.past_kw))
+    calendar, known, step_h = track.calendar, len(past_kw), track.calendar.axis.step_h
+    steps = slice(track.before + step + 1 - known, track.before + stop)
+    slot, weights = calendar.slot(steps), recency(known, step_h, _HALF_LIFE_D)
+    is_weekend = (calendar.weekday(steps) >= 5) & (known * step_h > _WEEKENDS_AFTER_H)
+    errors_kw, scales_kw = np.zeros((len(centres), known - 1 + ranked)), np.zeros((len(centres), len(slot)))
+    for centre, error_kw, scale_kw in zip(centres, errors_kw, scales_kw):
+        own, now = slice(known - len(centre.past_kw), None), centre.track.before + step
+        expected_kw = np.concatenate([centre.past_kw, centre.ahead_kw[1:ranked]])
+        error_kw[own] = centre.track.remembered_kw(now, now + ranked)[-len(expected_kw) :] - expected_kw
+        kinds = is_weekend[own] & centre.track.table.IS_CONSUMER
+        scale_kw[own] = _scale(error_kw[:known][own], weights[own], slot[own], calendar.slots, kinds)
+    return _Errors(errors_kw, scales_kw, slot, weights)
+
+
+def _scale(errors: Floats, weights: Floats, slot: Ints, slots: int, is_weekend: Bools) -> Floats:
+    """Weekdays and weekends each have their own, to which the others add a little."""
+    if not is_weekend.any():
+        return spread_by_slot(errors, weights, slot, slots)
+    kinds = (is_weekend[: len(errors)], ~is_weekend[: len(errors)])
+    return np.where(is_weekend, *(spread_by_slot(errors, weights * (kind + 0.02), slot, slots) for kind in kinds))
+
+
+def _class_means(rows: Floats, weights: Floats, part: Ints, bins: int) -> Floats:
+    """By row, bin and class, where the steps of a bin are ranked by the first row. A step may span several classes."""
+    order = np.lexsort((rows[0], part))
+    totals = np.bincount(part, weights, bins)
+    shares = (weights / totals[part])[order]
+    starts = np.cumsum(totals > 0) - (totals > 0)
+    edges = starts[:, None] + np.append(0.0, np.cumsum(CHANCES))
+    passed = np.append(0.0, shares.cumsum())
+    sums = [np.interp(edges, passed, np.append(0.0, row.cumsum())) for row in rows[:, order] * shares]
+    return np.asarray(np.diff(sums) / CHANCES)
+
+
+def _scores(net: Floats, levels: Floats) -> Floats:
+    """Where each net error lies among its row of `levels`, in standard deviations of a normal variable."""
+    levels = levels + 1e-6 * SCORES  # so that among equal classes it is in the middle
+    passed = ((net[:, None] - levels[:, :-1]) / np.diff(levels).clip(1e-9)).clip(0, 1).sum(axis=1)
+    return np.asarray(SCORES[0] + passed * (SCORES[1] - SCORES[0]))
+
+
+def _possible_kw(centre: Centre, step: int, departure_kw: Floats) -> Floats:
+    """Power is no more negative than it has been, and output no higher."""
+    track, now, ahead_kw = centre.track, centre.track.before + step, centre.ahead_kw[:, None]
+    past_kw = track.remembered_kw(now)
+    high_kw = None if track.table.IS_CONSUMER else np.maximum(past_kw.max(), ahead_kw)
+    return np.asarray((ahead_kw + departure_kw).clip(np.minimum(min(past_kw.min(), 0.0), ahead_kw), high_kw))

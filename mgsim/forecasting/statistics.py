@@ -6,6 +6,13 @@ import numpy as np
 
 from mgsim.arrays import Floats, Ints
 
+_MEMORIES_H = np.array([3.0, 24.0])
+
+
+def recency(steps: int, step_h: float, half_life_d: float) -> Floats:
+    """A weight for each past step, which is 1 for the last."""
+    return np.asarray(0.5 ** (np.arange(steps)[::-1] * step_h / 24 / half_life_d))
+
 
 def smoothed(by_slot: Floats, width_h: float) -> Floats:
     """The times of one day, each mixed with those around it by a triangle that reaches `width_h` each way."""
@@ -29,16 +36,15 @@ def spread_by_slot(errors: Floats, weights: Floats, slot: Ints, slots: int) -> F
     return np.asarray(np.sqrt(variance)[slot])
 
 
-def fading_means(errors: Floats, scale: Floats, memories: Floats) -> Floats:
-    """For each memory, in steps, a row with the mean error up to each step, in units of its `scale`.
+def recent_errors(errors: Floats, scale: Floats, step_h: float) -> Floats:
+    """Three rows in units of `scale`: each step's error, and the mean of its last hours and of its last day.
 
     A step counts by its scale, so that a night does not wipe out what the sun did before it.
     """
     from scipy.signal import lfilter
 
     rows, floor = [], 0.01 * np.mean(scale[scale > 0] ** 2)
-    for memory in memories:
-        kept = np.exp(-1 / memory) if memory else 0.0
+    for kept in (0.0, *np.exp(-step_h / _MEMORIES_H)):
         sums = lfilter([1 - kept], [1.0, -kept], [errors * scale, scale**2])
         rows.append(sums[0] / (sums[1] + floor))
     return np.array(rows)

@@ -14,6 +14,7 @@ from mgsim.series.clock import DAY_S, TimeAxis, to_wall
 MEMORY_S = 56 * DAY_S
 """Nothing older is learnt from."""
 _SHORTEST_SLOT_S = 600
+_RARE = 0.004
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +58,17 @@ class Track(NamedTuple):
     before: int
     """The number of steps before the run."""
     calendar: Calendar
+
+    def remembered_kw(self, now: int, stop: int | None = None) -> Floats:
+        """From the first step that is remembered, to the present one or to `stop`.
+
+        A meter's glitch teaches nothing. So power is cut to twice what all but the rarest past steps kept to.
+        """
+        first = self.calendar.first_remembered(now)
+        rare = int((now + 1 - first) * _RARE)
+        low_kw, high_kw = np.partition(self.kw[first : now + 1], [rare, -1 - rare])[[rare, -1 - rare]]
+        limits_kw = (2 * min(low_kw, 0.0), 2 * high_kw if high_kw > 0 else None) if rare else (-np.inf, None)
+        return np.asarray(self.kw[first : stop or now + 1].clip(*limits_kw))
 
 
 def tracks_of(scenario: Scenario) -> dict[str, Track]:

@@ -1,9 +1,10 @@
 """A whole plan as the dispatch of each of its steps: takes a step up where it was left, and puts it back."""
 
-from math import inf
 from typing import NamedTuple
 
-from mgsim.arrays import Bools, Floats, Ints, Records, record
+import numpy as np
+
+from mgsim.arrays import Bools, Floats, Ints, Record, Records, record
 from mgsim.dispatch import records as r
 from mgsim.dispatch.balance import has_surplus, is_short, open_gap, shift
 from mgsim.dispatch.bids import bid_in_row, cost_in_mode, falls, free_link, price_gaps, used_kw
@@ -17,6 +18,8 @@ POSITION = record(status=int, first=int, stop=int, kw=float, cost=float)
 """A port in one step of a plan. A plan has a row of them for each step. A store's own cost is not in it."""
 ALLOWANCE = record(kw=float, excess_price=float)
 """The import in one step that keeps to a chosen peak, and the price of each kW beyond it."""
+STORE_BID = record(least_kw=float, most_kw=float, charge_price=float, discharge_price=float)
+"""A store in one step, as the rest of the site sees it: it buys at one price and sells at another."""
 
 
 class Workspace(NamedTuple):
@@ -26,8 +29,8 @@ class Workspace(NamedTuple):
     """By step and meter."""
     area: Ints
     """The buses that are worked on. The others, and the flows to them, stay as they are."""
-    yield_price: float = inf
-    """At this price the stores give up their planned power."""
+    store_bids: Records = np.zeros((0, 0), STORE_BID)
+    """By step and store. Without any, the stores hold their planned power."""
 
 
 @inlined
@@ -37,11 +40,12 @@ def bid_with_allowance(step: Step, number: int, allowance_kw: float, excess_pric
 
 
 @merged
-def bid_to_yield(step: Step, number: int, price: float) -> None:
-    """A store may go from its present power towards rest, at this price."""
-    port, block = step.ports[number], step.blocks[step.ports[number].first_block]
-    block.low_kw, block.high_kw, block.bid = min(port.kw, 0.0), max(port.kw, 0.0), price if port.kw < 0 else -price
-    port.least_kw, port.stop_block = block.low_kw, port.first_block + 1
+def bid_as_given(step: Step, number: int, bid: Record) -> None:
+    port = step.ports[number]
+    charge, discharge = step.blocks[port.first_block], step.blocks[port.first_block + 1]
+    charge.low_kw, charge.high_kw, charge.bid = bid.least_kw, 0.0, bid.charge_price
+    discharge.low_kw, discharge.high_kw, discharge.bid = 0.0, bid.most_kw, bid.discharge_price
+    port.least_kw, port.stop_block = bid.least_kw, port.first_block + 2
 
 
 @helper
@@ -57,15 +61,15 @@ def load_step(work: Workspace, plan: Records, row: int) -> None:
             port.status, port.kw = plan[row, number].status, plan[row, number].kw
             if port.primitive != r.STORE:
                 bid_in_row(step, work.offers, number, row)
-            elif work.yield_price < inf:
-                bid_to_yield(step, number, work.yield_price)
+            elif len(work.store_bids):
+                bid_as_given(step, number, work.store_bids[row, port.place])
             if port.primitive == r.FLOW and port.place >= 0:
                 allowance = work.allowances[row, port.place]
                 bid_with_allowance(step, number, allowance.kw, allowance.excess_price)
         join_ports(step, here)
         for number in range(bus.first_port, bus.stop_port - 1):
             position = plan[row, number]
-            if step.ports[number].primitive == r.STORE and work.yield_price == inf:
+            if step.ports[number].primitive == r.STORE and not len(work.store_bids):
                 hold(step, number)
             else:
                 set_mode(step, number, position.status, position.first, position.stop)
@@ -94,7 +98,7 @@ def save_step(work: Workspace, plan: Records, row: int) -> None:
 @helper
 def repeats(work: Workspace, plan: Records, row: int) -> bool:
     """Whether a step poses the same task as the one before, as it does where data is coarser than the steps."""
-    if row == 0 or len(work.area) < len(work.step.buses):
+    if row == 0 or len(work.area) < len(work.step.buses) or len(work.store_bids):
         return False
     for column in range(work.offers.values.shape[1]):
         if work.offers.values[row, column] != work.offers.values[row - 1, column]:

@@ -8,19 +8,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgsim.arrays import Bools, Floats, Records
+from mgsim.arrays import Bools, Floats, Record, Records
 from mgsim.dispatch import records as r
-from mgsim.dispatch.compiler import bound, kernel
+from mgsim.dispatch.compiler import bound, inlined, kernel, merged
+from mgsim.scheduling.steps import STORE_BID
 from mgsim.dispatch.offers import advance, offer
-from mgsim.dispatch.records import Equipment
+from mgsim.dispatch.records import Equipment, Step
 from mgsim.scheduling.value.dispatch import dispatch_by_value
 from mgsim.scheduling.value.tables import CostToGo, Moment
+
+
+LASTING_H = 6.0
 
 
 class Course(NamedTuple):
     """A row for each step and class, and a column for each store, unit or meter."""
 
-    store_kw: Floats
+    store_bids: Records
     on: Bools
     peak_kw: Floats
 
@@ -31,6 +35,28 @@ class States(NamedTuple):
     amounts: Floats
     """Each store's charge, and then each meter's peak and the mean of its open window."""
     units: Records
+    lasting_h: float
+
+
+@inlined
+def mean_bid(step: Step, port: Record, low_kw: float, high_kw: float) -> float:
+    cost = 0.0
+    for place in range(port.first_block, port.stop_block):
+        block = step.blocks[place]
+        cost += block.bid * max(min(block.high_kw, high_kw) - max(block.low_kw, low_kw), 0.0)
+    return cost / max(high_kw - low_kw, 1e-12)
+
+
+@merged
+def note_bid(step: Step, store: Record, bid: Record, lasting_h: float) -> None:
+    """It offers what it could keep up for a while, at its mean price for that."""
+    port, lasting_kw = step.ports[store.port], store.capacity_kwh / lasting_h
+    is_resting = port.stop == port.first
+    room, charge = max(store.soc_max - store.rested_soc, 0.0), max(store.rested_soc - store.soc_min, 0.0)
+    bid.least_kw = 0.0 if is_resting else max(port.least_kw, min(-room * lasting_kw, port.kw))
+    bid.most_kw = 0.0 if is_resting else min(port.most_kw, max(charge * lasting_kw, port.kw))
+    bid.charge_price = mean_bid(step, port, bid.least_kw, 0.0)
+    bid.discharge_price = mean_bid(step, port, 0.0, bid.most_kw)
 
 
 @kernel
@@ -52,10 +78,12 @@ def step_each_class(equipment: Equipment, ahead: CostToGo, states: States, cours
             if step.ports[number].primitive != r.GAP:
                 offer(equipment, number, case)
         dispatch_by_value(equipment, ahead, Moment(row, float(rank)))
+        for place in range(len(stores)):
+            note_bid(step, stores[place], course.store_bids[case, place], states.lasting_h)
         for number in range(step.buses[-1].stop_port):
             advance(equipment, number, row)
         for place in range(len(stores)):
-            amounts[place], course.store_kw[case, place] = stores[place].soc, step.ports[stores[place].port].kw
+            amounts[place] = stores[place].soc
         for place in range(len(meters)):
             amounts[len(stores) + place] = course.peak_kw[case, place] = meters[place].peak_kw
             amounts[len(stores) + len(meters) + place] = meters[place].mean_kw
@@ -68,8 +96,8 @@ def expected_course(equipment: Equipment, ahead: CostToGo, chances: Floats, weig
     """`weights` are the chances of the classes in the first step."""
     _, _, units, stores, _, meters, _ = equipment
     rows, start = len(chances) * ahead.classes, np.concatenate([stores["soc"], meters["peak_kw"], meters["mean_kw"]])
-    course = Course(np.zeros((rows, len(stores))), np.zeros((rows, len(units)), bool), np.zeros((rows, len(meters))))
-    states = States(np.tile(start, (ahead.classes, 1)), np.tile(units, (ahead.classes, 1)))
+    course = Course(np.zeros((rows, len(stores)), STORE_BID), np.zeros((rows, len(units)), bool), np.zeros((rows, len(meters))))
+    states = States(np.tile(start, (ahead.classes, 1)), np.tile(units, (ahead.classes, 1)), LASTING_H)
     step_on = bound(step_each_class, equipment, ahead, states, course)
     for row, chance in enumerate(chances):
         if row:

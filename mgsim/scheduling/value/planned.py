@@ -6,6 +6,7 @@ from mgsim.arrays import Bools, Floats
 from mgsim.dispatch.network import State
 from mgsim.scenario.site import Site
 from mgsim.scheduling.schedule import Schedule
+from mgsim.scheduling.steps import STORE_BID
 from mgsim.scheduling.value.course import Course
 from mgsim.scheduling.value.solver import MOST_VALUES, Valuation
 from mgsim.scheduling.value.tables import CostToGo
@@ -23,6 +24,9 @@ def cost_to_go_of_plan(site: Site, state: State, plan: Schedule, first: int = 0)
     ahead = valuation.lay_out(levels, peaks_kw, [own.price for own in valuation.billings])
     store_kw: Floats = np.array([plan.power_kw[store.name][first:] for store in site.stores], float)
     on: Bools = np.array([plan.on[unit.name][first:] for unit in site.units], bool)
-    course = Course(store_kw.reshape(-1, steps).T, on.reshape(-1, steps).T, np.tile(np.ravel(peaks_kw), (steps, 1)))
+    bids, store_kw = np.zeros((steps, len(site.stores)), STORE_BID), store_kw.reshape(-1, steps).T
+    bids["least_kw"], bids["most_kw"] = store_kw.clip(max=0), store_kw.clip(0)
+    bids["charge_price"], bids["discharge_price"] = valuation.yield_price, -valuation.yield_price
+    course = Course(bids, on.reshape(-1, steps).T, np.tile(np.ravel(peaks_kw), (steps, 1)))
     valuation.solve(ahead, range(len(valuation.groups)), course)
     return ahead

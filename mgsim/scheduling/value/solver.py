@@ -57,8 +57,7 @@ class Valuation:
         for role in LOST:
             blocks["cost"][blocks["role"] == role] *= _LATER
         supply_price = max((self.horizon.price_at_top[port] for port in self.horizon.pieces.sources), default=0.0)
-        yield_price = max(min(2 * supply_price, _LATER**2 * self.highest_price) * step_h, 1000 * self.horizon.tie)
-        self.horizon.work = work._replace(yield_price=yield_price)
+        self.yield_price = max(min(2 * supply_price, _LATER**2 * self.highest_price) * step_h, 1000 * self.horizon.tie)
         self.stores, cheapest = copied(self.horizon.stores), _LATER**2 * min(prices, default=inf)
         self.stores["miss_price"] *= has_goals * min(cheapest / goal_miss_per_kwh(site), 1.0)
 
@@ -111,6 +110,7 @@ class Valuation:
     def solve(self, ahead: CostToGo, numbers: Sequence[int], course: Course) -> None:
         """Fills in the tables of these groups."""
         horizon, plans = self.horizon, dict[bool, Records]()
+        horizon.work = horizon.work._replace(store_bids=course.store_bids)
         for number in numbers:
             group, own = self.groups[number], ahead.groups[number]
             choices, first_setting = horizon.choices(group.store, group.switches)
@@ -155,8 +155,7 @@ class Valuation:
         layout, ports = self.horizon.layout, self.horizon.layout.step.ports
         plan = np.zeros((self.horizon.steps, len(ports)), POSITION)
         plan["status"], plan["first"], plan["stop"] = r.ON, ports["first_block"], ports["stop_block"]
-        plan["stop"][:, layout.stores["port"]] = ports["first_block"][layout.stores["port"]] + 1
-        plan["kw"][:, layout.stores["port"]] = course.store_kw
+        plan["stop"][:, layout.stores["port"]] = ports["first_block"][layout.stores["port"]] + 2
         resting = r.OFF if group.store is None and group.meter is None else r.UNDECIDED
         on = course.on | layout.units["must_run"]
         plan["status"][:, layout.units["port"]] = np.where(on, r.ON, resting)
@@ -165,8 +164,6 @@ class Valuation:
             peaks_kw = course.peak_kw.copy()
             peaks_kw[:, group.meter] = peak_kw
             self._allow(ahead, peaks_kw)
-            if group.store is not None:
-                plan["kw"][:, layout.stores["port"][group.store]] = 0.0
         return self.horizon.dispatched(plan)
 
 

@@ -4,11 +4,9 @@ import numpy as np
 
 from mgsim.arrays import Floats, each_step
 from mgsim.forecasting.forecast import Forecast
-from mgsim.forecasting.learned import expected_kw, fit_days, learned
+from mgsim.forecasting.learned import fit_days, learned
 from mgsim.forecasting.spread import Centre
 from mgsim.forecasting.track import Track
-
-T = dict(centre=0)
 
 
 class Hindcasts:
@@ -19,23 +17,21 @@ class Hindcasts:
         self._made: dict[str, dict[int, Floats]] = {name: {} for name in forecast.tracks}
 
     def centres(self, step: int, stop: int, forecasts: dict[str, Floats]) -> list[Centre]:
+        """That of `learned` is the usual day alone, since the chain of classes carries today's departure from it."""
         centres = []
         for name, track in self.forecast.tracks.items():
-            now, ahead_kw = track.before + step, forecasts[name]
+            now = track.before + step
             if name in self.forecast.foretold:
-                past_kw = self._told(track, now)
+                centres.append(Centre(track, self._told(track, now), forecasts[name]))
             elif self.forecast.forecaster is learned:
-                fit = fit_days(track, now, track.before + stop)
-                past_kw = fit.usual_kw[: now + 1 - fit.first]
-                ahead_kw = [fit.usual_kw[now - fit.first :], ahead_kw, expected_kw(track, fit, now, (48.0,))][
-                    T["centre"]
-                ]
+                first, usual_kw, _ = fit_days(track, now, track.before + stop)
+                centres.append(Centre(track, usual_kw[: now + 1 - first], usual_kw[now - first :]))
             else:
-                past_kw = self._by_method(track, now)
-            centres.append(Centre(track, past_kw, ahead_kw))
+                centres.append(Centre(track, self._by_method(track, now), forecasts[name]))
         return centres
 
     def _told(self, track: Track, now: int) -> Floats:
+        """A series' own forecast, since its last gap."""
         told, earlier = self.forecast.told, self.forecast.scenario.history.told_kw.get(track.name, np.zeros(0))
         profile = next(own for own in told.components if own.name == track.name).profiles[str(track.table.FORECAST)]
         kw = np.concatenate([earlier, each_step(profile, told.axis.steps)[: now + 1 - track.before]])
