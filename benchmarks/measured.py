@@ -32,11 +32,11 @@ def island() -> mgsim.Scenario:
     return ouessant(Path(data)) if data else mgsim.load_scenario("island_year")
 
 
-def rye(data: Path) -> mgsim.Scenario:
-    """February 2021 at the Rye microgrid, scored as in TrønderEnergi's hackathon of that year."""
+def rye(data: Path, file: str = "rye_winter.csv", start: str = "2021-02-01T01:00") -> mgsim.Scenario:
+    """30 days at the Rye microgrid, scored as in TrønderEnergi's hackathon of 2021."""
 
     def column(name: str) -> dict[str, object]:
-        return {"file": str(data / "sites" / "rye_winter.csv"), "column": name}
+        return {"file": str(data / "sites" / file), "column": name}
 
     def store(kwh: float, in_kw: float, out_kw: float, efficiency: float) -> dict[str, object]:
         sizes = {"capacity_kwh": kwh, "charge_kw": in_kw, "discharge_kw": out_kw}
@@ -46,7 +46,7 @@ def rye(data: Path) -> mgsim.Scenario:
     price = {**column("spot_market_price"), "offset": 0.05}
     return mgsim.load_scenario(
         {
-            "time": {"start": "2021-02-01T01:00", "step": "1h", "duration": "30d"},
+            "time": {"start": start, "step": "1h", "duration": "30d"},
             "load": {"farm": {"demand_kw": column("consumption"), "unserved_cost_per_kwh": 1000}},
             "pv": {"array": {"available_kw": column("pv_production")}},
             "wind": {"turbine": {"available_kw": column("wind_production")}},

@@ -1,13 +1,10 @@
-"""Replanning every hour, outages, the report, and Rye's month on forecasts from the past."""
+"""Replanning every hour, outages, and the report."""
 
-import os
 from pathlib import Path
 
 import mgsim
-from benchmarks.measured import island, rye
 from benchmarks.measure import against_idle, show
-
-_RESERVE = {"battery.li_ion.soc_final": 0.9}
+from benchmarks.measured import island
 
 
 def main() -> None:
@@ -23,13 +20,3 @@ def main() -> None:
     against_idle(
         "its year on persistence, replanned every hour", lambda: mgsim.simulate(hourly, output="year.h5"), 150, 1
     )
-    if data := os.environ.get("MGSIM_TEST_DATA"):
-        month = rye(Path(data))
-        show("Rye: no storage", f"{mgsim.simulate(month.with_values({'battery': {}})).summary['objective']:,.0f}")
-        show("Rye: perfect knowledge", f"{mgsim.schedule(month, 'milp').summary['objective']:,.0f}")
-        for method in ("persistence", "adaptive"):
-            for label, keys in (("", {}), (", with a reserve", _RESERVE)):
-                summary = mgsim.simulate(
-                    month.with_values({"forecast.method": method, "ems.replan": "1h", **keys})
-                ).summary
-                show(f"Rye: {method}{label}", f"{summary['objective']:,.0f}")

@@ -3,8 +3,8 @@
 import numpy as np
 
 import mgsim
-from benchmarks.measured import island
 from benchmarks.measure import show
+from benchmarks.measured import island
 from benchmarks.one_step import dispatched
 from benchmarks.sites import fleet_site, meshed_site, random_site
 from mgsim.studies.pareto import OBJECTIVES, scores

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 import mgsim
-from benchmarks.measured import island
 from benchmarks.measure import against_idle, idle_year, in_a_process, in_turns, planner, seconds, show
+from benchmarks.measured import island
 
 
 def main() -> None:

@@ -6,8 +6,8 @@ from functools import partial
 import distributed
 
 import mgsim
-from benchmarks.measured import island
 from benchmarks.measure import against_idle, idle_year, in_turns, seconds, show
+from benchmarks.measured import island
 from mgsim.studies.reproduce import STUDIES
 from mgsim.studies.workers import WorkerPool
 

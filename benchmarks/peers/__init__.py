@@ -14,12 +14,13 @@ from pathlib import Path
 from typing import Any
 
 import mgsim
-from benchmarks.measured import island
 from benchmarks.measure import planner, seconds, show
+from benchmarks.measured import island
 
 _HOME = Path(os.environ.get("MGSIM_PEERS", Path(sys.prefix) / "peers"))
 _NEEDS = {
     "python_microgrid": ["python-microgrid", "numpy<2"],
+    "pymgrid25": ["python-microgrid", "numpy<2"],
     "microgrids": ["microgrids"],
     "vessim": ["vessim>=0.16"],
     "pypsa": ["pypsa>=1", "highspy"],

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mgsim.analysis.economics import life_cycle
+from mgsim.analysis.foresight import error_sums, forecast_errors, foresight_of
 from mgsim.analysis.monthly import add_by_month, bill
 from mgsim.analysis.tracing import RenewableTrace
 from mgsim.arrays import Floats
@@ -50,6 +51,7 @@ def summarise(log: Log) -> dict[str, Any]:
         "unserved_hours": lost["steps"] * header.axis.step_h,
         "unserved_events": lost["events"],
         "bill_by_month": bills,
+        "foresight": foresight_of(header),
         "steps": log.steps,
         "complete": log.complete,
         "seconds": header.run["seconds"],
@@ -116,7 +118,7 @@ def _component(attrs: Mapping[str, Any], totals: Mapping[str, float]) -> dict[st
         figures["cycles"] = moved_kwh / (2 * attrs["capacity_kwh"]) if attrs["capacity_kwh"] else 0.0
         figures["health_final"] = totals.get("health", 1.0)
         figures["wear_cost"] = totals["wear_cost"]
-    return figures
+    return figures | forecast_errors(totals)
 
 
 def _totals(log: Log, trace: RenewableTrace) -> tuple[Totals, dict[str, int], Totals]:
@@ -147,6 +149,7 @@ def _totals(log: Log, trace: RenewableTrace) -> tuple[Totals, dict[str, int], To
 
 
 def _sums(rows: Mapping[str, Floats], step_h: float, was_on: float) -> Iterator[tuple[str, float]]:
+    yield from error_sums(rows)
     for key, values in rows.items():
         if key in ("power_kw", "from_kw", "to_kw"):
             yield "energy_out_kwh", np.maximum(values, 0).sum() * step_h

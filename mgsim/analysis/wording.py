@@ -73,3 +73,28 @@ def run_line(log: Log) -> str:
     ems = f"{run['strategy']} with {run['scheduler']}" if "scheduler" in run else run["strategy"]
     steps = f"{log.steps:,} steps of {spell_duration(axis.step_s)}"
     return f"{axis.spell(0)} to {axis.spell(log.steps)}, {steps}, by {ems}, in {run['seconds']:.2f} s"
+
+
+def foresight_line(log: Log, foresight: str | None) -> str:
+    method = log.header.run.get("forecaster", "perfect")
+    if foresight == "perfect":
+        return "This run knew the future (perfect foresight), as no real site does. The strategy stochastic does not."
+    if foresight == "forecast" and method == "perfect":
+        return "This run used the series' own forecasts, and knew the future of every series that has none."
+    if foresight == "forecast":
+        return f"This run did not know the future. It used forecasts ({method})."
+    return "This run used no forecast." if foresight else ""
+
+
+def error_table(summary: Mapping[str, Any]) -> list[list[str]]:
+    """Each forecast's error beside that of persistence, under a row of heads. Empty if no forecast was logged."""
+    errors = {
+        name: (own["forecast_rmse_kw"], own["persistence_rmse_kw"])
+        for name, own in summary["components"].items()
+        if "forecast_rmse_kw" in own
+    }
+    rows = [
+        [name, figure(own_kw), figure(rival_kw), f"{own_kw / rival_kw:.2f}" if rival_kw > 1e-9 else "–"]
+        for name, (own_kw, rival_kw) in errors.items()
+    ]
+    return rows and [["error (RMSE)", "forecast, kW", "persistence, kW", "ratio"], *rows]

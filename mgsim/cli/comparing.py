@@ -1,12 +1,16 @@
 """Commands that set results side by side: of schedulers and strategies, or ours and a paper's."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from mgsim.cli import options
 from mgsim.cli.console import say, show, show_json, working
 from mgsim.cli.tables import show_table
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @click.command()
@@ -40,8 +44,9 @@ def compare(
     """Set schedulers and strategies side by side, against the proven bound.
 
     \b
-    Example:
+    Examples:
       mgsim compare standalone --with dp,jaya,woa,load_following --seeds 10
+      mgsim compare standalone --with stochastic
     """
     from mgsim.analysis.study_plots import draw_convergence
     from mgsim.analysis.wording import figure, percent
@@ -72,9 +77,23 @@ def compare(
                 for row in rows.to_dict("records")
             ),
         )
+        if "share_won" in table:
+            _show_shares(table)
         if "forecast_cost" in table:
             show(f"\nThe errors of the forecasts cost {figure(table['forecast_cost']['day_ahead'])}.")
     files.write(rows, draw_convergence(table, scenario.name))
+
+
+def _show_shares(table: "pd.DataFrame") -> None:
+    marks, rule = table.iloc[0], table["best_rule"].iloc[0]
+    ends = (0.0, 1.0) if table["share_won"].notna().any() else (float("nan"),) * 2
+    rows = [
+        (f"best rule ({rule})", marks["best_rule_objective"], ends[0]),
+        *table.drop(index=rule, errors="ignore")[["median", "share_won"]].itertuples(),
+        ("perfect foresight", marks["perfect_foresight"], ends[1]),
+    ]
+    cells = ([name, objective, f"{100 * share:z.0f} %" if share == share else "–"] for name, objective, share in rows)
+    show_table(["", "objective", "share won"], cells)
 
 
 @click.command()

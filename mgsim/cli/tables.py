@@ -36,11 +36,13 @@ def show_table(heads: Sequence[str], rows: Iterable[Sequence[object]], left: int
 
 def show_summary(run: "Run") -> None:
     from mgsim.analysis.run import log_of
-    from mgsim.analysis.wording import component_note, headline, run_line, spelt
+    from mgsim.analysis.wording import component_note, error_table, foresight_line, headline, run_line, spelt
 
     log, summary = log_of(run), run.summary
     show(run.scenario["name"])
     show(run_line(log))
+    if line := foresight_line(log, summary["foresight"]):
+        show(line)
     if not log.complete:
         show(
             f"This log is incomplete: it holds {log.steps:,} of {log.header.axis.steps:,} steps. --resume finishes it."
@@ -54,6 +56,8 @@ def show_summary(run: "Run") -> None:
     show_table(["component", "kind", "gave kWh", "took kWh", "cost", "emitted kg", ""], rows[:_MOST_COMPONENTS], 2)
     if len(rows) > _MOST_COMPONENTS:
         show(f"and {len(rows) - _MOST_COMPONENTS:,} more, which --json lists")
+    if errors := error_table(summary):
+        show_table(errors[0], errors[1 : _MOST_COMPONENTS + 1])
     tables = {"net present cost": summary.get("net_present_cost_by_component"), "bill": summary["bill_by_month"]}
     for title, table in tables.items():
         shown = {name: parts for name, parts in (table or {}).items() if any(parts.values())}

@@ -102,6 +102,10 @@ class Network(ABC):
         stops = (period_stops(flow.meter) for flow in self.billed if flow.meter)
         return [int(own[np.searchsorted(own, step, "right")]) for own in stops]
 
+    def period_shares(self, step: int, stop: int) -> list[float]:
+        """For each billed flow, the part of what is left of its period that these steps cover."""
+        return [min((stop - step) / (end - step), 1.0) for end in self.period_stops(step)]
+
     def net_load_kw(self, buses: Container[str] | None = None) -> Floats:
         """All demand less all output that is at hand, on some buses or on all."""
         wanted = (flow.wanted_kw for flow in self.flows if buses is None or flow.bus in buses)

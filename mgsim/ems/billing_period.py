@@ -47,7 +47,7 @@ class PeriodPeaks:
         if max(ends) > horizon:
             stop = max(stop, horizon)
             rest = self.forecast.ahead(step, stop, horizon)[0].aged(state)
-            rest = _with_shares(rest, [min((stop - step) / (end - step), 1.0) for end in ends])
+            rest = _with_shares(rest, self.site.period_shares(step, stop))
             plan = DynamicProgramming(DpOptions()).solve(Problem(rest, state, seed=0))
             self._peaks_kw = {
                 own.name: float(own.peaks_kw(plan.power_kw[own.name])[0]) for own in billings(rest, state)

@@ -1,7 +1,6 @@
 """The strategy that plans with a scheduler and follows the plan."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cache
 from typing import Any
 

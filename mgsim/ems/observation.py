@@ -8,8 +8,8 @@ import numpy as np
 
 from mgsim.arrays import Floats, each_step
 from mgsim.dispatch.network import State
-from mgsim.forecasting.forecast import Forecast
 from mgsim.errors import MgsimError, suggest
+from mgsim.forecasting.forecast import Forecast
 from mgsim.series.clock import parse_duration
 
 if TYPE_CHECKING:

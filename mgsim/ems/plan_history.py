@@ -12,7 +12,7 @@ from mgsim.scheduling.schedule import Schedule
 
 class PlanHistory:
     def __init__(self, site: Site, plans: bool, rival: bool) -> None:
-        """It keeps the schedules if there are `plans`, and what persistence expected if that is the forecast's `rival`."""
+        """It keeps the schedules if there are `plans`, and with `rival` what persistence would have expected."""
         self._keys = [(component.name, "forecast_kw") for component in site.components if component.table.FORECAST]
         for own in (own for own in site.components if rival and own.table.FORECAST and not own.table.is_coupled):
             self._keys.append((own.name, "persistence_kw"))

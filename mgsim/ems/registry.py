@@ -4,9 +4,9 @@ import inspect
 from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING, Any
 
-from mgsim.forecasting.forecast import Forecast
 from mgsim.ems.observation import Strategy
 from mgsim.errors import InputError, suggest, warn
+from mgsim.forecasting.forecast import Forecast
 from mgsim.plugins import find_code, instantiate, load_class
 from mgsim.scenario.loading import Scenario
 

@@ -1,19 +1,30 @@
-"""The strategy that hedges."""
+"""The strategy that hedges: it dispatches every step against the cost that is expected over the forecast's spread.
+
+It makes no plan. About once a day it fits the spread, and works out the cost-to-go of every state in it. The state that
+a step finds, with that step's true values, then decides the step.
+"""
 
 import numpy as np
 
 from mgsim.dispatch.network import State
+from mgsim.dispatch.primitives import NOTICED_KW
 from mgsim.ems.control import Valued
 from mgsim.ems.replanning import Replanning
-from mgsim.forecasting.hindcasts import Hindcasts
+from mgsim.forecasting.chain import CLASSES
 from mgsim.forecasting.forecast import Forecast
-from mgsim.forecasting.spread import spread_of
+from mgsim.forecasting.hindcasts import Hindcasts
+from mgsim.forecasting.spread import Spread, spread_of
 from mgsim.scenario.loading import Scenario
-from mgsim.scheduling.value.hedged import hedged_cost_to_go
+from mgsim.scenario.site import Site
+from mgsim.scheduling.value.hedged import hedged_cost_to_go, most_steps
 from mgsim.scheduling.value.solver import Valuation
-from mgsim.series.clock import DAY_S, HOUR_S, Duration
+from mgsim.series.clock import HOUR_S, Duration
 
+_LONGEST_REACH = Duration(31, 0)
+_AUTONOMIES = 2
+"""It looks at least so many times as far ahead as the stores' autonomy."""
 _PARTS = 6
+"""A long look ahead is kept until one of so many parts of it has passed."""
 
 
 class Stochastic(Replanning):
@@ -22,36 +33,51 @@ class Stochastic(Replanning):
     def __init__(self, scenario: Scenario, forecast: Forecast) -> None:
         super().__init__(scenario, forecast)
         self.hindcasts = Hindcasts(forecast, super().next_due(0))
-        self._known_steps = min((track.before for track in forecast.tracks.values()), default=self.site.axis.steps)
-
-    def next_due(self, step: int) -> int:
-        axis, due = self.site.axis, super().next_due(step)
-        known = self._known_steps + step
-        if known < due - step:
-            return min(step + max(known // 2, -(-HOUR_S // axis.step_s)), due)
-        reach = min(self._period_stop(step) - step, known) // _PARTS
-        while (later := super().next_due(due)) <= step + reach and later > due:
-            due = later
-        return due
+        self._history_steps = min((track.before for track in forecast.tracks.values()), default=self.site.axis.steps)
+        self._most_steps = most_steps(self.site, CLASSES)
 
     def valued(self) -> Valued:
         return self._valued
 
-    def _period_stop(self, step: int) -> int:
-        return min(max(self.site.period_stops(step), default=step), self.site.axis.step_after(step, Duration(31, 0)))
+    def next_due(self, step: int) -> int:
+        """Sooner than the schedule while there is little to learn from, and later if a long look ahead stays valid."""
+        due, known = super().next_due(step), self._history_steps + step
+        if known < due - step:
+            return min(step + max(known // 2, -(-HOUR_S // self.site.axis.step_s)), due)
+        valid = min(self._reach(step) - step, known) // _PARTS if self.hindcasts.stay_valid else 0
+        while due < (later := super().next_due(due)) <= step + valid:
+            due = later
+        return due
 
     def look_ahead(self, step: int, state: State) -> None:
+        """Even the last step before it looks again has a whole horizon ahead of it."""
         axis = self.site.axis
-        horizon = axis.step_after(self._due - 1, self.horizon)
-        stop = max(horizon, self._period_stop(step))
+        stop = max(axis.step_after(self._due - 1, self.horizon), self._reach(step))
         ahead, forecasts = self.forecast.ahead(step, stop, axis.step_after(step, self.horizon))
         ahead, until = ahead.aged(state), self.hold_until(step, ahead)
-        spread = spread_of(self.hindcasts.centres(step, stop, forecasts), step, stop, self._due - step)
-        cases = ahead.sampled(np.arange(stop - step).repeat(spread.chances.shape[1]))
-        cases = cases.changed(
-            {name: {str(self.forecast.tracks[name].table.FORECAST): kw.ravel()} for name, kw in spread.kw.items()}
-        )
-        valuation = Valuation(ahead, cases, state, spread.chances, has_goals=stop == axis.steps)
-        shares = [min((stop - step) / (end - step), 1.0) for end in self.site.period_stops(step)]
+        centres = self.hindcasts.centres(step, stop, forecasts)
+        spread = spread_of(centres, step, stop, self._due - step, self._autonomy_h(step))
+        valuation = Valuation(ahead, self._cases(ahead, spread), state, spread.chances, has_goals=stop == axis.steps)
+        shares = self.site.period_shares(step, stop)
         self._valued = Valued(step, hedged_cost_to_go(valuation, spread.first_chances, shares), spread.ranks)
         self.history.note(step, until - step, forecasts, self.forecast.persistence_kw(step, until))
+
+    def _reach(self, step: int) -> int:
+        """The step up to which today's decisions matter: through the billed peak, or the charge of large stores."""
+        axis = self.site.axis
+        wanted = max([step + int(_AUTONOMIES * self._autonomy_h(step) / axis.step_h), *self.site.period_stops(step)])
+        return min(wanted, axis.step_after(step, _LONGEST_REACH), step + self._most_steps)
+
+    def _autonomy_h(self, step: int) -> float:
+        """For how long full stores could serve the mean demand so far."""
+        loads = (own for own in self.forecast.tracks.values() if own.table.IS_CONSUMER)
+        demand_kw = sum(float(own.remembered_kw(own.before + step).mean()) for own in loads)
+        usable_kwh = sum(own.pack.capacity_kwh * (own.pack.soc_max - own.pack.soc_min) for own in self.site.stores)
+        return usable_kwh / demand_kw if demand_kw > NOTICED_KW else 0.0
+
+    def _cases(self, ahead: Site, spread: Spread) -> Site:
+        """The site with a row for each step and class."""
+        steps, classes, _ = spread.chances.shape
+        keys = {name: str(track.table.FORECAST) for name, track in self.forecast.tracks.items()}
+        powers = {name: {keys[name]: kw.ravel()} for name, kw in spread.kw.items()}
+        return ahead.sampled(np.arange(steps).repeat(classes)).changed(powers)

@@ -12,6 +12,7 @@ import numpy as np
 from mgsim.arrays import Floats
 
 RANKS = 11
+CLASSES = RANKS + 1
 SCORES = np.linspace(-1, 1, RANKS) * np.sqrt(RANKS - 1)
 CHANCES = np.array([comb(RANKS - 1, rank) for rank in range(RANKS)]) / 2 ** (RANKS - 1)
 
@@ -32,7 +33,7 @@ _MODES, _INVERSE = _modes()
 def transitions(kept: Floats, spike_chance: float) -> Floats:
     """By step, the chance of going from each class to each, where `kept` is the correlation with the step before."""
     distinct, which = np.unique(kept, return_inverse=True)
-    chances = np.full((len(distinct), RANKS + 1, RANKS + 1), spike_chance)
+    chances = np.full((len(distinct), CLASSES, CLASSES), spike_chance)
     chances[:, :-1, :-1] = (1 - spike_chance) * (_MODES * distinct[:, None, None] ** np.arange(RANKS)) @ _INVERSE
     chances[:, -1, :-1] = (1 - spike_chance) * CHANCES
     return np.asarray(chances.clip(1e-30)[which])

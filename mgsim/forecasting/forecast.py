@@ -23,6 +23,10 @@ class Forecast:
         self.forecaster = make_forecaster(scenario, forecaster)
         self.is_exact = self.forecaster is None and scenario.told is None
 
+    @property
+    def foresight(self) -> str:
+        return "perfect" if self.is_exact else "forecast"
+
     @cached_property
     def tracks(self) -> dict[str, Track]:
         return tracks_of(self.scenario)
@@ -53,8 +57,11 @@ class Forecast:
         return np.append(kw, np.resize(kw[-max(DAY_S // self.truth.axis.step_s, 1) :], stop - asked))
 
     def persistence_kw(self, step: int, stop: int) -> dict[str, Floats]:
-        """What the simplest method would have said, for the errors to be set beside."""
-        return {name: persistence(own, own.before + step, own.before + stop) for name, own in self.tracks.items()}
+        """What the simplest method would have said, for comparison. The present step is known, so it has NaN."""
+        return {
+            name: np.append(np.nan, persistence(own, own.before + step, own.before + stop)[1:])
+            for name, own in self.tracks.items()
+        }
 
     def came_true(self, ahead: Site, step: int, steps: int) -> Bools:
         """For each of the first steps of a site that was foreseen at `step`, whether all its profiles were right."""

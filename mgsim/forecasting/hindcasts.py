@@ -16,6 +16,11 @@ class Hindcasts:
         self.forecast, self.every = forecast, every
         self._made: dict[str, dict[int, Floats]] = {name: {} for name in forecast.tracks}
 
+    @property
+    def stay_valid(self) -> bool:
+        """Whether the centres of some days ago are about as good as fresh ones. The usual day changes slowly."""
+        return self.forecast.forecaster is learned or set(self.forecast.tracks) <= set(self.forecast.foretold)
+
     def centres(self, step: int, stop: int, forecasts: dict[str, Floats]) -> list[Centre]:
         """That of `learned` is the usual day alone, since the chain of classes carries today's departure from it."""
         centres = []

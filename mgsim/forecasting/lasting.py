@@ -12,13 +12,11 @@ import numpy as np
 from mgsim.arrays import Floats, Ints
 from mgsim.forecasting.statistics import recent_errors
 
-_TO_COME_H = 4.0
-"""A step that is so much later counts 1/e in the error to come."""
 _PRIOR_PER_H, _PRIOR_H = 0.22, 48.0
 """How fast a score fades where there is no data, and as how many hours of data that belief counts."""
 _RIDGE_H = 10.0
 _RATES_PER_H = np.geomspace(0.005, 5, 16)
-_LAGS_H = np.arange(1, 73)
+_LAGS_H = np.arange(1, 121)
 
 
 class Scores(NamedTuple):
@@ -32,6 +30,13 @@ class Scores(NamedTuple):
     weights: Floats
     """These end with the present step."""
     step_h: float
+    autonomy_h: float
+    """For how long full stores could serve the mean demand."""
+
+    @property
+    def to_come_h(self) -> float:
+        """A step that is so much later counts 1/e in the error to come. A larger store feels an error for longer."""
+        return min(max(self.autonomy_h / 3, 4.0), 30.0)
 
     @property
     def can_be_fitted(self) -> bool:
@@ -41,7 +46,7 @@ class Scores(NamedTuple):
         """For each past step, the error to come, and what it would be if every score were 1."""
         from scipy.signal import lfilter
 
-        known, fade = len(self.weights), np.exp(-self.step_h / _TO_COME_H)
+        known, fade = len(self.weights), np.exp(-self.step_h / self.to_come_h)
         rows = np.array([self.values[:known] * self.scale_kw[:known], self.scale_kw[:known]])
         error, unit = lfilter([0, fade], [1, -fade], rows[:, ::-1])[:, ::-1]
         return error, unit
@@ -61,7 +66,7 @@ def correlations(scores: Scores) -> tuple[Floats, Floats]:
     by_hour = np.interp(range(24), seen, np.bincount(hour, scale_kw)[seen] / np.bincount(hour)[seen], period=24)
     pace, later = np.maximum(by_hour, by_hour.mean()), (np.arange(24)[:, None] + _LAGS_H) % 24
     pace = pace / pace.mean()
-    counts = by_hour[later] * np.exp(-_LAGS_H / _TO_COME_H)
+    counts = by_hour[later] * np.exp(-_LAGS_H / scores.to_come_h)
     lags_h = pace[later].cumsum(axis=1) - pace[later[:, :1]] * max(1 - step_h, 0.0) / 2
 
     def carried(per_h: Floats) -> Floats:

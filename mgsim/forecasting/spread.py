@@ -22,8 +22,8 @@ from mgsim.forecasting.track import Track
 _HALF_LIFE_D = 12.0
 _HOURS_IN_A_BIN = 64
 """Hours of the day share their classes until each has about so much data."""
-_SPIKE = 1.0
 _SPIKES = 0.5
+"""So many are expected in as long a time as is remembered."""
 _WEEKENDS_AFTER_H = 14 * 24
 
 
@@ -63,7 +63,7 @@ class _Errors(NamedTuple):
     """These end with the present step."""
 
 
-def spread_of(centres: Sequence[Centre], step: int, stop: int, ranked: int) -> Spread:
+def spread_of(centres: Sequence[Centre], step: int, stop: int, ranked: int, autonomy_h: float) -> Spread:
     """For the run's steps from `step` to `stop`, with the ranks of the first so many."""
     if not centres:
         return Spread({}, np.ones((stop - step, 1, 1)), np.zeros(ranked))
@@ -80,10 +80,11 @@ def spread_of(centres: Sequence[Centre], step: int, stop: int, ranked: int) -> S
         _class_means(past, weights, part[:known], bins), [1, 1 + len(centres)]
     )
     departures = (mean_errors_kw / mean_scales_kw.clip(1e-9))[:, part[ahead]]
-    records = _SPIKE * (errors_kw[:, :known] / scales_kw[:, :known].clip(1e-9)).max(axis=1, keepdims=True)
+    records = (errors_kw[:, :known] / scales_kw[:, :known].clip(1e-9)).max(axis=1, keepdims=True)
     departures_kw = np.dstack([departures, np.where(is_load, records, departures[..., -1])]) * scales_kw[:, ahead, None]
 
-    scores = Scores(_scores(net, levels[part[: len(net)]]), net_scale_kw, slot * 24 // slots, weights, step_h)
+    values = _scores(net, levels[part[: len(net)]])
+    scores = Scores(values, net_scale_kw, slot * 24 // slots, weights, step_h, autonomy_h)
     kept, carried = correlations(scores)
     return Spread(
         kw={own.track.name: _possible_kw(own, step, kw) for own, kw in zip(centres, departures_kw)},

@@ -27,7 +27,8 @@ from mgsim.fields import (
 from mgsim.limits import MAX_STEPS
 from mgsim.series import clock
 
-STRATEGIES = ("day_ahead", "stochastic", "battery_first", "load_following", "cycle_charging")
+RULES = ("battery_first", "load_following", "cycle_charging")
+STRATEGIES = ("day_ahead", "stochastic", *RULES)
 FORECASTS = ("perfect", "persistence", "adaptive", "learned", "noisy")
 
 

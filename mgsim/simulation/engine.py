@@ -11,11 +11,11 @@ from typing import Any
 from mgsim.analysis.run import Run
 from mgsim.dispatch.network import State
 from mgsim.ems.built_in import BuiltIn
-from mgsim.forecasting.forecast import Forecast
 from mgsim.ems.memory import load_memory, save_memory
 from mgsim.ems.observation import Observation, Strategy
 from mgsim.ems.replanning import Replanning
 from mgsim.errors import InputError, MgsimError, warn
+from mgsim.forecasting.forecast import Forecast
 from mgsim.log.writer import Claim
 from mgsim.plant.plant import Plant
 from mgsim.plant.processes import Processes
@@ -43,7 +43,7 @@ class Engine:
         """With a `start`, it replays one plan from there."""
         if resume and output is None:
             raise InputError("only a run with an output file can be resumed. Name the file.")
-        self.forecast = forecast
+        self._forecast = forecast
         self.result: Run | None = None
         with ExitStack() as closing:
             claim = None if output is None else Claim(Path(output))
@@ -67,6 +67,12 @@ class Engine:
     @cached_property
     def processes(self) -> Processes:
         return Processes(self.plant, self._couplings)
+
+    def forecast(self) -> Forecast:
+        """For a user's strategy. The log says from then on that the run has looked ahead."""
+        forecast = self._forecast()
+        self.recorder.header.run["foresight"] = forecast.foresight
+        return forecast
 
     def follow(
         self,

@@ -47,7 +47,7 @@ class Recorder:
                 for name, own in couplings.items()
                 for key, unit in own.variables.items()
             },
-            run={"seconds": 0.0, **(resumed[1].run if resumed else run)},
+            run={"seconds": 0.0, **(resumed[1].run if resumed else {"foresight": "none", **run})},
             version=__version__,
         )
         self.writer = FileWriter(claim, self.header, resumed and resumed[0]) if claim else MemoryWriter(self.header)

@@ -70,7 +70,7 @@ def _set_up(
     run = {"strategy": name_of(strategy or chosen.spec.ems.strategy)}
     run["forecaster"] = name_of(forecaster or chosen.spec.forecast.method)
     if isinstance(ems, Replanning):
-        run["foresight"] = "perfect" if ems.forecast.is_exact else "forecast"
+        run["foresight"] = ems.forecast.foresight
     if isinstance(ems, DayAhead):
         run["scheduler"] = name_of(scheduler or chosen.spec.ems.scheduler)
     elif scheduler is not None:
@@ -124,7 +124,7 @@ def replay(
     scenario: Scenario, plan: Schedule, solve_s: float, scheduler: str, output: Output = None, compiled: bool = True
 ) -> Run:
     site = scenario.site
-    run: dict[str, Any] = {"strategy": "schedule", "scheduler": scheduler, "seconds": solve_s}
+    run: dict[str, Any] = {"strategy": "schedule", "scheduler": scheduler, "foresight": "perfect", "seconds": solve_s}
     run.update(plan_objective=plan.objective, solve_seconds=solve_s, evaluations=plan.evaluations, bound=plan.bound)
     start = site.initial_state()._replace(soc={name: float(path[0]) for name, path in plan.soc.items()})
     start = start._replace(fatigue={name: (1.0, 0.0, [start.soc[name]]) for name in start.fatigue})

@@ -12,13 +12,13 @@ from mgsim.analysis.summary import gap
 from mgsim.errors import InputError, suggest
 from mgsim.plugins import load_class
 from mgsim.scenario.loading import Scenario, Source, as_scenario
-from mgsim.scenario.schema import SCHEDULERS, STRATEGIES
+from mgsim.scenario.schema import RULES, SCHEDULERS, STRATEGIES
 from mgsim.simulation.recorder import Progress
 from mgsim.simulation.runs import name_of, plan_and_replay, simulate_for_study
 from mgsim.studies.workers import WorkerPool
 
 _FORESEEING = "day_ahead, perfect forecast"
-_WITHOUT_CHANCE = ("dp", "milp", "battery_first", "load_following", "cycle_charging")
+_WITHOUT_CHANCE = ("dp", "milp", "stochastic", *RULES)
 
 
 def compare(
@@ -36,15 +36,21 @@ def compare(
     Those that use chance run with `seeds` seeds from the scenario's on. Figures are medians unless they say
     otherwise. `short_kwh` is how far the batteries end below `soc_final`. Where `day_ahead` runs on
     forecasts, it also runs with perfect knowledge, and `forecast_cost` is the difference.
+
+    Beside `stochastic`, `day_ahead` on forecasts or your own strategy, the table has two marks: `best_rule` with its
+    `best_rule_objective`, and `perfect_foresight`, the objective of the best plan for the whole run. `share_won` is how
+    much of the distance from the first to the second each row wins.
     """
     scenario = as_scenario(scenario)
     if seeds < 1:
         raise InputError(f"seeds is {seeds}, but it is a whole number from 1.")
     named = _named(contenders.split(",") if isinstance(contenders, str) else contenders)
     has_bound = bound and not scenario.site.has_tremblay
-    if named.get("day_ahead") == "day_ahead" and (scenario.told or scenario.spec.forecast.method != "perfect"):
+    has_marks = any(_may_lack_foresight(scenario, choice) for choice in named.values())
+    if named.get("day_ahead") == "day_ahead" and _may_lack_foresight(scenario, "day_ahead"):
         named[_FORESEEING] = "day_ahead"
-    entrants = {**({"milp": "milp"} if has_bound else {}), **named}
+    marks = {name: _label_of(name, named) for name in ("milp",) * has_bound + ("dp", *RULES) * has_marks}
+    entrants = {**{label: name for name, label in marks.items()}, **named}
     jobs = [
         (label, choice, _plans(scenario, choice), scenario.spec.seed + seed)
         for label, choice in entrants.items()
@@ -57,7 +63,32 @@ def compare(
     table = pd.DataFrame([_row(runs[runs["label"] == label], least) for label in named], index=list(named))
     if _FORESEEING in named:
         table["forecast_cost"] = (table["median"] - table["median"][_FORESEEING]).where(table.index == "day_ahead")
+    if has_marks:
+        objectives = runs.groupby("label")["objective"].median()
+        table = _with_marks(table, {name: float(objectives[label]) for name, label in marks.items()})
     return table.rename_axis("name")
+
+
+def _may_lack_foresight(scenario: Scenario, choice: object) -> bool:
+    if choice == "day_ahead":
+        return scenario.told is not None or scenario.spec.forecast.method != "perfect"
+    return choice not in RULES and not _plans(scenario, choice)
+
+
+def _label_of(name: str, named: Mapping[str, object]) -> str:
+    """A contender's, if it is that built-in one, so that nothing runs twice."""
+    return next((label for label, choice in named.items() if choice == name), f"built-in {name}")
+
+
+def _with_marks(table: pd.DataFrame, objectives: Mapping[str, float]) -> pd.DataFrame:
+    """Where no plan beats the best rule, there is no distance to win."""
+    rule = min(RULES, key=objectives.__getitem__)
+    perfect = min(objective for name, objective in objectives.items() if name not in RULES)
+    distance = objectives[rule] - perfect
+    share = (objectives[rule] - table["median"]) / distance if distance > 1e-6 * max(abs(perfect), 1.0) else np.nan
+    return table.assign(
+        best_rule=rule, best_rule_objective=objectives[rule], perfect_foresight=perfect, share_won=share
+    )
 
 
 def _named(contenders: Sequence[object] | Mapping[str, object]) -> dict[str, object]:
@@ -84,7 +115,7 @@ def _plans(scenario: Scenario, choice: object) -> bool:
 
 
 def _uses_chance(scenario: Scenario, choice: object) -> bool:
-    if choice == "day_ahead" and scenario.spec.forecast.method == "noisy":
+    if choice in ("day_ahead", "stochastic") and scenario.spec.forecast.method == "noisy":
         return True
     return (scenario.spec.ems.scheduler if choice == "day_ahead" else choice) not in _WITHOUT_CHANCE
 

@@ -13,7 +13,10 @@ from mgsim.studies.sampling import Inputs, at_point, warn_of_clipping
 from mgsim.studies.workers import WorkerPool
 
 CAVEAT = "Each point is planned with perfect knowledge of that point, so these figures are optimistic."
-_NO_FIGURES = ("steps", "complete", "seconds", "solve_seconds", "evaluations", "bound", "gap", "plan_objective")
+_NO_FIGURES = (
+    *("foresight", "steps", "complete", "seconds"),
+    *("solve_seconds", "evaluations", "bound", "gap", "plan_objective"),
+)
 
 
 def uncertainty(

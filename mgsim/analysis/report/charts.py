@@ -81,7 +81,7 @@ def _series(header: Header, rows: Rows) -> Iterator[tuple[dict[str, Any], Floats
         for way in ("import", "export"):
             colour = PALETTE[2 * place + (way == "export")]
             yield spec("price", f"{name}, {way} price", colour), rows[name][f"{way}_price_per_kwh"]
-    if "scheduler" in header.run:
+    if "scheduler" in header.run or header.run["strategy"] == "stochastic":
         loads, sources = header.loads, header.sources
         zero, units = 0 * rows[header.buses[0]]["dumped_kw"], [*header.units, *header.grids]
         for role, (asked, given, run) in (
@@ -90,5 +90,6 @@ def _series(header: Header, rows: Rows) -> Iterator[tuple[dict[str, Any], Floats
         ):
             net_kw = sum((rows[name][asked] for name in loads), zero) - sum(rows[name][given] for name in sources)
             yield spec(role, "net load" + ", forecast" * (role == "planned"), "#000000"), net_kw
-            bought_kw = sum((rows[name][run] for name in units), zero)
-            yield spec(role, "grid and generators" + ", planned" * (role == "planned"), PALETTE[1]), bought_kw
+            if "scheduler" in header.run:
+                bought_kw = sum((rows[name][run] for name in units), zero)
+                yield spec(role, "grid and generators" + ", planned" * (role == "planned"), PALETTE[1]), bought_kw

@@ -6,7 +6,7 @@ from typing import Any
 
 from mgsim.analysis.run import Run, log_of
 from mgsim.analysis.summary import flatten
-from mgsim.analysis.wording import component_note, figure, headline, run_line, spelt
+from mgsim.analysis.wording import component_note, error_table, figure, foresight_line, headline, run_line, spelt
 from mgsim.components.registry import KINDS
 from mgsim.series.clock import spell_duration
 
@@ -37,6 +37,8 @@ def sections(run: Run, charts: Mapping[str, Any]) -> dict[str, Any]:
     }
     return {
         "line": run_line(log).rpartition(", in ")[0],
+        "foresight": foresight_line(log, summary["foresight"]),
+        "forecast_errors": error_table(summary),
         "incomplete": not log.complete and f"{log.steps:,} of {header.axis.steps:,}",
         "tiles": tiles,
         "figures": [row for row in figures if row not in tiles],

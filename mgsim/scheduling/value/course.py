@@ -4,6 +4,7 @@ Following every path of the chain would take too long. So one state is carried f
 that lead into it, with the units as they are on its most likely way there.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +12,16 @@ import numpy as np
 from mgsim.arrays import Bools, Floats, Record, Records
 from mgsim.dispatch import records as r
 from mgsim.dispatch.compiler import bound, inlined, kernel, merged
-from mgsim.scheduling.steps import STORE_BID
+from mgsim.dispatch.network import State
 from mgsim.dispatch.offers import advance, offer
 from mgsim.dispatch.records import Equipment, Step
+from mgsim.scenario.site import Site
+from mgsim.scheduling.steps import STORE_BID
 from mgsim.scheduling.value.dispatch import dispatch_by_value
 from mgsim.scheduling.value.tables import CostToGo, Moment
 
-
-LASTING_H = 6.0
+_LASTING_H = 24.0
+"""To the other groups, a store offers only the power that it could keep up for so long."""
 
 
 class Course(NamedTuple):
@@ -35,7 +38,6 @@ class States(NamedTuple):
     amounts: Floats
     """Each store's charge, and then each meter's peak and the mean of its open window."""
     units: Records
-    lasting_h: float
 
 
 @inlined
@@ -48,9 +50,9 @@ def mean_bid(step: Step, port: Record, low_kw: float, high_kw: float) -> float:
 
 
 @merged
-def note_bid(step: Step, store: Record, bid: Record, lasting_h: float) -> None:
+def note_bid(step: Step, store: Record, bid: Record) -> None:
     """It offers what it could keep up for a while, at its mean price for that."""
-    port, lasting_kw = step.ports[store.port], store.capacity_kwh / lasting_h
+    port, lasting_kw = step.ports[store.port], store.capacity_kwh / _LASTING_H
     is_resting = port.stop == port.first
     room, charge = max(store.soc_max - store.rested_soc, 0.0), max(store.rested_soc - store.soc_min, 0.0)
     bid.least_kw = 0.0 if is_resting else max(port.least_kw, min(-room * lasting_kw, port.kw))
@@ -79,7 +81,7 @@ def step_each_class(equipment: Equipment, ahead: CostToGo, states: States, cours
                 offer(equipment, number, case)
         dispatch_by_value(equipment, ahead, Moment(row, float(rank)))
         for place in range(len(stores)):
-            note_bid(step, stores[place], course.store_bids[case, place], states.lasting_h)
+            note_bid(step, stores[place], course.store_bids[case, place])
         for number in range(step.buses[-1].stop_port):
             advance(equipment, number, row)
         for place in range(len(stores)):
@@ -92,12 +94,20 @@ def step_each_class(equipment: Equipment, ahead: CostToGo, states: States, cours
             states.units[rank, place].held_steps = units[place].held_steps
 
 
-def expected_course(equipment: Equipment, ahead: CostToGo, chances: Floats, weights: Floats) -> Course:
+def course_at_rest(cases: Site, peaks_kw: Sequence[float]) -> Course:
+    """No store or unit does anything, and the meters keep to these peaks."""
+    rows = cases.axis.steps
+    bids, on = np.zeros((rows, len(cases.stores)), STORE_BID), np.zeros((rows, len(cases.units)), bool)
+    return Course(bids, on, np.tile(np.array(peaks_kw, float), (rows, 1)))
+
+
+def expected_course(cases: Site, state: State, ahead: CostToGo, chances: Floats, weights: Floats) -> Course:
     """`weights` are the chances of the classes in the first step."""
-    _, _, units, stores, _, meters, _ = equipment
-    rows, start = len(chances) * ahead.classes, np.concatenate([stores["soc"], meters["peak_kw"], meters["mean_kw"]])
-    course = Course(np.zeros((rows, len(stores)), STORE_BID), np.zeros((rows, len(units)), bool), np.zeros((rows, len(meters))))
-    states = States(np.tile(start, (ahead.classes, 1)), np.tile(units, (ahead.classes, 1)), LASTING_H)
+    equipment = cases.layout.equipment(cases, state)
+    units, stores, meters = equipment.units, equipment.stores, equipment.meters
+    start = np.concatenate([stores["soc"], meters["peak_kw"], meters["mean_kw"]])
+    course = course_at_rest(cases, meters["peak_kw"].tolist())
+    states = States(np.tile(start, (ahead.classes, 1)), np.tile(units, (ahead.classes, 1)))
     step_on = bound(step_each_class, equipment, ahead, states, course)
     for row, chance in enumerate(chances):
         if row:

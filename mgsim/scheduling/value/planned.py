@@ -8,19 +8,21 @@ from mgsim.scenario.site import Site
 from mgsim.scheduling.schedule import Schedule
 from mgsim.scheduling.steps import STORE_BID
 from mgsim.scheduling.value.course import Course
-from mgsim.scheduling.value.solver import MOST_VALUES, Valuation
+from mgsim.scheduling.value.solver import Valuation
 from mgsim.scheduling.value.tables import CostToGo
 
 _LEVELS = 61
-_FEWEST_LEVELS = 11
 
 
 def cost_to_go_of_plan(site: Site, state: State, plan: Schedule, first: int = 0) -> CostToGo:
-    """`site` and `state` begin at the plan's step `first`. The peaks that the plan reaches count as paid for."""
+    """`site` and `state` begin at the plan's step `first`. The peaks that the plan reaches count as paid for.
+
+    To each group the other stores hold the plan's power, though they give way before any load is shed.
+    """
     steps = site.axis.steps
     valuation = Valuation(site, site, state, np.ones((steps, 1, 1)))
     peaks_kw = [own.peaks_kw(plan.power_kw[own.name][first:])[:1] for own in valuation.billings]
-    levels = min(max(MOST_VALUES // valuation.values_per_level(peaks=1), _FEWEST_LEVELS), _LEVELS)
+    levels = valuation.levels_within_memory(_LEVELS, peaks=1)
     ahead = valuation.lay_out(levels, peaks_kw, [own.price for own in valuation.billings])
     store_kw: Floats = np.array([plan.power_kw[store.name][first:] for store in site.stores], float)
     on: Bools = np.array([plan.on[unit.name][first:] for unit in site.units], bool)

@@ -1,12 +1,12 @@
 """Works out the cost-to-go of a site, group by group.
 
-One group is exact but for its lattice. With several, each table takes the others to follow an expected course: their
-stores hold its power, though they give way before any load is shed, and their meters keep to its peaks. A unit that
-rests there may still help a store's group out, as if it had no minimum load.
+One group is exact but for its lattice. With several, each table takes the others to follow a `Course`: their stores
+bid as it says, and their meters keep to its peaks. A unit that rests there may still help a store's group out, as if it
+had no minimum load.
 """
 
 from collections.abc import Sequence
-from math import inf
+from math import ceil, inf
 
 import numpy as np
 
@@ -36,8 +36,10 @@ MOST_VALUES = 20_000_000
 
 _LATER = 0.9
 """Load that is lost later counts this much of load that is lost now, so that none is shed to save energy for itself."""
+_FEWEST_LEVELS = 11
 _TRADING_BUSES = 10
 _BANDS = 5
+_FINEST = 4
 
 
 class Valuation:
@@ -62,8 +64,11 @@ class Valuation:
         self.stores["miss_price"] *= has_goals * min(cheapest / goal_miss_per_kwh(site), 1.0)
 
     def values_per_level(self, peaks: int) -> int:
-        sizes = (group.statuses(self.site) * (1 if group.meter is None else peaks) for group in self.groups)
+        sizes = (own.statuses(self.site) * (self._finer(own) if own.meter is None else peaks) for own in self.groups)
         return self.steps * self.classes * max(sum(sizes), 1)
+
+    def levels_within_memory(self, wanted: int, peaks: int) -> int:
+        return min(max(MOST_VALUES // self.values_per_level(peaks), _FEWEST_LEVELS), wanted)
 
     def lay_out(self, levels: int, peaks_kw: Sequence[Floats], peak_prices: Sequence[float]) -> CostToGo:
         """Empty tables, with these levels of each meter's peak, and these prices."""
@@ -71,7 +76,7 @@ class Valuation:
         all_peaks_kw, all_codes, all_statuses, size = list[float](), list[int](), list[int](), 0
         for number, group in enumerate(self.groups):
             pack = self._pack(group)
-            lowest, cell, count = levels_in_reach(pack, pack["soc"], self.steps, levels)
+            lowest, cell, count = levels_in_reach(pack, pack["soc"], self.steps, (levels - 1) * self._finer(group) + 1)
             own_kw = np.zeros(1) if group.meter is None else peaks_kw[group.meter]
             codes, statuses = status_codes(group.units(site))
             row = {"store": -1 if group.store is None else group.store, "lowest_soc": lowest, "cell": cell}
@@ -135,6 +140,11 @@ class Valuation:
             stages = stages_for(self.chances, own["peak_price"] * peaks_kw, steepest, after)
             expected_cost_to_go(self._store(group), recursion_for(pack, curves, statuses, lattice), stages)
             own["is_solved"] = True
+
+    def _finer(self, group: Group) -> int:
+        """A larger store than the first has more levels, so that it does not buy a whole cell for a few kWh of use."""
+        own_kwh, first_kwh = (self._pack(own)["capacity_kwh"] for own in (group, self.groups[0]))
+        return min(ceil(own_kwh / first_kwh), _FINEST) if group.meter is None and own_kwh > first_kwh else 1
 
     def _store(self, group: Group) -> Records:
         return NO_STORE if group.store is None else self.stores[group.store : group.store + 1]
