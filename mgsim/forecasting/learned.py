@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mgsim.arrays import Floats, Ints
-from mgsim.forecasting.statistics import recency, recent_errors, smoothed, spread_by_slot
+from mgsim.forecasting.statistics import recency, recent_errors, smoothed, spread_by_slot, sums_by_slot
 from mgsim.forecasting.track import Track
 
 _HALF_LIFE_D = 14.0
@@ -51,11 +51,11 @@ class _Days(NamedTuple):
         return recency(len(self.past_kw), self.step_h, half_life_d)
 
     def sums(self, values: Floats) -> Floats:
-        """Of past steps, by time of day."""
-        return np.asarray(np.bincount(self.slot[: len(values)], values, self.slots))
+        return sums_by_slot(values, self.slot, self.slots)
 
     def means(self, values: Floats, weights: Floats, width_h: float = 0.0) -> Floats:
-        return smoothed(self.sums(weights * values), width_h) / smoothed(self.sums(weights), width_h).clip(1e-300)
+        total = smoothed(self.sums(weights), width_h).clip(1e-300)
+        return np.asarray(smoothed(self.sums(weights * values), width_h) / total)
 
 
 def learned(track: Track, now: int, stop: int) -> Floats:

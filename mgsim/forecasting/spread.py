@@ -123,7 +123,7 @@ def _class_means(rows: Floats, weights: Floats, part: Ints, bins: int) -> Floats
     order = np.lexsort((rows[0], part))
     totals = np.bincount(part, weights, bins)
     shares = (weights / totals[part])[order]
-    starts = np.cumsum(totals > 0) - (totals > 0)
+    starts: Ints = np.cumsum(totals > 0) - (totals > 0)
     edges = starts[:, None] + np.append(0.0, np.cumsum(CHANCES))
     passed = np.append(0.0, shares.cumsum())
     sums = [np.interp(edges, passed, np.append(0.0, row.cumsum())) for row in rows[:, order] * shares]

@@ -26,9 +26,14 @@ def _triangle(slots: int, width_h: float) -> Floats:
     return np.asarray(weights / weights[0].sum())
 
 
+def sums_by_slot(values: Floats, slot: Ints, slots: int) -> Floats:
+    """Of past steps, by time of day. `slot` may go on beyond them."""
+    return np.asarray(np.bincount(slot[: len(values)], values, slots), float)
+
+
 def spread_by_slot(errors: Floats, weights: Floats, slot: Ints, slots: int) -> Floats:
     """The root mean square of past errors at each step's time of day. `slot` goes on beyond them."""
-    squares, total = (np.bincount(slot[: len(errors)], own, slots) for own in (weights * errors**2, weights))
+    squares, total = (sums_by_slot(own, slot, slots) for own in (weights * errors**2, weights))
     near, is_seen = smoothed(total, 1.0), total > 0
     variance = np.where(
         is_seen, smoothed(squares, 1.0) / near.clip(1e-300) * (squares > 0), squares.sum() / total.sum()

@@ -9,12 +9,10 @@ import mgsim
 from benchmarks.one_step import dispatched
 from benchmarks.sites import meshed_site
 from mgsim.plant import plant
-from mgsim.scenario.schema import STRATEGIES
+from mgsim.scenario.schema import RULES, STRATEGIES
 from mgsim.simulation.runs import replay, simulate_for_study
 from tests.laws import assert_lawful
 from tests.sites import renamed, tied_site, wild_site
-
-RULES = [name for name in STRATEGIES if name != "day_ahead"]
 
 
 class Idle:

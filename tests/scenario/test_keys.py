@@ -70,6 +70,7 @@ CASES = [
     ("ems", None, {"strategy": "battery_first", "scheduler": "random", "horizon": "6h", "replan": "12h"}),
     ("ems", {"strategy": "cycle_charging"}, {"options": {"soc_stop": 0.1}}),
     ("forecast", {"method": "noisy"}, {"method": "adaptive", "relative_sd": 0.3, "autocorrelation": 0}),
+    ("forecast", {"method": "persistence"}, {"history": "2d"}),
     ("forecast", {"method": "own.py:Guess"}, {"options": {"kw": 50}}),
     ("uncertainty", None, {"relative_sd": {"town": 0.2}, "block": "1d", "correlation": [["town", "market", 0.9]], "autocorrelation": 0.5}),
     ("load.town", None, {"bus": "far", "demand_kw": 5, "unserved_cost_per_kwh": 0.3}),

@@ -58,7 +58,7 @@ def test_dp_is_near_the_bound_on_plausible_sites():
 
 @pytest.mark.parametrize(("day", "optimum"), [("2016-01-15", 434.33), ("2016-06-10", 572.7883)])
 def test_dp_on_ouessant_where_the_charge_is_just_enough(data, day, optimum):
-    from benchmarks.islands import ouessant
+    from benchmarks.measured import ouessant
 
     assert (
         -1e-4

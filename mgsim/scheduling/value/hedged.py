@@ -73,7 +73,7 @@ def _rough_levels(cases: Site, billing: Billing) -> Floats:
     charge_kw = sum(min(store.pack.charge_kw, store.peak_kw(cases.axis.step_h)) for store in cases.stores)
     low_kw, high_kw = billing.billed_kw[0], min(billing.most_kw.max(), cases.net_load_kw().max() + charge_kw)
     if high_kw <= low_kw + 1e-3:
-        return billing.billed_kw[:1]
+        return np.array([low_kw])
     spacing = _GROWTH ** np.arange(_PEAKS) - 1
     return np.asarray(low_kw + (high_kw - low_kw) * spacing / spacing[-1])
 

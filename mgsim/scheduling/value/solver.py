@@ -65,7 +65,7 @@ class Valuation:
 
     def values_per_level(self, peaks: int) -> int:
         sizes = (own.statuses(self.site) * (self._finer(own) if own.meter is None else peaks) for own in self.groups)
-        return self.steps * self.classes * max(sum(sizes), 1)
+        return int(self.steps * self.classes * max(sum(sizes), 1))
 
     def levels_within_memory(self, wanted: int, peaks: int) -> int:
         return min(max(MOST_VALUES // self.values_per_level(peaks), _FEWEST_LEVELS), wanted)
@@ -180,4 +180,5 @@ class Valuation:
 def _joined(traced: Sequence[Curves]) -> Curves:
     starts = np.cumsum([0, *(own.first[-1] for own in traced)])
     first = np.concatenate([*(own.first[:-1] + start for own, start in zip(traced, starts)), starts[-1:]])
-    return Curves(first, *(np.concatenate([own[field][: own.first[-1]] for own in traced]) for field in (1, 2)))
+    kw, cost = (np.concatenate([own[field][: own.first[-1]] for own in traced], dtype=float) for field in (1, 2))
+    return Curves(first, kw, cost)
