@@ -74,12 +74,19 @@ def test_a_run_that_is_killed_again_and_again_ends_with_the_same_numbers(monkeyp
 
 
 @pytest.mark.parametrize(
-    ("strategy", "scheduler"), [("day_ahead", "dp"), ("day_ahead", "woa"), ("cycle_charging", None)]
+    ("strategy", "scheduler", "method"),
+    [
+        ("day_ahead", "dp", "perfect"),
+        ("day_ahead", "woa", "perfect"),
+        ("day_ahead", "dp", "learned"),
+        ("stochastic", None, "learned"),
+        ("stochastic", None, "adaptive"),
+        ("cycle_charging", None, "perfect"),
+    ],
 )
-def test_a_full_disk_loses_nothing(strategy, scheduler, monkeypatch):
-    scenario = mgsim.load_scenario(
-        "site.toml", {"time.duration": "2d", "scheduler.woa": {"population": 6, "iterations": 3}}
-    )
+def test_a_full_disk_loses_nothing(strategy, scheduler, method, monkeypatch):
+    keys = {"time.duration": "2d", "forecast.method": method, "scheduler.woa": {"population": 6, "iterations": 3}}
+    scenario = mgsim.load_scenario("site.toml", keys)
     unbroken, put = mgsim.simulate(scenario, strategy, scheduler=scheduler), FileWriter._put
 
     def fill_up(self, path, offset, data):

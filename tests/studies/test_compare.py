@@ -32,3 +32,18 @@ def test_the_command_writes_the_table_and_the_curves(cli):
         "lv_commitment-compare.csv",
         "lv_commitment-compare.png",
     }
+
+
+def test_a_strategy_is_set_between_the_best_rule_and_perfect_foresight(cli):
+    """A rule buys 20 kWh at 0.5, and a plan at 0.1. This strategy buys a quarter of them early."""
+    Path("mine.py").write_text("class Mine:\n    def decide(self, now): return {'store': 5 if now.step else -5}")
+    Path("site.toml").write_text("""
+        time = { duration = "2h", step = "1h" }
+        load.site.demand_kw.values = [0, 20]
+        battery.store = { capacity_kwh = 20, soc_initial = 0 }
+        grid.utility = { import_kw = 50, import_price_per_kwh.values = [0.1, 0.5] }
+        """)
+    row = mgsim.compare("site.toml", ["mine.py:Mine"], seeds=1, bound=False).iloc[0]
+    assert row[["best_rule_objective", "perfect_foresight", "share_won"]].tolist() == pytest.approx([10, 2, 0.25])
+    printed = " ".join(cli("compare", "site.toml", "--with", "mine.py:Mine", "--seeds", 1).split())
+    assert "best rule (battery_first) 10.00 0 % Mine 8.00 25 % perfect foresight 2.00 100 %" in printed

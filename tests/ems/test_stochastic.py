@@ -1,0 +1,93 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import mgsim
+from benchmarks import measured
+from mgsim.scenario.schema import RULES
+from tests.laws import assert_lawful
+from tests.sites import site, wild_site
+
+HOURS = pd.date_range("2025-01-01", periods=24 * 100, freq="h")
+EVENINGS = """
+time = { start = 2025-02-26T00:00:00, duration = "40d", step = "1h" }
+forecast.history = "56d"
+battery.store = { capacity_kwh = 20, soc_initial = 0, soc_final = "free", self_discharge_per_h = 0.0001 }
+grid.utility = { import_kw = 50, export_kw = 50, export_price_per_kwh = 0 }
+"""
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_it_takes_any_site_and_breaks_no_law(seed):
+    scenario = mgsim.load_scenario(wild_site(seed))
+    assert_lawful(scenario, mgsim.simulate(scenario, "stochastic"))
+
+
+@pytest.mark.parametrize(("evening_price", "stock_kwh"), [(1.0, 10), (0.15, 0)])
+def test_it_stocks_up_for_a_load_that_may_come_as_a_newsvendor_would(evening_price, stock_kwh):
+    """On three evenings in ten, 10 kWh are needed. They cost 0.1 in the hour before, and are lost after the evening.
+
+    So the right stock is all or nothing, by whether 0.3 × the evening's price is above 0.1. The mean would be 3 kWh.
+    """
+    comes = np.random.default_rng(1).permutation(np.arange(100) % 10 < 3).repeat(24)
+    prices = [0.0] * 12 + [5.0] * 6 + [0.1, evening_price] + [0.0] * 4
+    scenario = site(
+        EVENINGS,
+        load__site__demand_kw=pd.Series(10.0 * comes * (HOURS.hour == 19), HOURS),
+        grid__utility__import_price_per_kwh=prices,
+        battery__store__self_discharge_per_h=0.25,
+    )
+    soc = mgsim.simulate(scenario, "stochastic").frame()["store", "soc"]
+    assert (0.75 * 20 * soc[soc.index.hour == 18]).median() == pytest.approx(stock_kwh, abs=1.5)
+
+
+def test_a_large_store_is_filled_for_a_need_that_is_days_away():
+    """Power is cheap on the first day only, and the store holds the other five days' 10 kW × 120 h."""
+    text = """
+    time = { duration = "6d", step = "1h" }
+    forecast.history = "7d"
+    load.site.demand_kw = 10
+    battery.store = { capacity_kwh = 1200, soc_initial = 0, soc_final = "free" }
+    grid.utility = { import_kw = 100, import_price_per_kwh = { values = [0.1, 1, 1, 1, 1, 1], step = "1d" } }
+    """
+    assert mgsim.simulate(site(text), "stochastic").summary["objective"] == pytest.approx(144, rel=0.01)
+
+
+def test_soc_final_binds_at_the_end_of_the_run_only():
+    text = """
+    time = { duration = "5d", step = "1h" }
+    load.site.demand_kw = 10
+    battery.store = { capacity_kwh = 60, soc_initial = 1, soc_final = 1 }
+    grid.utility = { import_kw = 100, import_price_per_kwh = [0.1, 0.1, 0.1, 0.5] }
+    """
+    soc = mgsim.simulate(site(text), "stochastic").frame()["store", "soc"]
+    assert soc.iloc[23::24].tolist() == pytest.approx([0, 0, 0, 0, 1], abs=1e-6)
+
+
+def test_it_uses_a_series_own_forecast_and_so_is_optimal_when_that_is_right():
+    kw = np.random.default_rng(0).choice([0.0, 10.0], 48)
+    text = """
+    time = { duration = "2d", step = "1h" }
+    battery.store = { capacity_kwh = 120, soc_initial = 0, soc_final = "free" }
+    grid.utility = { import_kw = 100, import_price_per_kwh = { values = [0.1, 0.5, 0.2, 0.5], step = "12h" } }
+    """
+    run = mgsim.simulate(site(text, load__site__demand_kw={"values": kw, "forecast": {"values": kw}}), "stochastic")
+    assert run.summary["objective"] == pytest.approx(
+        0.1 * (kw[:12].sum() + min(kw[12:].sum(), 120)) + 0.2 * (kw[12:].sum() - 120), rel=0.02
+    )
+
+
+@pytest.mark.parametrize(
+    ("make", "keys"),
+    [
+        (measured.solar_home, {"time.start": "2012-04-01"}),
+        (measured.hydrogen_home, {"time.start": "2021-11-01", "time.duration": "60d"}),
+        (measured.ouessant, {"time.start": "2016-09-01", "time.duration": "30d", "time.step": "1h"}),
+        (measured.business, {"time.start": "2019-03-01", "time.duration": "10d"}),
+    ],
+)
+def test_on_measured_sites_it_beats_every_rule_and_sheds_no_more_than_the_best(data, make, keys):
+    scenario = make(data).with_values({"forecast.history": "35d", **keys})
+    own = mgsim.simulate(scenario, "stochastic").summary
+    best = min((mgsim.simulate(scenario, rule).summary for rule in RULES), key=lambda summary: summary["objective"])
+    assert own["objective"] < best["objective"] and own["unserved_kwh"] <= best["unserved_kwh"] + 1e-6
