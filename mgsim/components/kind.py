@@ -104,10 +104,17 @@ class Kind(Table):
     LEAST_FORECAST_KW: ClassVar[float] = -inf
     FOLLOWS_SUN: ClassVar[bool] = False
     """Whether that power keeps to the sun's course, and not to the clock."""
+    MINOR_INPUTS: ClassVar[frozenset[str]] = frozenset()
+    """Keys that bear little on that power. A forecast of them alone is no forecast of it."""
     LIMITS: ClassVar[tuple[str, ...]] = ()
     """The profiles that an outage lowers. Without foresight they are expected to stay as they are."""
     PRICE: ClassVar[str | None] = None
     """The profile that a strategy's forecast of it gives, where it has no `FORECAST`."""
+
+    @property
+    def has_measured_power(self) -> bool:
+        """Whether it has a power to forecast that comes from series, and not from someone else's model."""
+        return bool(self.FORECAST) and not self.is_coupled
 
     @property
     def buses(self) -> tuple[str, ...]:

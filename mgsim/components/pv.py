@@ -23,6 +23,7 @@ class PvTable(RenewableTable):
     """A PV array. Its output is given, or comes from a model."""
 
     FOLLOWS_SUN: ClassVar = True
+    MINOR_INPUTS: ClassVar = frozenset({"cell_temperature_c", "air_temperature_c"})
     COLOUR: ClassVar = "#f2b705"
     LAYER: ClassVar = 1
     MODEL_KEYS: ClassVar = {

@@ -6,6 +6,7 @@ between take it as billed already. That serves every scheduler. Above it, they p
 
 from typing import Any
 
+from mgsim.arrays import at_step
 from mgsim.billing.meter import Meter
 from mgsim.dispatch.network import State
 from mgsim.forecasting.forecast import Forecast
@@ -25,19 +26,26 @@ class PeriodPeaks:
         self.forecast, self.site = forecast, forecast.truth
         self._peaks_kw: dict[str, float] = {}
         self._stale_at = 0
+        self._were_up: list[bool] = []
 
     def as_good_as_billed(self, step: int, stop: int, state: State) -> State:
         """The state for a plan of these steps, with each peak raised to what its period is expected to reach."""
-        if step >= self._stale_at and self.site.billed:
+        if self.site.billed and (step >= self._stale_at or self._are_up(step) != self._were_up):
+            self._were_up = self._are_up(step)
             self._weigh(step, stop, state)
         readings = {name: (max(kw, self._peaks_kw.get(name, 0.0)), mean) for name, (kw, mean) in state.readings.items()}
         return state._replace(readings=readings) if self._peaks_kw else state
 
     def save_state(self) -> dict[str, Any]:
-        return {"peaks_kw": self._peaks_kw, "stale_at": self._stale_at}
+        return {"peaks_kw": self._peaks_kw, "stale_at": self._stale_at, "were_up": self._were_up}
 
     def load_state(self, saved: dict[str, Any]) -> None:
-        self._peaks_kw, self._stale_at = saved["peaks_kw"], saved["stale_at"]
+        self._peaks_kw, self._stale_at, self._were_up = saved["peaks_kw"], saved["stale_at"], saved["were_up"]
+
+    def _are_up(self, step: int) -> list[bool]:
+        """A forecast takes grids and units to stay as they are, so its peak goes stale when one comes or goes."""
+        components = () if self.forecast.is_exact else self.site.components
+        return [bool(at_step(own.profiles[key], step) > 0) for own in components for key in own.table.LIMITS]
 
     def _weigh(self, step: int, horizon: int, state: State) -> None:
         """A forecast says little about the weeks to come, so one week stands for them, and is weighed anew each day."""

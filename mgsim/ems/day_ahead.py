@@ -47,8 +47,8 @@ class DayAhead(Replanning):
             holds &= sum(unserved_kw(ahead, schedule).values(), np.zeros(stop - step))[:steps] <= NOTICED_KW
         self.plan = plan_to_follow(ahead, state, schedule, step, holds)
         self._valued = cache(lambda: Valued(step, cost_to_go_of_plan(ahead, paid, schedule), np.zeros(steps)))
-        rival = {} if forecast.is_exact else forecast.persistence_kw(step, step + steps)
-        self.history.note(step, steps, forecasts, rival, schedule)
+        persistence = {} if forecast.is_exact else forecast.persistence_kw(step, step + steps)
+        self.history.note(step, steps, forecasts, persistence, schedule)
         objective = (
             priced(ahead, state, schedule.power_kw, schedule.on, schedule.soc).objective
             if paid != state

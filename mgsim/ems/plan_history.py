@@ -11,10 +11,10 @@ from mgsim.scheduling.schedule import Schedule
 
 
 class PlanHistory:
-    def __init__(self, site: Site, plans: bool, rival: bool) -> None:
-        """It keeps the schedules if there are `plans`, and with `rival` what persistence would have expected."""
+    def __init__(self, site: Site, plans: bool, persistence: bool) -> None:
+        """It keeps the schedules if there are `plans`, and with `persistence` what that method would have expected."""
         self._keys = [(component.name, "forecast_kw") for component in site.components if component.table.FORECAST]
-        for own in (own for own in site.components if rival and own.table.FORECAST and not own.table.is_coupled):
+        for own in (own for own in site.components if persistence and own.table.has_measured_power):
             self._keys.append((own.name, "persistence_kw"))
         for first in (component.primitives[0] for component in site.components if plans):
             self._keys += [(first.name, "planned_kw")] * (first.is_controlled and not isinstance(first, Link))

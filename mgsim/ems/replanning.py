@@ -25,7 +25,7 @@ class Replanning(BuiltIn):
         self.site, self.forecast = scenario.site, forecast
         self.horizon, self.replan = map(parse_duration, (scenario.spec.ems.horizon, scenario.spec.ems.replan))
         self.plans: list[PlanRecord] = []
-        self.history = PlanHistory(self.site, plans=False, rival=False)
+        self.history = PlanHistory(self.site, plans=False, persistence=False)
         """A run with a log puts that log's own in place of these two."""
         self._made_at, self._due, self._in_force_until = 0, 0, 0
         self._made_from: State | None = None

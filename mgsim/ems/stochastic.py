@@ -13,6 +13,7 @@ from mgsim.ems.replanning import Replanning
 from mgsim.forecasting.chain import CLASSES
 from mgsim.forecasting.forecast import Forecast
 from mgsim.forecasting.hindcasts import Hindcasts
+from mgsim.forecasting.outages import outages_of, with_outages
 from mgsim.forecasting.spread import Spread, spread_of
 from mgsim.scenario.loading import Scenario
 from mgsim.scenario.site import Site
@@ -32,7 +33,7 @@ class Stochastic(Replanning):
 
     def __init__(self, scenario: Scenario, forecast: Forecast) -> None:
         super().__init__(scenario, forecast)
-        self.hindcasts = Hindcasts(forecast, super().next_due(0))
+        self.hindcasts = Hindcasts(forecast)
         self._history_steps = min((track.before for track in forecast.tracks.values()), default=self.site.axis.steps)
         self._most_steps = most_steps(self.site, CLASSES)
 
@@ -57,7 +58,8 @@ class Stochastic(Replanning):
         ahead, until = ahead.aged(state), self.hold_until(step, ahead)
         centres = self.hindcasts.centres(step, stop, forecasts)
         spread = spread_of(centres, step, stop, self._due - step, self._autonomy_h(step))
-        valuation = Valuation(ahead, self._cases(ahead, spread), state, spread.chances, has_goals=stop == axis.steps)
+        spread = with_outages(spread, outages_of(self.forecast, step))
+        valuation = Valuation(ahead, _cases(ahead, spread), state, spread.chances, has_goals=stop == axis.steps)
         shares = self.site.period_shares(step, stop)
         self._valued = Valued(step, hedged_cost_to_go(valuation, spread.first_chances, shares), spread.ranks)
         self.history.note(step, until - step, forecasts, self.forecast.persistence_kw(step, until))
@@ -75,9 +77,9 @@ class Stochastic(Replanning):
         usable_kwh = sum(own.pack.capacity_kwh * (own.pack.soc_max - own.pack.soc_min) for own in self.site.stores)
         return usable_kwh / demand_kw if demand_kw > NOTICED_KW else 0.0
 
-    def _cases(self, ahead: Site, spread: Spread) -> Site:
-        """The site with a row for each step and class."""
-        steps, classes, _ = spread.chances.shape
-        keys = {name: str(track.table.FORECAST) for name, track in self.forecast.tracks.items()}
-        powers = {name: {keys[name]: kw.ravel()} for name, kw in spread.kw.items()}
-        return ahead.sampled(np.arange(steps).repeat(classes)).changed(powers)
+
+def _cases(ahead: Site, spread: Spread) -> Site:
+    """The site with a row for each step and class."""
+    steps, classes, _ = spread.chances.shape
+    powers = {name: {key: kw.ravel() for key, kw in own.items()} for name, own in spread.powers.items()}
+    return ahead.sampled(np.arange(steps).repeat(classes)).changed(powers)

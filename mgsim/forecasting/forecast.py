@@ -31,6 +31,10 @@ class Forecast:
     def tracks(self) -> dict[str, Track]:
         return tracks_of(self.scenario)
 
+    def has_own(self, track: Track) -> bool:
+        """Whether its series bring a forecast of its power."""
+        return bool(self.foretold.get(track.name, set()) - track.table.MINOR_INPUTS)
+
     def ahead(self, step: int, stop: int, horizon: int | None = None) -> tuple[Site, dict[str, Floats]]:
         """The site to plan on, whose first step is the true one, and the forecasts of power as they were made.
 
@@ -78,7 +82,7 @@ class Forecast:
 
     def _expected(self, true: Component, told: Component, step: int, stop: int, horizon: int | None) -> dict[str, Any]:
         expected, table, foretold = dict(told.profiles), true.table, self.foretold.get(true.name, ())
-        if self.forecaster and (track := self.tracks.get(true.name)) and not foretold:
+        if self.forecaster and (track := self.tracks.get(true.name)) and not self.has_own(track):
             first = track.before
             expected[str(table.FORECAST)] = self.power_kw(
                 track, first + step, first + stop, horizon and first + horizon

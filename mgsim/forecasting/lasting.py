@@ -57,6 +57,11 @@ def correlations(scores: Scores) -> tuple[Floats, Floats]:
 
     A score fades faster in the hours whose errors are larger than the mean, so that a dull day is not forgotten in the
     night. The rate is the one at which the chain foretells as much of the error to come as the past scores did.
+
+        pace[h]     = max(scale[h], mean scale), scaled to a mean of 1
+        lags_h[h,n] = Σ of pace over the n hours after hour h
+        counts[h,n] = scale[h + n] · exp(−n / to_come_h)
+        carried[h]  = Σ over n of counts · exp(−rate · lags_h)  /  Σ over n of counts
     """
     known, step_h = len(scores.weights), scores.step_h
     if not scores.can_be_fitted:

@@ -4,7 +4,8 @@
 2. The past steps of each hour of the day are ranked by their net error, demand less output, and cut into classes.
 3. In a class, each component departs from its forecast as it did on average in those steps. So errors are as skewed
    as they were, and those of several components go together as they did.
-4. In a *spike*, every load errs as far as it ever has. Its chance is about that of a record in the next step.
+4. In a *spike*, every load errs as far as it ever has, glitches aside. Its chance is about that of a record
+   in the next step.
 5. `lasting` finds how long the net load stays in its class.
 """
 
@@ -38,17 +39,14 @@ class Centre(NamedTuple):
 
 
 class Spread(NamedTuple):
-    kw: dict[str, Floats]
-    """Each component's power, by step and class."""
+    powers: dict[str, dict[str, Floats]]
+    """By component and key, the kW in each step and class."""
     chances: Floats
     """By step, the class before it and its own class."""
     ranks: Floats
     """The class that each step turns out to be in, which may lie between two. It depends on no later step."""
-
-    @property
-    def first_chances(self) -> Floats:
-        """Of each class in the present step."""
-        return chances_around(self.ranks[0]) if self.kw else np.ones(1)
+    first_chances: Floats
+    """Of each class in the present step."""
 
 
 class _Errors(NamedTuple):
@@ -66,7 +64,7 @@ class _Errors(NamedTuple):
 def spread_of(centres: Sequence[Centre], step: int, stop: int, ranked: int, autonomy_h: float) -> Spread:
     """For the run's steps from `step` to `stop`, with the ranks of the first so many."""
     if not centres:
-        return Spread({}, np.ones((stop - step, 1, 1)), np.zeros(ranked))
+        return Spread({}, np.ones((stop - step, 1, 1)), np.zeros(ranked), np.ones(1))
     errors_kw, scales_kw, slot, weights = _errors(centres, step, stop, ranked)
     known, slots, step_h = len(weights), centres[0].track.calendar.slots, centres[0].track.calendar.axis.step_h
     is_load = np.array([[centre.track.table.IS_CONSUMER] for centre in centres])
@@ -80,17 +78,18 @@ def spread_of(centres: Sequence[Centre], step: int, stop: int, ranked: int, auto
         _class_means(past, weights, part[:known], bins), [1, 1 + len(centres)]
     )
     departures = (mean_errors_kw / mean_scales_kw.clip(1e-9))[:, part[ahead]]
-    records = (errors_kw[:, :known] / scales_kw[:, :known].clip(1e-9)).max(axis=1, keepdims=True)
+    records = np.array([[_record(own, step, *rows)] for own, *rows in zip(centres, errors_kw[:, :known], scales_kw)])
     departures_kw = np.dstack([departures, np.where(is_load, records, departures[..., -1])]) * scales_kw[:, ahead, None]
 
     values = _scores(net, levels[part[: len(net)]])
     scores = Scores(values, net_scale_kw, slot * 24 // slots, weights, step_h, autonomy_h)
     kept, carried = correlations(scores)
-    return Spread(
-        kw={own.track.name: _possible_kw(own, step, kw) for own, kw in zip(centres, departures_kw)},
-        chances=transitions(kept[ahead], min(_SPIKES / known, 0.01)),
-        ranks=np.interp(lasting_part(scores, carried)[ahead], SCORES, np.arange(RANKS)),
-    )
+    ranks = np.interp(lasting_part(scores, carried)[ahead], SCORES, np.arange(RANKS))
+    powers = {
+        own.track.name: {str(own.track.table.FORECAST): _possible_kw(own, step, kw)}
+        for own, kw in zip(centres, departures_kw)
+    }
+    return Spread(powers, transitions(kept[ahead], min(_SPIKES / known, 0.01)), ranks, chances_around(ranks[0]))
 
 
 def _errors(centres: Sequence[Centre], step: int, stop: int, ranked: int) -> _Errors:
@@ -108,6 +107,13 @@ def _errors(centres: Sequence[Centre], step: int, stop: int, ranked: int) -> _Er
         kinds = is_weekend[own] & centre.track.table.IS_CONSUMER
         scale_kw[own] = _scale(error_kw[:known][own], weights[own], slot[own], calendar.slots, kinds)
     return _Errors(errors_kw, scales_kw, slot, weights)
+
+
+def _record(centre: Centre, step: int, error_kw: Floats, scale_kw: Floats) -> float:
+    """The largest past error, in scales."""
+    own = slice(len(error_kw) - len(centre.past_kw), len(error_kw))
+    excess_kw = centre.track.rare_excess_kw(centre.track.before + step)[-len(centre.past_kw) :]
+    return float(((error_kw[own] + excess_kw) / scale_kw[own].clip(1e-9)).max())
 
 
 def _scale(errors: Floats, weights: Floats, slot: Ints, slots: int, is_weekend: Bools) -> Floats:

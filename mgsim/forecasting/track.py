@@ -15,6 +15,7 @@ MEMORY_S = 56 * DAY_S
 """Nothing older is learnt from."""
 _SHORTEST_SLOT_S = 600
 _RARE = 0.004
+_GLITCH = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,7 @@ class Track(NamedTuple):
     def remembered_kw(self, now: int, stop: int | None = None) -> Floats:
         """From the first step that is remembered, to the present one or to `stop`.
 
-        A meter's glitch teaches nothing. So power is cut to twice what all but the rarest past steps kept to.
+        One wild value must not bend a fit. So power is cut to twice what all but the rarest past steps kept to.
         """
         first = self.calendar.first_remembered(now)
         rare = int((now + 1 - first) * _RARE)
@@ -70,13 +71,22 @@ class Track(NamedTuple):
         limits_kw = (2 * min(low_kw, 0.0), 2 * high_kw if high_kw > 0 else None) if rare else (-np.inf, None)
         return np.asarray(self.kw[first : stop or now + 1].clip(*limits_kw))
 
+    def rare_excess_kw(self, now: int) -> Floats:
+        """What `remembered_kw` cuts from rare peaks, but for those so high that they must be a meter's glitches."""
+        kept_kw = self.remembered_kw(now)
+        kw = self.kw[now + 1 - len(kept_kw) : now + 1]
+        return np.where(kw <= _GLITCH * kept_kw, np.maximum(kw - kept_kw, 0.0), 0.0)
+
 
 def tracks_of(scenario: Scenario) -> dict[str, Track]:
     """Of the components whose power is given as a series, but is not known ahead."""
     axis, calendars, tracks = scenario.site.axis, dict[int, Calendar](), {}
     for own in scenario.site.components:
-        if own.table.FORECAST and not own.table.is_coupled:
-            kw, earlier = each_step(own.profiles[own.table.FORECAST], axis.steps), scenario.history.kw.get(own.name, ())
+        if own.table.has_measured_power:
+            kw, earlier = (
+                each_step(own.profiles[str(own.table.FORECAST)], axis.steps),
+                scenario.history.kw.get(own.name, ()),
+            )
             calendar = calendars.setdefault(len(earlier), Calendar(axis.window(-len(earlier), axis.steps)))
             kw = np.concatenate([earlier, kw]) if len(earlier) else kw
             tracks[own.name] = Track(own.name, own.table, kw, len(earlier), calendar)

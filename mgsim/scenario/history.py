@@ -45,7 +45,7 @@ class _PastResolver(Resolver):
 
 def read_history(spec: Spec, resolver: Resolver, foretold: Mapping[str, object]) -> History:
     """What is missing is remarked on in the resolver's notes."""
-    tables = [own for own in spec.tables if own[2].FORECAST and not own[2].is_coupled]
+    tables = [own for own in spec.tables if own[2].has_measured_power]
     if spec.forecast.history is None or not tables:
         return History()
     axis = _axis_before(resolver.axis, spec.forecast.history, len(tables))

@@ -20,11 +20,11 @@ from mgsim.scheduling.schedule import Schedule, priced, unserved_kw
 def solve_load_first(scheduler: Scheduler, problem: Problem) -> tuple[Schedule, float]:
     """The plan, and the seconds that it took."""
     site, state, (plan, seconds) = problem.site, problem.state, solve(scheduler, problem)
-    bound = [store for store in site.stores if (store.soc_final or 0.0) > 0]
+    with_goals = [store for store in site.stores if (store.soc_final or 0.0) > 0]
     valued = [flow for flow in site.flows if any(map(_has_true_value, flow.blocks))]
-    if not (bound and valued) or max(unserved_kw(site, plan)[flow.name].max() for flow in valued) <= NOTICED_KW:
+    if not (with_goals and valued) or max(unserved_kw(site, plan)[flow.name].max() for flow in valued) <= NOTICED_KW:
         return plan, seconds
-    freed: list[Primitive] = [replace(store, soc_final=None) for store in bound]
+    freed: list[Primitive] = [replace(store, soc_final=None) for store in with_goals]
     free, free_s = solve(scheduler, Problem(site.with_primitives(freed), state, problem.seed))
     lost_kw, free_lost_kw = unserved_kw(site, plan), unserved_kw(site, free)
     if all(lost_kw[flow.name].sum() <= free_lost_kw[flow.name].sum() + NOTICED_KW for flow in valued):

@@ -31,7 +31,7 @@ class Recorder:
     ) -> None:
         """A run that is `resumed` has the progress and the header of its partial log."""
         self.plant, site = plant, scenario.site
-        self.plan_history = PlanHistory(site, plans="scheduler" in run, rival=run.get("foresight") == "forecast")
+        self.plan_history = PlanHistory(site, plans="scheduler" in run, persistence=run.get("foresight") == "forecast")
         components = {component.name: component.attributes() for component in site.components}
         for name, soc in () if resumed else plant.state().soc.items():  # a cyclic plan picks its own start
             components.get(name, {})["soc_initial"] = soc

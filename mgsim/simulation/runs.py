@@ -63,7 +63,7 @@ def _set_up(
     chosen = given.run_by(_text(strategy), _text(scheduler), seed)
     refuse_cyclic(chosen)
     chosen = chosen.with_values({"forecast.method": forecaster}) if isinstance(forecaster, str) else chosen
-    if _hedges_blindly(chosen, strategy, forecaster):
+    if _needs_learned(chosen, strategy, forecaster):
         chosen, forecaster = chosen.with_values({"forecast.method": "learned"}), None
     forecast, swapped = lazy_forecast(chosen, _object(forecaster)), strategy not in (None, given.spec.ems.strategy)
     ems = make_strategy(chosen, _object(strategy), _object(scheduler), forecast, swapped)
@@ -78,7 +78,7 @@ def _set_up(
     return Engine(chosen, output, run, forecast, resume), ems
 
 
-def _hedges_blindly(scenario: Scenario, strategy: object, forecaster: object) -> bool:
+def _needs_learned(scenario: Scenario, strategy: object, forecaster: object) -> bool:
     """`stochastic` never sees the future, so for it the default method is `learned`."""
     is_stochastic = _object(strategy) is None and scenario.spec.ems.strategy == "stochastic"
     return is_stochastic and _object(forecaster) is None and scenario.spec.forecast.method == "perfect"

@@ -1,10 +1,13 @@
 """Nothing that is logged up to a step depends on any demand, output or outage after it."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import mgsim
 from tests.sites import site
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*forecast.history")
 
 STEPS = 80
 PLANT = """
@@ -31,6 +34,13 @@ def varied_site(seed, now, future):
     }
     if seed % 2:
         keys["grid__utility__demand_charge"] = {"price_per_kw": 1, "window": "2h"}
+    if seed == 5:
+        sun, air = keys.pop("pv__roof__available_kw"), {"values": [20] * STEPS, "forecast": 15}
+        keys["pv__roof"] = {"model": "linear", "rated_kw": 500, "irradiance_w_m2": sun, "air_temperature_c": air}
+    if seed in (1, 4):  # a history needs time stamps
+        times = pd.date_range(end="2025-02-02 12:00", periods=STEPS + 60, freq="h")
+        kw = np.append(rng.uniform(10, 60, 60), keys["load__site__demand_kw"]["values"])
+        keys |= {"load__site__demand_kw": pd.Series(kw, times), "forecast__history": "2d"}
     if seed % 3 == 0:
         keys["battery__far"] = {"bus": "shed", "capacity_kwh": 400, "charge_efficiency": 0.5, "soc_final": "free"}
         keys["link__line"] = {"from": "main", "to": "shed", "rated_kw": 20, "efficiency": 0.95}

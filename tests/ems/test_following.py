@@ -114,3 +114,32 @@ def test_a_peak_that_no_single_day_pays_for_is_bought_for_the_month(keys):
     """
     objective = mgsim.simulate(site(MONTH + text, **keys)).summary["objective"]
     assert objective == pytest.approx(50 * 15 + 50 * 720 * 0.1, rel=0.01)
+
+
+@EVERY_WAY
+@pytest.mark.parametrize(
+    "supply",
+    [
+        "generator.diesel = { rated_kw = 50, cost_per_kwh = 0.25, start_cost = 60 }",
+        "grid.utility = { import_kw = 50, import_price_per_kwh = 0.25 }",
+    ],
+)
+def test_soc_final_outweighs_every_cost_beside_a_load_of_little_value(keys, supply):
+    load = {"demand_kw": {"values": [1, 3, 2]}, "unserved_cost_per_kwh": 0.3}
+    store = {"capacity_kwh": 40, "soc_initial": 0.6, "soc_final": 0.9}
+    with pytest.warns(UserWarning, match="less than ten times"):
+        summary = mgsim.simulate(site(SHOP + supply, load__site=load, battery__store=store, **keys)).summary
+    assert (summary["unserved_kwh"], summary["components"]["store"]["soc_final"]) == pytest.approx((0, 0.9), abs=1e-3)
+
+
+def test_the_peak_that_an_outage_would_need_is_not_bought_once_the_unit_is_back():
+    """The unit is cheaper than the demand charge over three days, so the night's 10 kW stay the peak."""
+    text = """
+    time = { duration = "3d", step = "1h" }
+    forecast = { method = "persistence", history = "1d" }
+    load.site.demand_kw = [10, 50, 50, 10]
+    generator.gas = { rated_kw = 50, cost_per_kwh = 0.2 }
+    grid.utility = { import_kw = 90, import_price_per_kwh = 0.1, demand_charge = { price_per_kw = 20, window = "1h" } }
+    """
+    run = mgsim.simulate(site(text, generator__gas__available={"values": [0] + [1] * 71}))
+    assert run.frame()["utility", "power_kw"].max() == pytest.approx(10, abs=0.1)

@@ -23,8 +23,9 @@ def test_it_takes_any_site_and_breaks_no_law(seed):
     assert_lawful(scenario, mgsim.simulate(scenario, "stochastic"))
 
 
+@pytest.mark.parametrize("method", [{}, {"forecast__method": "adaptive", "ems__replan": "1h", "time__duration": "7d"}])
 @pytest.mark.parametrize(("evening_price", "stock_kwh"), [(1.0, 10), (0.15, 0)])
-def test_it_stocks_up_for_a_load_that_may_come_as_a_newsvendor_would(evening_price, stock_kwh):
+def test_it_stocks_up_for_a_load_that_may_come_as_a_newsvendor_would(method, evening_price, stock_kwh):
     """On three evenings in ten, 10 kWh are needed. They cost 0.1 in the hour before, and are lost after the evening.
 
     So the right stock is all or nothing, by whether 0.3 × the evening's price is above 0.1. The mean would be 3 kWh.
@@ -36,6 +37,7 @@ def test_it_stocks_up_for_a_load_that_may_come_as_a_newsvendor_would(evening_pri
         load__site__demand_kw=pd.Series(10.0 * comes * (HOURS.hour == 19), HOURS),
         grid__utility__import_price_per_kwh=prices,
         battery__store__self_discharge_per_h=0.25,
+        **method,
     )
     soc = mgsim.simulate(scenario, "stochastic").frame()["store", "soc"]
     assert (0.75 * 20 * soc[soc.index.hour == 18]).median() == pytest.approx(stock_kwh, abs=1.5)
@@ -75,6 +77,37 @@ def test_it_uses_a_series_own_forecast_and_so_is_optimal_when_that_is_right():
     assert run.summary["objective"] == pytest.approx(
         0.1 * (kw[:12].sum() + min(kw[12:].sum(), 120)) + 0.2 * (kw[12:].sum() - 120), rel=0.02
     )
+
+
+def test_it_keeps_charge_for_a_rare_load_beyond_the_grid_s_limit():
+    kw = np.full(len(HOURS), 10.0)
+    kw[np.array([10, 25, 40, 50, 58]) * 24 + 18] = 60
+    text = EVENINGS.replace("40d", "4d").replace("import_kw = 50", "import_kw = 25, import_price_per_kwh = [0.1, 0.3]")
+    scenario = site(text, load__site__demand_kw=pd.Series(kw, HOURS), battery__store__capacity_kwh=60)
+    assert mgsim.simulate(scenario, "stochastic").summary["unserved_kwh"] == pytest.approx(0, abs=1e-6)
+
+
+def test_once_it_has_seen_an_outage_it_keeps_charge_for_the_next():
+    """Each outage needs 20 kWh, late in the expensive half of a day."""
+    is_up = np.ones(24 * 6)
+    is_up[[22, 23, 24 * 3 + 21, 24 * 3 + 22]] = 0
+    text = """
+    time = { duration = "6d", step = "1h" }
+    load.site.demand_kw = 10
+    battery.store = { capacity_kwh = 40, soc_initial = 0, soc_final = "free" }
+    grid.utility = { import_kw = 50, import_price_per_kwh = [0.1, 0.3] }
+    """
+    frame = mgsim.simulate(site(text, grid__utility__available={"values": is_up}), "stochastic").frame()
+    assert frame["site", "unserved_kw"].iloc[24:].sum() == pytest.approx(0, abs=1e-6)
+
+
+def test_a_forecaster_may_need_more_of_the_past_than_the_history_s_first_days_have():
+    class LastWeek:
+        def forecast(self, name, past, times):
+            return past.iloc[-168]
+
+    scenario = site(EVENINGS.replace("40d", "1d"), load__site__demand_kw=5, grid__utility__import_price_per_kwh=0.1)
+    assert mgsim.simulate(scenario, "stochastic", forecaster=LastWeek()).summary["objective"] == pytest.approx(12)
 
 
 @pytest.mark.parametrize(

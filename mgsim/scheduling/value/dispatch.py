@@ -29,7 +29,7 @@ from mgsim.scheduling.steps import bid_with_allowance
 from mgsim.scheduling.value.tables import CostToGo, Moment, value_after, value_at
 
 _BRANCHINGS = 256
-_MUST_SERVE = 100.0  # so that not even a few Wh are shed to save a start
+_MUST_SERVE_FACTOR = 100.0  # so that not even a few Wh are shed to save a start
 
 
 @helper
@@ -151,7 +151,9 @@ def bid_by_value(equipment: Equipment, ahead: CostToGo, moment: Moment) -> float
             bid_true_cost(step, number)
             for place in range(port.first_block, port.stop_block):
                 block = step.blocks[place]
-                block.bid *= _MUST_SERVE if block.cost == ahead.must_serve_cost else 1.0
+                block.bid *= _MUST_SERVE_FACTOR if block.cost == ahead.must_serve_cost else 1.0
+                if block.role == Role.SHED and block.cost < ahead.valued_below_cost:
+                    block.bid *= ahead.lost_load_factor
             if port.primitive == r.UNIT:
                 bid_unit(equipment, ahead, moment, port.place)
             else:

@@ -82,13 +82,14 @@ def _closer_levels(levels_kw: Floats, values: Floats, price: float) -> Floats:
     """Levels that crowd where the period's peak is likely to end, from the cost-to-go at rough ones.
 
     A kW more of peak saves its whole price if the period would reach it anyway, and nothing if it would never be used.
-    So the saving tells the chance that the final peak is higher. A gap gets more levels the likelier and wider it is.
+    So the saving tells the chance that the final peak is higher. A rough gap gets levels in proportion to
+    chance^½ · width^¼, a rule of thumb between equal chances and equal errors of interpolation.
     """
     if len(levels_kw) == 1:
         return levels_kw
     gaps_kw = np.diff(levels_kw)
     beyond = np.minimum.accumulate(np.clip(-np.diff(values) / gaps_kw / price, 0, 1))
     chances = -np.diff([_DOUBT + (1 - _DOUBT) * beyond[0], *((beyond[1:] + beyond[:-1]) / 2), 0.0])
-    density = np.sqrt((chances / chances.sum() + 1e-9) * np.sqrt(gaps_kw))
+    density = (chances / chances.sum() + 1e-9) ** 0.5 * gaps_kw**0.25
     spacing = np.append(0.0, np.cumsum((1 - _EVEN) * density / density.sum() + _EVEN / len(density)))
     return np.asarray(np.interp(np.linspace(0, 1, _PEAKS), spacing, levels_kw))

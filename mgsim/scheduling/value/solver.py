@@ -39,7 +39,9 @@ _LATER = 0.9
 _FEWEST_LEVELS = 11
 _TRADING_BUSES = 10
 _BANDS = 5
+"""Of charge, in each of which a store's losses are taken to be the same."""
 _FINEST = 4
+"""A store has at most so many times the levels of the first."""
 
 
 class Valuation:
@@ -55,13 +57,21 @@ class Valuation:
         for own, billing in zip(self.windows.T, self.billings):
             own[:] = billing.windows_ahead()
         work, prices, step_h = self.horizon.work, lost_load_prices(site), site.axis.step_h
-        blocks, self.highest_price = work.step.blocks, max(prices, default=MUST_SERVE_PER_KWH)
-        for role in LOST:
-            blocks["cost"][blocks["role"] == role] *= _LATER
+        self.highest_price = max(prices, default=MUST_SERVE_PER_KWH)
         supply_price = max((self.horizon.price_at_top[port] for port in self.horizon.pieces.sources), default=0.0)
         self.yield_price = max(min(2 * supply_price, _LATER**2 * self.highest_price) * step_h, 1000 * self.horizon.tie)
-        self.stores, cheapest = copied(self.horizon.stores), _LATER**2 * min(prices, default=inf)
-        self.stores["miss_price"] *= has_goals * min(cheapest / goal_miss_per_kwh(site), 1.0)
+        """A bid above any supply and below lost load: that of a store which leaves its plan only to serve a load."""
+        self.stores = copied(self.horizon.stores)
+        is_bound = has_goals and any(store.soc_final for store in site.stores)
+        self.lost_load_factor = _lost_load_factor(prices, supply_price) if is_bound else 1.0
+        for role in LOST:
+            costs = np.where(work.step.blocks["role"] == role, work.step.blocks["cost"], 0.0)
+            factors = np.where(costs < MUST_SERVE_PER_KWH * step_h, self.lost_load_factor, 1.0) * _LATER
+            work.step.blocks["cost"] += costs * (factors - 1)
+        cheapest = min(
+            (own * self.lost_load_factor if own < MUST_SERVE_PER_KWH else own for own in prices), default=inf
+        )
+        self.stores["miss_price"] *= has_goals * min(_LATER**2 * cheapest / goal_miss_per_kwh(site), 1.0)
 
     def values_per_level(self, peaks: int) -> int:
         sizes = (own.statuses(self.site) * (self._finer(own) if own.meter is None else peaks) for own in self.groups)
@@ -102,6 +112,8 @@ class Valuation:
             status_by_code=np.array(all_statuses, np.int64),
             windows=self.windows,
             must_serve_cost=self.highest_price * site.axis.step_h if self.highest_price >= MUST_SERVE_PER_KWH else inf,
+            valued_below_cost=MUST_SERVE_PER_KWH * site.axis.step_h,
+            lost_load_factor=self.lost_load_factor,
             branches=branches_for(step),
             chosen=np.zeros(len(step.ports), POSITION),
         )
@@ -175,6 +187,17 @@ class Valuation:
             peaks_kw[:, group.meter] = peak_kw
             self._allow(ahead, peaks_kw)
         return self.horizon.dispatched(plan)
+
+
+def _lost_load_factor(prices: Sequence[float], supply_price: float) -> float:
+    """By how much the loads that have a true value are marked up while `soc_final` binds.
+
+    A miss of the goal must count more than any cost, but less than any lost load. So those loads come up to just below
+    the ones that must be served. Not so if one is worth less than a supply costs, since it is then meant to be shed.
+    """
+    valued = [price for price in prices if price < MUST_SERVE_PER_KWH]
+    is_worth_serving = bool(valued) and min(valued) > supply_price
+    return max(_LATER**2 * MUST_SERVE_PER_KWH / max(valued), 1.0) if is_worth_serving else 1.0
 
 
 def _joined(traced: Sequence[Curves]) -> Curves:

@@ -53,6 +53,9 @@ class CostToGo(NamedTuple):
     """Each step in its billed window, by meter."""
     must_serve_cost: float
     """That of the site's most expensive lost load, if that is a load which must be served."""
+    valued_below_cost: float
+    lost_load_factor: float
+    """Lost load that costs less than the first bids so many times its cost."""
     branches: Records
     chosen: Records
     """These two are room to work in."""
