@@ -81,6 +81,8 @@ def foresight_line(log: Log, foresight: str | None) -> str:
         return "This run knew the future (perfect foresight), as no real site does. The strategy stochastic does not."
     if foresight == "forecast" and method == "perfect":
         return "This run used the series' own forecasts, and knew the future of every series that has none."
+    if foresight == "forecast" and method == "noisy":
+        return "This run's forecasts were the true future with made-up errors (noisy)."
     if foresight == "forecast":
         return f"This run did not know the future. It used forecasts ({method})."
     return "This run used no forecast." if foresight else ""

@@ -64,6 +64,9 @@ class BuiltIn:
                 present.request({name: kw})  # someone else's model gives way within its offer before any of it is shed
                 port.kw = kw
 
+    def finish(self, state: State) -> None:
+        """Is told how the run has ended."""
+
     def save_state(self) -> Any:
         """There is nothing to keep."""
 

@@ -10,6 +10,7 @@ from mgsim.dispatch.network import State
 from mgsim.dispatch.primitives import NOTICED_KW
 from mgsim.ems.control import Valued
 from mgsim.ems.replanning import Replanning
+from mgsim.errors import warn
 from mgsim.forecasting.chain import CLASSES
 from mgsim.forecasting.forecast import Forecast
 from mgsim.forecasting.hindcasts import Hindcasts
@@ -18,6 +19,7 @@ from mgsim.forecasting.spread import Spread, spread_of
 from mgsim.scenario.loading import Scenario
 from mgsim.scenario.site import Site
 from mgsim.scheduling.value.hedged import hedged_cost_to_go, most_steps
+from mgsim.scheduling.value.pools import pooled, pools_of, shared_out
 from mgsim.scheduling.value.solver import Valuation
 from mgsim.series.clock import HOUR_S, Duration
 
@@ -59,10 +61,20 @@ class Stochastic(Replanning):
         centres = self.hindcasts.centres(step, stop, forecasts)
         spread = spread_of(centres, step, stop, self._due - step, self._autonomy_h(step))
         spread = with_outages(spread, outages_of(self.forecast, step))
-        valuation = Valuation(ahead, _cases(ahead, spread), state, spread.chances, has_goals=stop == axis.steps)
-        shares = self.site.period_shares(step, stop)
-        self._valued = Valued(step, hedged_cost_to_go(valuation, spread.first_chances, shares), spread.ranks)
+        pools, shares = pools_of(ahead, stop == axis.steps), self.site.period_shares(step, stop)
+        site, start = pooled(ahead, state, pools)
+        valuation = Valuation(site, _cases(site, spread), start, spread.chances, has_goals=stop == axis.steps)
+        cost_to_go = hedged_cost_to_go(valuation, spread.first_chances, shares)
+        self._valued = Valued(step, shared_out(cost_to_go, ahead, pools), spread.ranks)
         self.history.note(step, until - step, forecasts, self.forecast.persistence_kw(step, until))
+
+    def finish(self, state: State) -> None:
+        for store in self.site.stores:
+            if (end := state.soc[store.name]) < (store.soc_final or 0.0) - 1e-3:
+                warn(
+                    f"{self.site.owner(store).path} ends at {end:.4g}, short of its soc_final of {store.soc_final:g}. "
+                    'The objective does not count the missing charge. Lower the goal, or set it to "free".'
+                )
 
     def _reach(self, step: int) -> int:
         """The step up to which today's decisions matter: through the billed peak, or the charge of large stores."""
@@ -74,7 +86,7 @@ class Stochastic(Replanning):
         """For how long full stores could serve the mean demand so far."""
         loads = (own for own in self.forecast.tracks.values() if own.table.IS_CONSUMER)
         demand_kw = sum(float(own.remembered_kw(own.before + step).mean()) for own in loads)
-        usable_kwh = sum(own.pack.capacity_kwh * (own.pack.soc_max - own.pack.soc_min) for own in self.site.stores)
+        usable_kwh = sum(own.pack.usable_kwh for own in self.site.stores)
         return usable_kwh / demand_kw if demand_kw > NOTICED_KW else 0.0
 
 

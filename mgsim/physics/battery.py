@@ -29,6 +29,16 @@ class Pack(NamedTuple):
     a_v: float = 0.0
     b_per_ah: float = 0.0
 
+    @property
+    def usable_kwh(self) -> float:
+        return self.capacity_kwh * (self.soc_max - self.soc_min)
+
+
+def scaled(pack: Pack, factor: float) -> Pack:
+    """So many of them in parallel."""
+    more = {key: getattr(pack, key) * factor for key in ("capacity_kwh", "capacity_ah", "charge_kw", "discharge_kw")}
+    return pack._replace(**more, **{key: getattr(pack, key) / factor for key in ("r_ohm", "k_ohm", "b_per_ah")})
+
 
 @compilable
 def rested(pack: Pack, soc: float) -> float:

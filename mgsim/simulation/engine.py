@@ -98,7 +98,10 @@ class Engine:
                 run_compiled(self.plant, strategy, recorder.flush_if_due)
             else:
                 self._run_processes(strategy, realtime)
-        return self.close()
+        run = self.close()
+        if isinstance(strategy, BuiltIn):
+            strategy.finish(self.plant.state())
+        return run
 
     def _run_processes(self, strategy: Strategy | BuiltIn, realtime: float | None) -> None:
         present, forecast, interrupts = self.processes.present, self.forecast, Interrupts()

@@ -55,6 +55,25 @@ def test_a_large_store_is_filled_for_a_need_that_is_days_away():
     assert mgsim.simulate(site(text), "stochastic").summary["objective"] == pytest.approx(144, rel=0.01)
 
 
+@pytest.mark.parametrize("sizes_kwh", [[60], [15, 15, 15, 15], [35, 15, 10]])
+def test_stores_shave_a_peak_together_however_they_are_split(sizes_kwh):
+    """A day takes 270 kWh, so no peak is below 11.25 kW."""
+    text = """
+    time = { duration = "7d", step = "1h" }
+    forecast.history = "14d"
+    grid.utility = { import_kw = 100, import_price_per_kwh = 0.1, demand_charge = { price_per_kw = 10, window = "1h" } }
+    """
+    stores = {f"b{n}": {"capacity_kwh": kwh} for n, kwh in enumerate(sizes_kwh)}
+    scenario = site(text, battery=stores, load__site__demand_kw=[10] * 18 + [40] + [10] * 5)
+    assert mgsim.simulate(scenario, "stochastic").summary["objective"] == pytest.approx(112.5 + 189, rel=0.02)
+
+
+def test_a_goal_that_is_missed_gets_a_warning():
+    text = 'time.duration = "1h"\nload.site.demand_kw = 10\nbattery.store = { capacity_kwh = 40, soc_initial = 1 }'
+    with pytest.warns(UserWarning, match="ends at 0.75, short of its soc_final of 1"):
+        mgsim.simulate(site(text), "stochastic")
+
+
 def test_soc_final_binds_at_the_end_of_the_run_only():
     text = """
     time = { duration = "5d", step = "1h" }

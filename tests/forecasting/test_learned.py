@@ -26,6 +26,11 @@ def test_it_sees_through_noise_that_an_office_is_closed_on_saturdays():
     assert np.abs(expected("load", kw, FRIDAY)[1:] - OFFICE_KW[FRIDAY + 1 : FRIDAY + 48]).mean() < 1.5
 
 
+def test_the_noise_of_a_single_saturday_is_not_taken_for_its_pattern():
+    kw = 20 + np.random.default_rng(0).normal(0, 4, len(HOURS))
+    assert (expected("load", kw, FRIDAY + 24, history="7d")[1:] - 20).std() < 1.5
+
+
 def test_a_dull_morning_foretells_a_dull_afternoon_and_the_night_stays_dark():
     bright_kw = np.maximum(-10 * np.cos(np.pi * HOURS.hour.to_numpy() / 12), 0).round(6)
     clearness = np.random.default_rng(0).choice([0.2, 1.0], 63)

@@ -36,7 +36,7 @@ _MUST_SERVE_FACTOR = 100.0  # so that not even a few Wh are shed to save a start
 def cost_of_power(ahead: CostToGo, group: Record, moment: Moment, store: Record, kw: float, soc: float) -> float:
     """Now and later, where that power leads to `soc`."""
     own = costs.battery_cost(store, kw, store.rested_soc, soc, store.step_h)
-    return float(own + value_after(ahead, group, moment, soc))
+    return float(own + group.share * value_after(ahead, group, moment, soc))
 
 
 @helper
@@ -159,7 +159,9 @@ def bid_by_value(equipment: Equipment, ahead: CostToGo, moment: Moment) -> float
             else:
                 set_widest_mode(step, number, r.ON)
     for group in ahead.groups:
-        rest += value_after(ahead, group, moment, soc_at_rest(equipment, group))
+        owner = ahead.groups[group.owner]
+        group.code, group.peak, group.peak_kw = owner.code, owner.peak, owner.peak_kw
+        rest += group.share * value_after(ahead, group, moment, soc_at_rest(equipment, group))
         if group.store >= 0:
             bid_store(step, ahead, group, moment, equipment.stores[group.store])
         if group.meter >= 0:
@@ -183,7 +185,7 @@ def pass_peak_levels(equipment: Equipment, ahead: CostToGo, moment: Moment) -> b
     """Moves on to the next level of each peak that the imports go beyond. Returns whether there was any."""
     has_passed = False
     for group in ahead.groups:
-        if group.peak + 1 < group.peaks:
+        if group.meter >= 0 and group.peak + 1 < group.peaks:
             meter, next_kw = equipment.meters[group.meter], ahead.peaks_kw[group.first_peak + group.peak + 1]
             most_kw = allowance_kw(meter, ahead.windows[moment.row, group.meter], next_kw)
             if equipment.step.ports[meter.port].kw > max(most_kw, 0.0) + NOTICED_KW:

@@ -93,7 +93,7 @@ class Valuation:
             row.update(meter=-1 if group.meter is None else group.meter, first_value=size, levels=count)
             row.update(peaks=len(own_kw), statuses=len(statuses), first_peak=len(all_peaks_kw))
             row.update(peak_price=0.0 if group.meter is None else peak_prices[group.meter])
-            rows.append({**row, "first_status": len(all_statuses)})
+            rows.append({**row, "first_status": len(all_statuses), "owner": number, "share": 1.0})
             for bit, (place, own) in enumerate(zip(group.unit_places, codes)):
                 members[place] = {"group": number, "first_code": len(all_codes), "most_held": own.shape[1]}
                 members[place]["bit"] = -1 if number else bit

@@ -16,6 +16,8 @@ GROUP = record(
     is_solved=bool,  # until then its store rests
     peak_price=float,  # of a kW, as its table counts it
     # Its table.
+    owner=int,  # the group that the table was made for, which is another for the later stores of a pool
+    share=float,  # of the table's values, that this group stands for
     first_value=int,
     peaks=int,
     statuses=int,
