@@ -68,6 +68,21 @@ def test_stores_shave_a_peak_together_however_they_are_split(sizes_kwh):
     assert mgsim.simulate(scenario, "stochastic").summary["objective"] == pytest.approx(112.5 + 189, rel=0.02)
 
 
+def test_unlike_stores_reach_their_goals_before_a_generator_stops_for_good():
+    text = """
+    time = { duration = "2d", step = "1h" }
+    forecast.history = "7d"
+    load.site.demand_kw = [12, 14, 24, 30, 30, 26]
+    pv.roof.available_kw = [0, 5, 60, 70, 10, 0]
+    battery.slow = { capacity_kwh = 200, charge_kw = 10, discharge_kw = 10 }
+    battery.lossy = { capacity_kwh = 20, charge_efficiency = 0.7 }
+    battery.quick = { capacity_kwh = 80 }
+    generator.diesel = { rated_kw = 15, min_kw = 4.5, cost_per_kwh = 0.3, cost_per_hour = 2, min_down = "3h" }
+    """
+    ends = mgsim.simulate(site(text), "stochastic").frame().xs("soc", axis=1, level=1).iloc[-1]
+    assert ends.min() >= 0.5 - 1e-3
+
+
 def test_a_goal_that_is_missed_gets_a_warning():
     text = 'time.duration = "1h"\nload.site.demand_kw = 10\nbattery.store = { capacity_kwh = 40, soc_initial = 1 }'
     with pytest.warns(UserWarning, match="ends at 0.75, short of its soc_final of 1"):

@@ -62,8 +62,8 @@ class Valuation:
         self.yield_price = max(min(2 * supply_price, _LATER**2 * self.highest_price) * step_h, 1000 * self.horizon.tie)
         """A bid above any supply and below lost load: that of a store which leaves its plan only to serve a load."""
         self.stores = copied(self.horizon.stores)
-        is_bound = has_goals and any(store.soc_final for store in site.stores)
-        self.lost_load_factor = _lost_load_factor(prices, supply_price) if is_bound else 1.0
+        self.has_goals = has_goals and any(store.soc_final for store in site.stores)
+        self.lost_load_factor = _lost_load_factor(prices, supply_price) if self.has_goals else 1.0
         for role in LOST:
             costs = np.where(work.step.blocks["role"] == role, work.step.blocks["cost"], 0.0)
             factors = np.where(costs < MUST_SERVE_PER_KWH * step_h, self.lost_load_factor, 1.0) * _LATER
@@ -180,7 +180,10 @@ class Valuation:
         plan["stop"][:, layout.stores["port"]] = ports["first_block"][layout.stores["port"]] + 2
         resting = r.OFF if group.store is None and group.meter is None else r.UNDECIDED
         on = course.on | layout.units["must_run"]
-        plan["status"][:, layout.units["port"]] = np.where(on, r.ON, resting)
+        # A store must not put its goal off until a resting unit starts, which that unit's minimum down time may forbid.
+        steps_left = np.arange(self.steps, 0, -1).repeat(self.classes)[:, None]
+        is_too_late = self.has_goals & (steps_left < layout.units["min_down_steps"])
+        plan["status"][:, layout.units["port"]] = np.where(on, r.ON, np.where(is_too_late, r.OFF, resting))
         plan["first"][:, layout.units["port"]] += on
         if group.meter is not None:
             peaks_kw = course.peak_kw.copy()
