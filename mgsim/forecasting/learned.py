@@ -100,7 +100,7 @@ def _usual_kw(days: _Days, weekday: Ints | None) -> Floats:
         effects += [(weekday < 5, 0.0)]
     usual_kw = np.full(len(days.slot), np.average(days.past_kw, weights=weights))
     for applies, width_h in effects:
-        if applies is every_day or applies[:known].sum() * days.step_h > 24:  # in one day, noise looks like an effect
+        if applies is every_day or applies[:known].sum() * days.step_h >= 48:  # it takes two days to tell noise
             effect_kw = _effect_kw(days, days.past_kw - usual_kw[:known], weights * applies[:known], width_h)
             usual_kw += applies * effect_kw[days.slot]
     return usual_kw

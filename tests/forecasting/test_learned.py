@@ -10,7 +10,7 @@ from tests.sites import site
 
 HOURS = pd.date_range("2025-01-06", periods=24 * 63, freq="h")  # from a Monday
 FRIDAY = 24 * 53
-OFFICE_KW = 10.0 + 30 * ((HOURS.hour >= 8) & (HOURS.hour < 17) & (HOURS.dayofweek < 5))
+OFFICE_KW = 10.0 + 30 * ((HOURS.hour >= 8) & (HOURS.hour < 17) & (HOURS.day_of_week < 5))
 
 
 def expected(kind, kw, now, method="learned", history="50d", steps=48):
@@ -26,9 +26,10 @@ def test_it_sees_through_noise_that_an_office_is_closed_on_saturdays():
     assert np.abs(expected("load", kw, FRIDAY)[1:] - OFFICE_KW[FRIDAY + 1 : FRIDAY + 48]).mean() < 1.5
 
 
-def test_the_noise_of_a_single_saturday_is_not_taken_for_its_pattern():
+@pytest.mark.parametrize("hour", [-1, 0, 6])
+def test_the_noise_of_a_single_saturday_is_not_taken_for_its_pattern(hour):
     kw = 20 + np.random.default_rng(0).normal(0, 4, len(HOURS))
-    assert (expected("load", kw, FRIDAY + 24, history="7d")[1:] - 20).std() < 1.5
+    assert (expected("load", kw, FRIDAY + 24 + hour, history="7d")[1:] - 20).std() < 1.5
 
 
 def test_a_dull_morning_foretells_a_dull_afternoon_and_the_night_stays_dark():
