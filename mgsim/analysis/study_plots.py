@@ -15,7 +15,7 @@ from mgsim.search.fronts import compromise
 
 
 def draw_convergence(table: pd.DataFrame, title: str) -> Figure:
-    """The median and the range of each search, with a level line for whatever does not search."""
+    """The median and the range of each search, with a level line for each mark and whatever does not search."""
     bound = float(table["bound"].iloc[0])
     by_gap = bound == bound and abs(bound) > 1e-9
 
@@ -32,11 +32,19 @@ def draw_convergence(table: pd.DataFrame, title: str) -> Figure:
             else:
                 line = axes.axhline(float(shown(row["median"])), color=colour, linestyle="--", linewidth=1.2)
             entries.append((line, f"{name}" + " (ends short)" * bool(row["short_kwh"] > 1e-3)))
+        if "best_rule" in table:
+            marks = table.iloc[0]
+            for name, objective, style in (
+                (f"best rule ({marks['best_rule']})", marks["best_rule_objective"], ":"),
+                ("perfect foresight", marks["perfect_foresight"], "-"),
+            ):
+                entries.append((axes.axhline(float(shown(objective)), color="black", linestyle=style, lw=1), name))
         if by_gap:
             axes.set_yscale("symlog", linthresh=0.1)
             axes.yaxis.set_major_formatter("{x:g}")
             axes.set_ylim(bottom=min(0, 1.3 * float(shown(table["best"]).min())) - 0.005)
         axes.set(title=title, xlabel="iteration", ylabel="% above the proven bound" if by_gap else "objective")
+        axes.xaxis.set_visible(any(curves.size for curves in table["convergence"]))
         axes.margins(x=0)
         legend_beside(axes, entries)
     return figure

@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 import mgsim
+from mgsim.analysis.study_plots import draw_convergence
 
 QUICK = {
     "scheduler.jaya": {"population": 8, "iterations": 4},
@@ -45,5 +46,7 @@ def test_a_strategy_is_set_between_the_best_rule_and_perfect_foresight(cli):
         """)
     row = mgsim.compare("site.toml", ["mine.py:Mine"], seeds=1, bound=False).iloc[0]
     assert row[["best_rule_objective", "perfect_foresight", "share_won"]].tolist() == pytest.approx([10, 2, 0.25])
+    (axes,) = draw_convergence(row.to_frame().T.assign(bound=float("nan")), "").axes
+    assert [line.get_ydata()[0] for line in axes.lines] == pytest.approx([8, 10, 2]) and not axes.xaxis.get_visible()
     printed = " ".join(cli("compare", "site.toml", "--with", "mine.py:Mine", "--seeds", 1).split())
     assert "best rule (battery_first) 10.00 0 % Mine 8.00 25 % perfect foresight 2.00 100 %" in printed
