@@ -67,7 +67,9 @@ def _generator(unit, own, table):
 
 
 def _grid(unit, own, table):
-    _between(-unit.profiles["export_kw"], own["power_kw"], unit.profiles["import_kw"])
+    least_price, share = table.min_export_price_per_kwh, unit.profiles["available"]
+    sells = 1 if least_price is None or table.net_metering else own["export_price_per_kwh"] >= least_price - 1e-9
+    _between(-unit.profiles["export_kw"] * share * sells, own["power_kw"], unit.profiles["import_kw"] * share)
 
 
 _LIMITS = {

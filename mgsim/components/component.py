@@ -31,6 +31,12 @@ class Component:
     def bus(self) -> str:
         return self.table.buses[0]
 
+    @property
+    def availability(self) -> Profile:
+        """It is 0 in an outage."""
+        found: Profile = self.profiles[self.table.AVAILABILITY] if self.table.AVAILABILITY else 1.0
+        return found
+
     @cached_property
     def primitives(self) -> Sequence[Primitive]:
         primitives = self.table.primitives(self.name, self.profiles, self.context)
@@ -62,7 +68,7 @@ class Component:
 
     def attributes(self) -> dict[str, Any]:
         """What the log keeps of it besides its datasets."""
-        found = {"kind": self.kind, "bus": self.bus, "rated_kw": self.table.size_kw}
+        found = {"kind": self.kind, "bus": self.bus, "rated_kw": self.table.size_kw(self.profiles)}
         found.update(is_renewable=self.table.IS_RENEWABLE, is_consumer=self.table.IS_CONSUMER)
         for primitive in reversed(self.primitives):
             found.update(primitive.attributes())

@@ -20,7 +20,7 @@ class GeneratorTable(Source):
 
     COLOUR: ClassVar = "#8c5a3c"
     LAYER: ClassVar = 4
-    LIMITS: ClassVar = ("max_kw",)
+    AVAILABILITY: ClassVar = "max_kw"
     PRICE: ClassVar = "fuel_price_per_l"
 
     rated_kw: NonNegative = key("The most that it gives.")

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Self
 import numpy as np
 from pydantic import model_validator
 
-from mgsim.arrays import Floats, Profile
+from mgsim.arrays import Floats, Profile, highest
 from mgsim.billing.tariff import lay
 from mgsim.billing.terms import MOST_TIERS, Monthly, Terms
 from mgsim.billing.urdb import read_rate
@@ -15,15 +15,17 @@ from mgsim.components.status import PresentStep, packed
 from mgsim.components.tariff_keys import DemandCharge, DemandCharges, ImportTier
 from mgsim.dispatch.primitives import Block, Flow, Role
 from mgsim.errors import InputError
-from mgsim.fields import CO2_ALONE, Flag, Gas, NonNegative, Series, Text, key, series
+from mgsim.fields import CO2_ALONE, Flag, Gas, NonNegative, Number, Series, Text, key, series
 from mgsim.limits import MAX_SCENARIO_BYTES
 from mgsim.series import units
 from mgsim.series.clock import TimeAxis
 from mgsim.series.files.text import decode
 
+_LIMITS = ("import_kw", "export_kw")
 _PRICES = ("import_price_per_kwh", "export_price_per_kwh")
 _IN_A_TARIFF = (*_PRICES, "demand_charge", "fixed_per_month", "fixed_per_day", "minimum_per_month", "import_tiers")
 _MOST_NETTED_PRICES = 1000
+_PRICE_ROUNDING = 1e-12  # of a mean over the step
 
 
 class GridStatus(NamedTuple):
@@ -40,13 +42,14 @@ class GridTable(OnBus):
 
     COLOUR: ClassVar = "#7d8597"
     LAYER: ClassVar = 5
-    LIMITS: ClassVar = ("import_kw", "export_kw")
+    AVAILABILITY: ClassVar = "available"
     PRICE: ClassVar = "import_price_per_kwh"
 
-    import_kw: NonNegative = key("The most that it imports.")
-    export_kw: NonNegative = key("The most that it exports.", 0.0)
+    import_kw: Series = series(units.DEMAND, "The most that it imports. Plans know it ahead.")
+    export_kw: Series = series(units.DEMAND, "The most that it exports. Likewise.", 0.0)
     import_price_per_kwh: Series | None = series(units.PRICE, "Paid for imports. Needed without a `tariff`.", None)
     export_price_per_kwh: Series = series(units.PRICE, "Earned by exports.", 0.0)
+    min_export_price_per_kwh: Number | None = key("It exports nothing in a step whose price is below this.", None)
     available: Series = series(units.SHARE, "The share of both limits at hand. 0 is an outage.", 1.0)
     tariff: Text | None = key("A JSON file from OpenEI's Utility Rate Database. It gives all prices and charges.", None)
     net_metering: Flag | None = key("If true, exports cancel imports of their month and price period (false).", None)
@@ -81,22 +84,29 @@ class GridTable(OnBus):
         return [charge for charge in (given if isinstance(given, list) else [given]) if charge.is_priced]
 
     def profiles(self, inputs: Mapping[str, Profile], axis: TimeAxis) -> Profiles:
-        limits = {name: inputs["available"] * getattr(self, name) for name in self.LIMITS}
-        kept = {name: own for name, own in inputs.items() if name != "available"}
-        return {"import_price_per_kwh": 0.0, **kept, **limits, "tariff": None}
+        return {"import_price_per_kwh": 0.0, **inputs, "tariff": None}
+
+    def limits_kw(self, profiles: Profiles) -> dict[str, Profile]:
+        """What it can import and export in each step. Under net metering an export is worth the import's price."""
+        limits = {name: profiles["available"] * profiles[name] for name in _LIMITS}
+        if self.min_export_price_per_kwh is not None:
+            price = profiles["import_price_per_kwh" if self.net_metering else "export_price_per_kwh"]
+            limits["export_kw"] = limits["export_kw"] * (price >= self.min_export_price_per_kwh - _PRICE_ROUNDING)
+        return limits
 
     def read_terms(self, files: Files) -> Profiles:
         """Under net metering exports earn nothing in their step. A connection of no size has no bill."""
         prices, terms = self._from_file(self.tariff, files) if self.tariff is not None else self._from_keys(files)
-        if self.import_kw == self.export_kw == 0:
+        if self._is_zero("import_kw") and self._is_zero("export_kw"):
             terms = terms._replace(fixed=Monthly(), minimum=Monthly())
         earned = {"export_price_per_kwh": 0.0} if self.net_metering else {}
         return {**prices, **earned, "tariff": None if terms.is_empty else lay(terms, files.axis)}
 
     def primitives(self, name: str, profiles: Profiles, context: Context) -> Sequence[Flow]:
         gases = {gas: profiles[f"emissions_kg_per_mwh.{gas}"] for gas in self.emissions_kg_per_mwh}
-        selling = Block(Role.EXPORT, -profiles["export_kw"], 0.0, profiles["export_price_per_kwh"])
-        buying = Block(Role.IMPORT, 0.0, profiles["import_kw"], profiles["import_price_per_kwh"], gases)
+        limits = self.limits_kw(profiles)
+        selling = Block(Role.EXPORT, -limits["export_kw"], 0.0, profiles["export_price_per_kwh"])
+        buying = Block(Role.IMPORT, 0.0, limits["import_kw"], profiles["import_price_per_kwh"], gases)
         return [Flow(name=name, bus=self.bus, blocks=(selling, buying), tariff=profiles["tariff"])]
 
     @property
@@ -106,16 +116,21 @@ class GridTable(OnBus):
         ]
         return named + ["demand_charge"] * (len(self.demand_charges) > 1)
 
-    @property
-    def size_kw(self) -> float:
-        return self.import_kw
+    def size_kw(self, profiles: Profiles) -> float:
+        return highest(profiles["import_kw"])
 
     @property
     def size_keys(self) -> tuple[str, ...]:
-        return self.LIMITS
+        return _LIMITS
 
     def logged(self, profiles: Profiles) -> Profiles:
-        return {name: profiles[name] for name in _PRICES}
+        """Its limits too, unless they are two plain numbers."""
+        is_plain = self.min_export_price_per_kwh is None and all(isinstance(getattr(self, n), float) for n in _LIMITS)
+        limits = {} if is_plain else {f"max_{name}": kw for name, kw in self.limits_kw(profiles).items()}
+        return {**{name: profiles[name] for name in _PRICES}, **limits}
+
+    def foreseeable(self, profiles: Profiles) -> Profiles:
+        return {**super().foreseeable(profiles), **self.limits_kw(profiles)}
 
     def status(self, now: PresentStep) -> GridStatus:
         peak_kw = max([meter.peak_kw for meter in now.meters]) if now.meters else 0.0
@@ -123,19 +138,25 @@ class GridTable(OnBus):
 
     def warnings(self, path: str, inputs: Mapping[str, Floats], axis: TimeAxis) -> Iterator[str]:
         sell, is_up = inputs["export_price_per_kwh"], inputs["available"] > 0
-        cannot_export = self.export_kw == 0 and self.import_kw > 0 and is_up.any()
+        exports = (inputs["export_kw"] > 0) & is_up
+        cannot_export = not inputs["export_kw"].any() and inputs["import_kw"].any() and is_up.any()
         if self.net_metering and sell.any():
             yield f"{path}.export_price_per_kwh is not used, since under net_metering exports cancel imports instead."
-        elif self.tariff is None and self.export_kw > 0 and np.any((sell > inputs["import_price_per_kwh"]) & is_up):
+        elif self.tariff is None and np.any((sell > inputs["import_price_per_kwh"]) & exports):
             yield f"{path} at times pays more for exports than it charges for imports."
         if cannot_export and (self.net_metering or sell.any()):
             yield f"{path} has {'net_metering' if self.net_metering else 'an export price'}, but its export_kw is 0."
+        elif cannot_export and self.min_export_price_per_kwh is not None:
+            yield f"{path}.min_export_price_per_kwh is not used, since export_kw is 0."
 
     @classmethod
     def legacy_attributes(cls, table: Mapping[str, Any], step_h: float) -> dict[str, Any]:
         charge = table.get("demand_charge")
         bills_run = isinstance(charge, dict) and charge["period"] == "run"
         return super().legacy_attributes(table, step_h) | ({"bills_one_peak": True} if bills_run else {})
+
+    def _is_zero(self, limit: str) -> bool:
+        return isinstance(kw := getattr(self, limit), float) and kw == 0
 
     def _from_file(self, file: str, files: Files) -> tuple[Profiles, Terms]:
         try:
@@ -150,7 +171,7 @@ class GridTable(OnBus):
             rate = read_rate(text, files.axis, self.net_metering)
         except InputError as error:
             raise InputError(f"tariff: {file}: {error}") from None
-        is_unsold = self.export_kw == 0 and self.import_kw > 0 and rate.export_price_per_kwh.any()
+        is_unsold = self._is_zero("export_kw") and not self._is_zero("import_kw") and rate.export_price_per_kwh.any()
         for remark in [*rate.remarks, *["it pays for exports, but export_kw is 0."] * bool(is_unsold)]:
             files.remark(f"{file}: {remark}")
         return {name: getattr(rate, name) for name in _PRICES}, rate.terms

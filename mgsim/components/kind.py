@@ -15,6 +15,8 @@ from math import inf
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, NamedTuple, Protocol
 
+import numpy as np
+
 from mgsim.arrays import Floats, Profile
 from mgsim.components.status import PresentStep, primitive_status
 from mgsim.dispatch.primitives import Primitive
@@ -117,8 +119,8 @@ class Kind(Table):
     """Whether that power keeps to the sun's course, and not to the clock."""
     MINOR_INPUTS: ClassVar[frozenset[str]] = frozenset()
     """Keys that bear little on that power. A forecast of them alone is no forecast of it."""
-    LIMITS: ClassVar[tuple[str, ...]] = ()
-    """The profiles that an outage lowers. Without foresight they are expected to stay as they are."""
+    AVAILABILITY: ClassVar[str | None] = None
+    """The profile that an outage lowers to 0. Without foresight it is expected to stay as it is."""
     PRICE: ClassVar[str | None] = None
     """The profile that a strategy's forecast of it gives, where it has no `FORECAST`."""
 
@@ -139,8 +141,7 @@ class Kind(Table):
         """From the table's series by key, where a key by gas or by name is spelt `key.name`."""
         return inputs
 
-    @property
-    def size_kw(self) -> float | None:
+    def size_kw(self, profiles: Profiles) -> float | None:
         """What its capital costs are per kW of, unless it is a store."""
         return getattr(self, "rated_kw", None)
 
@@ -170,6 +171,10 @@ class Kind(Table):
     def logged(self, profiles: Profiles) -> Profiles:
         """The profiles that the log keeps. `outages` rebuilds the component from them."""
         return profiles
+
+    def foreseeable(self, profiles: Profiles) -> Profiles:
+        """The series that a strategy may ask a forecast of."""
+        return {key: own for key, own in profiles.items() if isinstance(own, float | np.ndarray)}
 
     def critical(self, profiles: Profiles, share: float) -> Profiles:
         """Its profiles in an outage in which only this share of each load must be served."""

@@ -58,9 +58,9 @@ class PeriodPeaks:
         self._peaks_kw, self._stale_at, self._were_up = saved["peaks_kw"], saved["stale_at"], saved["were_up"]
 
     def _are_up(self, step: int) -> list[bool]:
-        """A forecast takes grids and units to stay as they are, so its peak goes stale when one comes or goes."""
+        """A forecast takes equipment to stay up or down, so its peak goes stale when something comes or goes."""
         components = () if self.forecast.is_exact else self.site.components
-        return [bool(at_step(own.profiles[key], step) > 0) for own in components for key in own.table.LIMITS]
+        return [at_step(own.availability, step) > 0 for own in components if own.table.AVAILABILITY]
 
     def _weigh(self, step: int, horizon: int, state: State) -> None:
         """A forecast says little about the weeks to come, so one week stands for them, and is weighed anew each day."""

@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
-import numpy as np
-
 from mgsim.arrays import Floats, each_step
 from mgsim.dispatch.network import State
 from mgsim.errors import MgsimError, suggest
@@ -71,8 +69,7 @@ class Observation(Mapping[str, Any]):
         known = {}
         for component in window.components:
             table, profiles = component.table, component.profiles
-            series = {key: own for key, own in profiles.items() if isinstance(own, float | np.ndarray)}
-            known.update({f"{component.name}.{key}": own for key, own in series.items()})
+            known.update({f"{component.name}.{key}": own for key, own in table.foreseeable(profiles).items()})
             if key := table.FORECAST or table.PRICE:
                 known[component.name] = profiles[key]
         if name not in known:

@@ -17,8 +17,8 @@ from mgsim.series.clock import parse_duration
 
 
 class Replanning(BuiltIn):
-    """It looks ahead on schedule, when a billing period ends, when a grid goes or returns, and when a unit does so
-    unforeseen."""
+    """It looks ahead on schedule, when a billing period ends, when a grid goes or returns, and when a unit or a
+    link does so unforeseen."""
 
     def __init__(self, scenario: Scenario, forecast: Forecast) -> None:
         super().__init__()
@@ -29,7 +29,7 @@ class Replanning(BuiltIn):
         """A run with a log puts that log's own in place of these two."""
         self._made_at, self._due, self._in_force_until = 0, 0, 0
         self._made_from: State | None = None
-        spans = (flow.high_kw > flow.low_kw for flow in self.site.flows if flow.is_controlled)
+        spans = (self.site.owner(flow).availability > 0 for flow in self.site.flows if flow.is_controlled)
         changes = [np.flatnonzero(np.diff(is_up)) + 1 for is_up in spans if np.ndim(is_up)]
         self._outage_edges = np.sort(np.concatenate([[self.site.axis.steps], *changes]))
 
@@ -52,10 +52,11 @@ class Replanning(BuiltIn):
         """The step at which it has to look again. The bids themselves know nothing of an outage that calls for that."""
         next_edge = int(self._outage_edges[np.searchsorted(self._outage_edges, step, "right")])
         stop = min(self._due, next_edge, *self.site.period_stops(step))
-        for true, believed in zip(self.site.units, () if self.forecast.is_exact else ahead.units):
-            is_up = each_step(true.max_kw, self.site.axis.steps)[step:stop] > 0
-            unforeseen = is_up != (each_step(believed.max_kw, ahead.axis.steps)[: stop - step] > 0)
-            stop = step + int(unforeseen.argmax()) if unforeseen.any() else stop
+        for true, believed in zip(self.site.components, () if self.forecast.is_exact else ahead.components):
+            if true.table.AVAILABILITY:
+                is_up = each_step(true.availability, self.site.axis.steps)[step:stop] > 0
+                unforeseen = is_up != (each_step(believed.availability, ahead.axis.steps)[: stop - step] > 0)
+                stop = step + int(unforeseen.argmax()) if unforeseen.any() else stop
         self._in_force_until = stop
         return stop
 

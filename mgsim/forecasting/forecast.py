@@ -15,7 +15,7 @@ from mgsim.series.clock import DAY_S
 
 
 class Forecast:
-    """A series' own forecast comes first. Prices are otherwise known, and limits are taken to stay as they are."""
+    """A series' own forecast comes first. Prices and limits are otherwise known, and an outage is taken to last."""
 
     def __init__(self, scenario: Scenario, forecaster: object = None) -> None:
         self.scenario, self.truth, self.told = scenario, scenario.site, scenario.told or scenario.site
@@ -87,8 +87,8 @@ class Forecast:
             expected[str(table.FORECAST)] = self.power_kw(
                 track, first + step, first + stop, horizon and first + horizon
             )
-        if self.forecaster and "available" not in foretold:
-            expected.update({key: at_step(true.profiles[key], step) for key in table.LIMITS})
+        if self.forecaster and table.AVAILABILITY and "available" not in foretold:
+            expected[table.AVAILABILITY] = at_step(true.availability, step)
         return expected
 
 

@@ -13,8 +13,9 @@ from mgsim.forecasting.track import MEMORY_S
 
 class Outages(NamedTuple):
     grid: str
-    limits_kw: dict[str, float]
-    """By key, as they were when the grid was last up."""
+    key: str
+    availability: float
+    """That profile of the grid, as it was when the grid was last up."""
     begin_chance: float
     end_chance: float
     """These two are per step."""
@@ -27,15 +28,15 @@ def outages_of(forecast: Forecast, step: int) -> Outages | None:
     past = slice(max(step + 1 - MEMORY_S // axis.step_s, 0), step + 1)
     grids = {forecast.truth.owner(flow).name for flow in forecast.truth.flows if flow.is_controlled}
     for own in forecast.truth.components:
-        if own.name not in grids or not own.table.LIMITS or "available" in forecast.foretold.get(own.name, ()):
+        key = own.table.AVAILABILITY
+        if own.name not in grids or not key or "available" in forecast.foretold.get(own.name, ()):
             continue
-        limits_kw = np.array([each_step(own.profiles[key], axis.steps)[past] for key in own.table.LIMITS])
-        is_up = np.asarray(limits_kw.any(axis=0))
+        shares = each_step(own.availability, axis.steps)[past]
+        is_up = shares > 0
         ended, down_steps = int((is_up[1:] & ~is_up[:-1]).sum()), int((~is_up).sum())
         if ended and down_steps > longest:
-            last_kw = dict(zip(own.table.LIMITS, limits_kw[:, is_up][:, -1].tolist()))
-            begun = ended + (not is_up[-1])
-            found = Outages(own.name, last_kw, begun / (int(is_up.sum()) + 1), ended / down_steps, not is_up[-1])
+            chances = (ended + (not is_up[-1])) / (int(is_up.sum()) + 1), ended / down_steps
+            found = Outages(own.name, key, float(shares[is_up][-1]), *chances, not is_up[-1])
             longest = down_steps
     return found
 
@@ -54,7 +55,7 @@ def with_outages(spread: Spread, outages: Outages | None) -> Spread:
     chances[:, -1] = [*(outages.end_chance * CHANCES), 0.0, 1 - outages.end_chance]
     chances = chances.clip(1e-30)  # every class has a mean state, however unlikely it is
     powers = {name: {key: widened(kw) for key, kw in own.items()} for name, own in spread.powers.items()}
-    powers[outages.grid] = {key: np.tile(kw * is_up, (steps, 1)) for key, kw in outages.limits_kw.items()}
+    powers[outages.grid] = {outages.key: np.tile(outages.availability * is_up, (steps, 1))}
     if outages.is_down:
         return Spread(powers, chances, np.full_like(spread.ranks, CLASSES), np.where(is_up, 1e-9, 1.0))
     return Spread(powers, chances, spread.ranks, np.append(spread.first_chances, 1e-9))
