@@ -137,6 +137,8 @@ def _component(attrs: Mapping[str, Any], totals: Mapping[str, float]) -> dict[st
     figures = {key: totals[key] for key in ("energy_out_kwh", "energy_in_kwh", "cost", "emissions_kg")}
     if "initially_on" in attrs:
         figures.update(starts=round(totals["starts"]), hours_on=totals["hours_on"], fuel_l=totals["fuel_l"])
+    if "to" in attrs:
+        figures["loss_kwh"] = totals["energy_in_kwh"] - totals["energy_out_kwh"]
     if "soc_initial" in attrs:
         moved_kwh = totals["energy_out_kwh"] + totals["energy_in_kwh"]
         figures["soc_final"] = totals.get("soc", attrs["soc_initial"])

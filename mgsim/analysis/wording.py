@@ -97,6 +97,8 @@ def component_note(figures: Mapping[str, float]) -> str:
     if "cycles" in figures:
         worn = f", health {figures['health_final']:.2%}" if figures["health_final"] < 1 else ""
         return f"{figures['cycles']:,.2f} cycles, ends {figures['soc_final']:.0%} full{worn}"
+    if figures.get("loss_kwh", 0.0) > 1e-6:
+        return f"{figure(figures['loss_kwh'])} kWh lost"
     return ""
 
 

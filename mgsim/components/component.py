@@ -77,13 +77,15 @@ class Component:
     def datasets(self, trajectories: Mapping[str, Trajectory], steps: int) -> dict[str, Floats]:
         """What the log keeps of each step: the sums over its primitives, and its profiles."""
         sums: dict[str, Profile] = {"emissions_kg": 0.0}
+        first, *others = self.primitives
         for primitive in self.primitives:
             trajectory = trajectories[primitive.name]
             cost, gases_kg, _, details = primitive.account(trajectory, self.context.step_h)
-            add_to(sums, {**primitive.into_buses(trajectory.power_kw), "cost": cost, **details})
+            for bus, kw in zip(primitive.buses, primitive.into_buses(trajectory.power_kw).values()):
+                add_to(sums, {first.dataset_on(bus): kw})
+            add_to(sums, {"cost": cost, **details})
             for gas, kg in gases_kg.items():
                 add_to(sums, {"emissions_kg": kg, f"emissions_kg_{gas}": kg})
-        first, *others = self.primitives
         series = first.series() if isinstance(first, Flow) and not others else {}
         found = {**series, **self.table.logged(self.profiles), **sums}
         return {key: each_step(values, steps) for key, values in found.items()}

@@ -1,6 +1,6 @@
 """The dispatch: the balance of all buses that costs least, given convex bids.
 
-Each port bids a rising price over its power, and each link passes power on for a toll, less its loss:
+Each port bids a rising price over its power, and each link passes power on for a toll, less its convex loss:
 
     minimise    Σ ports  cost(p)  +  Σ links  toll · |sent − start|
     such that   Σ ports on a bus  p  +  Σ links into it  received(sent)  =  0      for every bus
@@ -68,17 +68,23 @@ def merit_order(step: Step, bus: int, sign: float, asker: int) -> tuple[int, flo
 @inlined
 def crossing(step: Step, end: int, sign: float) -> tuple[float, float, float]:
     """For more (sign 1) or less power into a link's near bus: the room in kW there, and for each of those kW the power
-    at the far bus and the toll. They hold until the link is full, turns round or passes its start."""
+    at the far bus and the toll. They hold until the link is full, turns round, or passes its start or a bend."""
     way, link, tiny_kw = sign * step.ends[end].sign, step.ports[step.ends[end].port], step.tally[0].tiny_kw
     along_kw, limit_kw = way * link.kw, link.high_kw if way > 0 else -link.low_kw
     shrinks, returns = along_kw < -tiny_kw, along_kw < way * link.start_kw - tiny_kw
     toll = link.toll if shrinks == returns else link.shrink_toll
     if returns:
         limit_kw, toll = min(limit_kw, way * link.start_kw), -toll
-    room_kw = (min(limit_kw, 0.0) if shrinks else limit_kw) - along_kw
+    limit_kw, efficiency = min(limit_kw, 0.0) if shrinks else limit_kw, link.efficiency
+    for place in range(link.first_block + 1, link.stop_block):
+        bend = step.blocks[place]
+        bend_kw = -bend.low_kw if shrinks else bend.low_kw
+        is_ahead = bend_kw > along_kw + tiny_kw
+        limit_kw = min(limit_kw, bend_kw) if is_ahead else limit_kw
+        efficiency -= bend.weight if is_ahead == shrinks else 0.0
     if shrinks == (sign < 0):  # the power flows towards the near bus
-        return room_kw * link.efficiency, 1 / link.efficiency, toll
-    return room_kw, link.efficiency, toll
+        return (limit_kw - along_kw) * efficiency, 1 / efficiency, toll
+    return limit_kw - along_kw, efficiency, toll
 
 
 @merged
@@ -201,7 +207,8 @@ def measure_gaps(step: Step) -> None:
             net_kw += step.ports[number].kw
         for end in range(bus.first_end, bus.stop_end):
             link = step.ports[step.ends[end].port]
-            net_kw += received_kw(step.ends[end].sign * link.kw, link.efficiency)
+            bends = step.blocks[link.first_block + 1 : link.stop_block]
+            net_kw += received_kw(step.ends[end].sign * link.kw, link.efficiency, bends)
         step.ports[bus.stop_port - 1].kw = 0.0
         shift(step, bus.stop_port - 1, -net_kw, 0.0)
 

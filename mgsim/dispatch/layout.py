@@ -171,15 +171,16 @@ class _Builder:
         self.ports.append({**row, "status": r.ON, "start_kw": -np.inf, "setpoint_kw": np.nan})
 
     def _add_links(self, bus: Mapping[str, int], buses: list[Row]) -> list[Row]:
-        """Returns their ends, bus by bus."""
+        """Returns their ends, bus by bus. A link's first block is its range, and the others are its bends."""
         network, ends = self.network, []
-        for link in sorted(network.links, key=lambda link: (-link.efficiency, -link.rated_kw)):
+        for link in sorted(network.links, key=lambda link: (-link.efficiency, -link.rated_kw - link.reverse_kw)):
             one, other = bus[link.bus], bus[link.to]
             ends.append({"port": len(self.ports), "near": other, "far": one, "sign": 1.0})
             ends.append({"port": len(self.ports), "near": one, "far": other, "sign": -1.0})
             row = {"primitive": r.LINK, "bus": one, "far_bus": other, "efficiency": link.efficiency, "place": -1}
-            row.update(is_controlled=True, least_kw=-link.rated_kw, most_kw=link.rated_kw)
-            self._add_port(link.name, row, [])
+            row.update(is_controlled=True, least_kw=-highest(-link.low_kw), most_kw=highest(link.high_kw))
+            whole = {"role": Role.GAP, "low_kw": link.low_kw, "high_kw": link.high_kw}
+            self._add_port(link.name, row, [whole, *({"role": Role.GAP, **bend._asdict()} for bend in link.bends)])
         ends.sort(key=lambda end: (end["near"], end["far"]))
         borders = np.searchsorted([end["near"] for end in ends], range(len(buses) + 1)).tolist()
         for island in network.islands:

@@ -124,7 +124,7 @@ class Network(ABC):
     @cached_property
     def neighbours(self) -> dict[str, list[str]]:
         found: dict[str, list[str]] = {bus: [] for bus in self.buses}
-        for link in (link for link in self.links if link.rated_kw > 0):
+        for link in (link for link in self.links if link.joins):
             found[link.bus].append(link.to)
             found[link.to].append(link.bus)
         return found

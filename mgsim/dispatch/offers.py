@@ -51,6 +51,14 @@ def offer_blocks(step: Step, number: int) -> None:
 
 
 @inlined
+def offer_link(step: Step, offers: Offers, number: int, row: int) -> None:
+    link = step.ports[number]
+    if link.first_entry < link.stop_entry:
+        read_blocks(step, offers, number, row)
+        link.least_kw, link.most_kw = step.blocks[link.first_block].low_kw, step.blocks[link.first_block].high_kw
+
+
+@inlined
 def offer_unit(step: Step, unit: Record) -> None:
     """It is off unless it has to run."""
     port = step.ports[unit.port]
@@ -99,6 +107,8 @@ def offer(equipment: Equipment, number: int, row: int) -> None:
         offer_unit(step, equipment.units[port.place])
     elif port.primitive == r.STORE:
         offer_store(step, equipment.stores[port.place])
+    elif port.primitive == r.LINK:
+        offer_link(step, equipment.offers, number, row)
 
 
 @inlined

@@ -45,10 +45,15 @@ def bus_order(buses: Sequence[str], primitives: Iterable[Primitive]) -> dict[str
 
     def key(bus: str) -> tuple[Any, ...]:
         links = (link for link in on_bus[bus] if isinstance(link, Link))
-        around = [(link.rated_kw, link.efficiency, own[link.to if link.bus == bus else link.bus]) for link in links]
+        around = [(*_seen_from(bus, link), own[link.to if link.bus == bus else link.bus]) for link in links]
         return own[bus], sorted(around), sorted(part.name for part in on_bus[bus])
 
     return {bus: place for place, bus in enumerate(sorted(buses, key=key))}
+
+
+def _seen_from(bus: str, link: Link) -> tuple[Any, ...]:
+    out_kw, in_kw = (link.rated_kw, link.reverse_kw) if link.bus == bus else (link.reverse_kw, link.rated_kw)
+    return out_kw, link.efficiency, in_kw, link.bends
 
 
 def _sizes(primitive: Primitive) -> tuple[float, ...]:

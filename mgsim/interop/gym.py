@@ -38,7 +38,7 @@ class MicrogridEnv(gymnasium.Env[Vector, Any]):
         self._ratings_kw = {
             **{store.name: (store.pack.charge_kw, store.pack.discharge_kw) for store in site.stores},
             **{unit.name: (0.0, unit.running.rated_kw) for unit in site.units},
-            **{link.name: (link.rated_kw, link.rated_kw) for link in site.links},
+            **{link.name: (link.reverse_kw, link.rated_kw) for link in site.links},
         }
         self._scales = {
             **{(bus, "net_load_kw"): np.abs(site.net_load_kw([bus])).max() for bus in site.buses},

@@ -59,7 +59,8 @@ def apply_setpoint(step: Step, number: int, kw: float) -> None:
         for other in range(bus.first_port, bus.stop_port - 2):
             least_kw -= step.ports[other].most_kw
         for end in range(bus.first_end, bus.stop_end):
-            least_kw -= step.ports[step.ends[end].port].most_kw
+            link = step.ports[step.ends[end].port]
+            least_kw -= max(link.most_kw, -link.least_kw)
     elif port.primitive == r.FLOW and step.blocks[port.first_block].role == Role.OWN_DRAW and kw >= 0:
         most_kw = port.wanted_kw  # a cap leaves a source's own draw alone, and only a negative setpoint limits it
     port.kw = min(max(kw if abs(kw) > ON_KW else 0.0, least_kw), most_kw)

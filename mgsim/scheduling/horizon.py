@@ -159,7 +159,7 @@ class Horizon:
                 power_kw[flow.name], flow.wanted_kw, where=np.abs(power_kw[flow.name] - flow.wanted_kw) <= self.tiny_kw
             )
         for link in self.site.links:
-            power_kw[link.name] = power_kw[link.name].clip(-link.rated_kw, link.rated_kw)
+            power_kw[link.name] = power_kw[link.name].clip(link.low_kw, link.high_kw)
         return power_kw, {unit.name: plan["status"][:, port[unit.name]] == r.ON for unit in self.site.units}
 
 

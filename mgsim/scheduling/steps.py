@@ -10,7 +10,7 @@ from mgsim.dispatch.balance import has_surplus, is_short, open_gap, shift
 from mgsim.dispatch.bids import bid_in_row, cost_in_mode, falls, free_link, price_gaps, used_kw
 from mgsim.dispatch.compiler import helper, inlined, kernel, merged
 from mgsim.dispatch.modes import dispatch_from_scratch, hold, join_ports, set_mode
-from mgsim.dispatch.offers import allow_import
+from mgsim.dispatch.offers import allow_import, offer_link
 from mgsim.dispatch.records import Offers, Step
 
 MODE = record(status=int, first=int, stop=int)
@@ -79,6 +79,7 @@ def load_step(work: Workspace, plan: Records, row: int) -> None:
         open_gap(step, here)
         for end in range(bus.first_end, bus.stop_end):
             step.ports[step.ends[end].port].kw = plan[row, step.ends[end].port].kw
+            offer_link(step, work.offers, step.ends[end].port, row)
             free_link(step, step.ends[end].port)
 
 

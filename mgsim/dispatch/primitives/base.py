@@ -108,6 +108,10 @@ class Primitive:
         """The power into each of its `buses`, by the name of its dataset in the log."""
         return {"power_kw": power_kw}
 
+    def dataset_on(self, bus: str) -> str:
+        """The one of those that is about this bus."""
+        return "power_kw"
+
     def account(self, trajectory: Trajectory, step_h: float) -> Account:
         return Account(0.0)
 

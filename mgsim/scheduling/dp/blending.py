@@ -1,7 +1,7 @@
 """Mixes plans from both sides of a kink of the bill, so that the mix lands on it.
 
-A weighted mean of two plans balances every bus. It is a plan too, unless the two need different units, or run a lossy
-link in opposite ways.
+A weighted mean of two plans balances every bus. It is a plan too, unless the two need different units, or run a link
+on different stretches of its loss curve.
 """
 
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ import numpy as np
 
 from mgsim.arrays import Floats
 from mgsim.dispatch.bills import totals
-from mgsim.dispatch.primitives import Trajectory
+from mgsim.dispatch.primitives import Link, Trajectory
 from mgsim.scheduling.problem import Problem
 from mgsim.scheduling.schedule import Schedule, priced, weighed, within_range
 
@@ -47,9 +47,15 @@ def _can_mix(problem: Problem, one: Schedule, other: Schedule) -> bool:
     """Units that may run at any power, and at any time, need not agree."""
     site = problem.site
     bound = (u for u in site.units if u.running.min_kw > 0 or max(u.duty[:2]) > 1 or not u.may_export)
-    return all(np.array_equal(one.on[unit.name], other.on[unit.name]) for unit in bound) and all(
-        link.efficiency == 1 or (one.power_kw[link.name] * other.power_kw[link.name] >= 0).all() for link in site.links
+    return all(np.array_equal(one.on[unit.name], other.on[unit.name]) for unit in bound) and not any(
+        _is_bent_between(link, one.power_kw[link.name], other.power_kw[link.name]) for link in site.links
     )
+
+
+def _is_bent_between(link: Link, one_kw: Floats, other_kw: Floats) -> bool:
+    """Whether in some step its loss is not linear from one power to the other."""
+    edges_kw = [0.0] * link.is_lossy + [way * bend.low_kw for bend in link.bends for way in (1, -1)]
+    return any(((one_kw - kw) * (other_kw - kw) < 0).any() for kw in edges_kw)
 
 
 def _best_share(problem: Problem, one: tuple[float, Schedule], other: tuple[float, Schedule]) -> tuple[float, float]:

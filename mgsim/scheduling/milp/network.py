@@ -6,11 +6,12 @@ import numpy as np
 
 from mgsim.arrays import Floats, Ints
 from mgsim.dispatch.network import State
-from mgsim.dispatch.primitives import LOST, Account, Block, Flow, Role, emitted_kg
+from mgsim.dispatch.primitives import LOST, Account, Block, Flow, Link, Role, emitted_kg
 from mgsim.dispatch.ties import LINK_TIES, TIES
+from mgsim.physics.link import Bend
 from mgsim.scenario.site import Site
 from mgsim.scheduling.milp.bills import add_bill, most_discount_per_kwh
-from mgsim.scheduling.milp.model import Model
+from mgsim.scheduling.milp.model import Model, Switch
 from mgsim.scheduling.milp.program import Term
 from mgsim.scheduling.milp.stores import add_store
 from mgsim.scheduling.milp.units import add_unit
@@ -28,14 +29,35 @@ def formulate(site: Site, state: State) -> Model:
     for primitive in (*site.flows, *site.units, *site.stores):
         into[primitive.bus] += model.power[primitive.name]
     for link in site.links:
-        forth, back = (model.columns(model.zero, link.rated_kw, tie=LINK_TIES * model.step_h) for _ in range(2))
-        model.one_way(forth, back, link.efficiency < 1)
+        forth, back = (
+            model.columns(model.zero, kw, tie=LINK_TIES * model.step_h) for kw in (link.high_kw, -link.low_kw)
+        )
+        model.one_way(forth, back, link.is_lossy)
         model.power[link.name] = [(forth, 1.0), (back, -1.0)]
-        into[link.bus] += [(forth, -1.0), (back, link.efficiency)]
-        into[link.to] += [(forth, link.efficiency), (back, -1.0)]
+        into[link.bus] += [(forth, -1.0), *_received(model, link, back)]
+        into[link.to] += [*_received(model, link, forth), (back, -1.0)]
     for terms in into.values():
         model.require(terms, 0, 0)
     return model
+
+
+def _received(model: Model, link: Link, sent: Ints) -> list[Term]:
+    bends = (bend for bend in link.bends if bend.low_kw < model.high[sent].max())
+    return [(sent, link.efficiency), *((_sent_above(model, sent, bend), -bend.weight) for bend in bends)]
+
+
+def _sent_above(model: Model, sent: Ints, bend: Bend) -> Ints:
+    """Where waste pays, a solution would claim more than that, and so burn power in the link."""
+    most_kw = np.maximum(model.high[sent] - bend.low_kw, 0.0)
+    above, is_above = (
+        model.columns(0, most_kw, tie=LINK_TIES * model.step_h * bend.weight),
+        model.columns(model.zero, 1),
+    )
+    model.require([(above, 1.0), (sent, -1.0)], low=-bend.low_kw)
+    model.require([(above, 1.0), (is_above, -most_kw)], high=0)
+    model.require([(above, 1.0), (sent, -1.0), (is_above, bend.low_kw)], high=0)
+    model.switches.append(Switch(is_above, lambda x: x[above] > np.maximum(x[sent] - bend.low_kw, 0) + model.tiny_kw))
+    return above
 
 
 def _add_flow(model: Model, flow: Flow) -> None:

@@ -12,7 +12,7 @@ from mgsim.dispatch.bids import bid_in_row, price_gaps, used_kw
 from mgsim.dispatch.commitment import commit
 from mgsim.dispatch.compiler import helper, kernel, merged
 from mgsim.dispatch.modes import dispatch_from_scratch, set_widest_mode
-from mgsim.dispatch.offers import add_block, advance
+from mgsim.dispatch.offers import add_block, advance, offer_link
 from mgsim.dispatch.primitives import Role
 from mgsim.dispatch.records import Equipment, Offers, Step
 from mgsim.scheduling.population.policy import Policy, StoreBid, begin_store, level_at, set_thresholds, store_bid
@@ -128,6 +128,8 @@ def post_bids(policy: Policy, shared: Shared, scratch: LiveScratch, row: int, va
             if status == r.UNDECIDED:
                 port.on_cost, port.off_cost = port.on_cost + threshold.to_run, threshold.to_rest
         set_widest_mode(step, number, status)
+    for number in range(step.buses[-1].stop_port, len(step.ports)):
+        offer_link(step, equipment.offers, number, row)
 
 
 @helper
