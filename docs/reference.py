@@ -26,6 +26,7 @@ _SERIES_FORMS = {
     "{ default = ... }": fields.TariffSeries,
     "{ file = ... }": fields.FileSeries,
 }
+_NAMED = {**dict.fromkeys(KINDS, ".NAME"), "reserve": ".BUS"}
 _BOUNDS = {"exclusiveMinimum": ">", "minimum": "≥", "exclusiveMaximum": "<", "maximum": "≤"}
 _RENAMED = {"gt": "exclusiveMinimum", "ge": "minimum", "lt": "exclusiveMaximum", "le": "maximum"}
 
@@ -51,7 +52,7 @@ def _standard(schema: Any) -> Any:
             plain["properties"][key] = {"description": own["description"]}
         elif key == "weather":
             own["anyOf"].append({"type": "string"})
-        elif key == "start":
+        elif own.get("format") == "date-time":
             del own["format"]
     return plain
 
@@ -62,7 +63,7 @@ def _sections(title: str, path: str, table: type[fields.Table], schema: Any, see
     for name, field in _in_order(table):
         key, is_series = field.alias or name, name in fields.series_keys(table)
         own = [t for t in tables_in(field.annotation) if t not in _SERIES_FORMS.values()]
-        inner += [(f"{path}{key}{'.NAME' * (table is Spec and key in KINDS)}", t) for t in own]
+        inner += [(f"{path}{key}{_NAMED.get(key, '') * (table is Spec)}", t) for t in own]
         default = "" if field.is_required() or own or field.default in (None, {}, "") else f"`{_toml(field.default)}`"
         label = f"**`{key}`**" if field.is_required() else f"`{key}`"
         allowed = "" if is_series else _allowed(properties[key])
@@ -78,7 +79,7 @@ def _sections(title: str, path: str, table: type[fields.Table], schema: Any, see
 
 def _in_order(table: type[fields.Table]) -> list[tuple[str, Any]]:
     """The components come before the tables that say how they are run."""
-    leading = [*("name", "currency", "seed", "time", "series"), *KINDS] if table is Spec else []
+    leading = [*("name", "currency", "seed", "time", "series"), *_NAMED] if table is Spec else []
     return [(name, table.model_fields[name]) for name in dict.fromkeys([*leading, *table.model_fields])]
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections.abc import Callable
+from datetime import date, datetime
 from functools import cache
 from typing import Annotated, Any, Literal
 
@@ -88,6 +89,17 @@ def _sane(number: float) -> float:
     return number
 
 
+def _moment(value: object) -> datetime:
+    if isinstance(value, str) and re.match(r"\d{4}-\d\d-\d\d", value):
+        value = datetime.fromisoformat(value)
+    if not isinstance(value, date):
+        raise ValueError("it is a date and time, such as 2025-01-01T00:00:00.")
+    moment = value if isinstance(value, datetime) else datetime(value.year, value.month, value.day)
+    if not 1900 <= moment.year <= 2200 or moment.microsecond:
+        raise ValueError("it must be a whole second in the years 1900 to 2200.")
+    return moment
+
+
 def _by_gas(value: object) -> object:
     return value if isinstance(value, dict) and not set(_FORM_KEYS) & set(value) else {"co2": value}
 
@@ -104,6 +116,7 @@ Name = Annotated[Text, _checked_by(_name)]
 Span = Annotated[Text, _checked_by(_positive_duration)]
 SpanOrNothing = Annotated[Text, _checked_by(parse_duration)]
 Zone = Annotated[Text, _checked_by(parse_zone)]
+Moment = Annotated[datetime, BeforeValidator(_moment)]
 Point = Annotated[list[NonNegative], Field(min_length=2, max_length=2)]
 Gas = Annotated[Text, Field(pattern=r"^[^/\x00-\x1f]{1,40}$")]
 CO2_ALONE = BeforeValidator(_by_gas)
@@ -155,13 +168,18 @@ class TariffSeries(Scaled):
     periods: list[TariffPeriod] = key("The last that matches wins.", [])
 
 
-class FileOptions(Table):
+class FileSpelling(Table):
+    """How a file spells its dates and numbers."""
+
     file: Text = key("A path from the scenario's folder, or `pkg:PACKAGE/PATH` for a file in a Python package.")
     timezone: Zone | None = key("The file's clock, where it states none and it is not the scenario's.", None)
-    stamp: Literal["start", "end"] | None = key("Which end of its interval a stamp marks (start).", None)
     date_format: Text | None = key('The spelling of the dates, such as "%d/%m/%Y".', None)
     decimal: Literal[".", ","] | None = key("The decimal mark, where the numbers leave it open.", None)
     sheet: Text | Count | None = key("A workbook's sheet, by name or by number from 1.", None)
+
+
+class FileOptions(FileSpelling):
+    stamp: Literal["start", "end"] | None = key("Which end of its interval a stamp marks (start).", None)
     step: Span | None = key("How long a row holds, for a file without stamps or with uneven ones.", None)
     duplicates: Literal["first", "last", "mean", "sum"] | None = key("Settles one stamp with two values.", None)
     fill: Literal["linear", "previous"] | Number | None = key("Closes gaps. A number is in the key's unit.", None)
@@ -178,6 +196,17 @@ class FileSeries(FileOptions, Scaled):
 
 class WeatherFile(FileOptions):
     """A TMY3, EPW, PVGIS or NSRDB file, or a table with ghi, dni, dhi, temp_air and wind_speed."""
+
+
+class SessionsFile(FileSpelling):
+    """A data file with a row for each job, such as a charger's record of its sessions."""
+
+    arrival: Text | Count = key("The column of the arrivals: its name or a beginning of it, or its number from 1.")
+    departure: Text | Count = key("Likewise, of the departures.")
+    kwh: Text | Count = key("Likewise, of the energy.")
+    unit: Annotated[Text, _checked_by(named_unit)] | None = key("That of the energy, where the file states none.", None)
+    scale: Positive = key("Multiplies the energy, after any change of unit.", 1.0)
+    fill: NonNegative | None = key("The kWh of a row that gives none.", None)
 
 
 def _form(value: object) -> str | None:

@@ -20,6 +20,7 @@ from mgsim.log.record import Log
 Totals = dict[str, dict[str, float]]
 
 _GAS = "emissions_kg_"
+_NOTICED_SOC = 1e-6
 _PLAN_KEYS = ("plan_objective", "solve_seconds", "evaluations", "bound")
 _BASELINE_KEYS = (
     *("net_present_cost", "cost_of_energy", "objective", "operating_cost", "emissions_kg", "fuel_l"),
@@ -51,15 +52,18 @@ def _summary_and_costs(log: Log) -> tuple[dict[str, Any], Costs | None]:
     gases_kg = {key.removeprefix(_GAS): total(key) for key in gases}
     prices = {name: header.components[name].get("unserved_cost_per_kwh", 0.0) for name in header.components}
     unserved_cost = sum((price * totals[name]["unserved_kwh"] for name, price in prices.items()), 0.0)
+    reserve_cost = total("reserve_cost", header.buses)
     summary = {
-        "objective": float(objective.value(Account(total("cost"), gases_kg, unserved_cost))),
+        "objective": float(objective.value(Account(total("cost"), gases_kg, unserved_cost + reserve_cost))),
         "operating_cost": total("cost"),
         "emission_cost": float(objective.emission_cost(gases_kg)),
         "unserved_cost": unserved_cost,
+        "reserve_cost": reserve_cost,
         "emissions_kg": total("emissions_kg"),
         "emissions_kg_by_gas": gases_kg,
         **{key: total(key) for key in ("demand_kwh", "unserved_kwh", "reduced_kwh", "curtailed_kwh")},
         "dumped_kwh": sum(totals[bus]["dumped_kwh"] for bus in header.buses),
+        "reserve_shortfall_kwh": total("reserve_shortfall_kwh", header.buses),
         "import_kwh": total("energy_out_kwh", header.grids),
         "export_kwh": total("energy_in_kwh", header.grids),
         "fuel_l": total("fuel_l"),
@@ -101,6 +105,8 @@ def step_objective(
             cost += value
         elif key == "unserved_kw":
             unserved_cost += value * step_h * components[name]["unserved_cost_per_kwh"]
+        elif key == "reserve_cost" and name not in components:
+            unserved_cost += value
         elif key.startswith(_GAS):
             gases_kg[key.removeprefix(_GAS)] += value
     return float(objective.value(Account(cost, gases_kg, unserved_cost)))
@@ -145,6 +151,9 @@ def _component(attrs: Mapping[str, Any], totals: Mapping[str, float]) -> dict[st
         figures["cycles"] = moved_kwh / (2 * attrs["capacity_kwh"]) if attrs["capacity_kwh"] else 0.0
         figures["health_final"] = totals.get("health", 1.0)
         figures["wear_cost"] = totals["wear_cost"]
+    figures.update({key: totals[key] for key in ("hours_below_reserve",) if key in totals})
+    if "remaining_kwh" in totals:
+        figures.update({key: totals[key] for key in ("demand_kwh", "unserved_kwh")})
     return figures | forecast_errors(totals)
 
 
@@ -166,7 +175,7 @@ def _totals(log: Log, trace: RenewableTrace) -> tuple[Totals, dict[str, int], To
             own = totals[name]
             for key, value in _sums(rows, header.axis.step_h, own["on"]):
                 own[key] += float(value)
-            own.update({key: float(rows[key][-1]) for key in ("on", "soc", "health") if key in rows})
+            own.update({key: float(rows[key][-1]) for key in ("on", "soc", "health", "remaining_kwh") if key in rows})
             is_short |= rows.get("unserved_kw", 0.0) > NOTICED_KW
         lost["steps"] += int(is_short.sum())
         lost["events"] += int((is_short & ~np.append(was_short, is_short[:-1])).sum())
@@ -186,14 +195,16 @@ def _sums(rows: Mapping[str, Floats], step_h: float, was_on: float) -> Iterator[
         if key in ("power_kw", "from_kw", "to_kw"):
             yield "energy_out_kwh", np.maximum(values, 0).sum() * step_h
             yield "energy_in_kwh", np.maximum(-values, 0).sum() * step_h
-        elif key in ("demand_kw", "unserved_kw", "reduced_kw", "dumped_kw"):
+        elif key in ("demand_kw", "unserved_kw", "reduced_kw", "dumped_kw", "reserve_shortfall_kw"):
             yield f"{key}h", values.sum() * step_h
-        elif key in ("cost", "fuel_l", "wear_cost") or key.startswith("emissions_kg"):
+        elif key in ("cost", "fuel_l", "wear_cost", "reserve_cost") or key.startswith("emissions_kg"):
             yield key, values.sum()
         elif key == "fuel_price_per_l" and "fuel_l" in rows:
             yield "fuel_cost", (values * rows["fuel_l"]).sum()
         elif key == "available_kw":
             yield "curtailed_kwh", (np.maximum(values, 0) - np.maximum(rows["power_kw"], 0)).sum() * step_h
+        elif key == "soc_reserve" and "soc" in rows:
+            yield "hours_below_reserve", (rows["soc"] < values - _NOTICED_SOC).sum() * step_h
         elif key == "on":
             yield "hours_on", values.sum() * step_h
             yield "starts", (np.diff(values, prepend=was_on) > 0).sum()

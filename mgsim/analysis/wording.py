@@ -13,11 +13,13 @@ _HEADLINE = (
     ("operating_cost", "Operating cost", "money", True),
     ("emission_cost", "Cost of emissions", "money", False),
     ("unserved_cost", "Cost of lost load", "money", False),
+    ("reserve_cost", "Cost of missing reserve", "money", False),
     ("emissions_kg", "Emissions", "kg", False),
     ("demand_kwh", "Demand", "kWh", True),
     ("unserved_kwh", "Unserved", "kWh", True),
     ("unserved_hours", "Time with lost load", "h", False),
     ("unserved_events", "Events of lost load", "", False),
+    ("reserve_shortfall_kwh", "Reserve shortfall", "kWh", False),
     ("reduced_kwh", "Reduced for pay", "kWh", False),
     ("curtailed_kwh", "Curtailed", "kWh", False),
     ("dumped_kwh", "Dumped", "kWh", False),
@@ -96,7 +98,10 @@ def component_note(figures: Mapping[str, float]) -> str:
         return f"{figures['starts']:,} start{'s' * (figures['starts'] != 1)}, {figures['hours_on']:,.1f} h on"
     if "cycles" in figures:
         worn = f", health {figures['health_final']:.2%}" if figures["health_final"] < 1 else ""
-        return f"{figures['cycles']:,.2f} cycles, ends {figures['soc_final']:.0%} full{worn}"
+        low = f", {hours:,.1f} h below its reserve" if (hours := figures.get("hours_below_reserve")) else ""
+        return f"{figures['cycles']:,.2f} cycles, ends {figures['soc_final']:.0%} full{worn}{low}"
+    if figures.get("unserved_kwh", 0.0) > 1e-6:
+        return f"{figure(figures['unserved_kwh'])} kWh not served in time"
     if figures.get("loss_kwh", 0.0) > 1e-6:
         return f"{figure(figures['loss_kwh'])} kWh lost"
     return ""

@@ -3,16 +3,18 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
-from mgsim.arrays import Floats
+from mgsim.arrays import Floats, Profile
 from mgsim.components.kind import Context, Modelled, Profiles, rising
-from mgsim.dispatch.primitives import Store
-from mgsim.fields import Efficiency, NonNegative, Number, Point, Positive, Share, Table, key
+from mgsim.dispatch.primitives import Bounds, Store
+from mgsim.fields import Efficiency, NonNegative, Number, Point, Positive, Series, Share, Table, key, series
 from mgsim.physics import tremblay
 from mgsim.physics.ageing import Life
 from mgsim.physics.battery import Pack
 from mgsim.physics.costs import Rates
+from mgsim.series import units
 from mgsim.series.clock import TimeAxis
 
 LOWEST_TREMBLAY_SOC = 0.02
@@ -90,11 +92,14 @@ class BatteryTable(Modelled):
     discharge_efficiency: Efficiency = key("The share of the energy taken out that reaches the bus.", 1.0)
     soc_min: Share | None = key("Discharge stops here. The default is 0, and 0.05 for `tremblay`.", None)
     soc_max: Share = key("Charging stops here.", 1.0)
+    soc_reserve: Series = series(units.SHARE, "A backup. Only load that would otherwise be shed may go below it.", 0.0)
     soc_initial: Share = key("The state of charge at the start.", 0.5)
     soc_final: Literal["initial", "free", "cyclic"] | Share = key(
         "The least charge at the end of each plan. With `cyclic`, `schedule` picks one level for both ends.",
         "initial",
     )
+    charge_from: Literal["any", "renewables"] = key("With `renewables`, it takes at most what PV and wind give.", "any")
+    discharge_to: Literal["any", "loads"] = key("With `loads`, it gives at most what the loads take.", "any")
     self_discharge_per_h: Share = key("The share of the charge lost in an hour.", 0.0, lt=1)
     charge_cost_per_kwh: Number = key("On power from the bus.", 0.0)
     discharge_cost_per_kwh: Number = key("On power into the bus.", 0.0)
@@ -113,7 +118,7 @@ class BatteryTable(Modelled):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self.check_model_keys(self.model)
-        levels = {"soc_min": self.lowest_soc, "soc_initial": self.soc_initial, "soc_final": self.soc_final}
+        levels = {"soc_min": self.lowest_soc, "soc_final": self.soc_final}
         self.refuse(
             *(
                 f"{name} is {level:g}, above soc_max of {self.soc_max:g}. Lower it, or raise soc_max."
@@ -134,7 +139,8 @@ class BatteryTable(Modelled):
 
     def primitives(self, name: str, profiles: Profiles, context: Context) -> Sequence[Store]:
         pack = self._pack(context.step_h)
-        final, present = self.soc_initial if self.soc_final == "initial" else self.soc_final, pack.capacity_kwh > 0
+        final = min(self.soc_initial, self.soc_max) if self.soc_final == "initial" else self.soc_final
+        present, reserve = pack.capacity_kwh > 0, profiles["soc_reserve"]
         store = Store(
             name=name,
             bus=self.bus,
@@ -145,12 +151,24 @@ class BatteryTable(Modelled):
             rates=self._rates(pack.capacity_kwh),
             kg_per_mwh=self.emissions_kg_per_mwh,
             life=self._life(context.step_h) if present else None,
+            bounds=Bounds(reserve, pack.soc_max, pack.charge_kw) if present and self.is_set("soc_reserve") else None,
+            charges_from_renewables=self.charge_from == "renewables",
+            discharges_to_loads=self.discharge_to == "loads",
         )
         return [store]
+
+    def profiles(self, inputs: Mapping[str, Profile], axis: TimeAxis) -> Profiles:
+        reserve = np.minimum(inputs["soc_reserve"], self.soc_max)
+        return {"soc_reserve": reserve if np.ndim(reserve) else float(reserve)}
+
+    def logged(self, profiles: Profiles) -> Profiles:
+        return profiles if self.is_set("soc_reserve") else {}
 
     def warnings(self, path: str, inputs: Mapping[str, Floats], axis: TimeAxis) -> Iterator[str]:
         if self.soc_initial < self.lowest_soc:
             yield f"{path} starts below its soc_min, so it gives nothing until it is charged."
+        if (highest := inputs["soc_reserve"].max()) > self.soc_max + 1e-9:
+            yield f"{path}.soc_reserve reaches {highest:g}, above soc_max, so it is taken as {self.soc_max:g} there."
         if self.is_set("c_rate") and self.charge_kw is not None and self.discharge_kw is not None:
             yield f"{path}.c_rate is not used, since charge_kw and discharge_kw are both given."
 

@@ -10,7 +10,7 @@ import numpy as np
 from mgsim.arrays import Floats, Ints, Profile, each_step
 from mgsim.billing.tariff import Tariff
 from mgsim.components.kind import Context, Kind, Profiles
-from mgsim.dispatch.primitives import Flow, Primitive, Trajectory, add_to
+from mgsim.dispatch.primitives import Flow, Jobs, Primitive, Trajectory, add_to
 from mgsim.errors import MgsimError
 
 
@@ -53,7 +53,7 @@ class Component:
         for key, profile in self.profiles.items():
             if isinstance(profile, np.ndarray):
                 cut[key] = profile[first:stop]
-            elif isinstance(profile, Tariff):
+            elif isinstance(profile, Tariff | Jobs):
                 cut[key] = profile.window(first, stop)
         return self.changed(cut)
 

@@ -17,11 +17,24 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from mgsim.arrays import Floats, Profile
+from mgsim.arrays import Floats, Ints, Profile
 from mgsim.components.status import PresentStep, primitive_status
 from mgsim.dispatch.primitives import Primitive
-from mgsim.fields import CO2_ALONE, Gas, Name, NonNegative, Positive, Share, Table, WeatherFile, key, series_keys
+from mgsim.fields import (
+    CO2_ALONE,
+    Gas,
+    Name,
+    NonNegative,
+    Positive,
+    SessionsFile,
+    Share,
+    Table,
+    WeatherFile,
+    key,
+    series_keys,
+)
 from mgsim.series.clock import TimeAxis
+from mgsim.series.files.sessions import Sessions
 from mgsim.series.resample import Profile as Timetable
 from mgsim.series.units import Quantity
 
@@ -63,6 +76,9 @@ class Files(Protocol):
 
     def timetable(self, form: Any) -> Timetable | None:
         """When a series changes its value, if it is a constant, a day's list or a calendar."""
+
+    def sessions(self, form: SessionsFile) -> Sessions:
+        """The rows of a file of sessions."""
 
     def from_weather(
         self,
@@ -121,6 +137,8 @@ class Kind(Table):
     """Keys that bear little on that power. A forecast of them alone is no forecast of it."""
     AVAILABILITY: ClassVar[str | None] = None
     """The profile that an outage lowers to 0. Without foresight it is expected to stay as it is."""
+    RESERVE_SHARE: ClassVar[str | None] = None
+    """The key of a reserve that says how much of its power is to be held."""
     PRICE: ClassVar[str | None] = None
     """The profile that a strategy's forecast of it gives, where it has no `FORECAST`."""
 
@@ -169,12 +187,24 @@ class Kind(Table):
                 yield name, value, quantity
 
     def logged(self, profiles: Profiles) -> Profiles:
-        """The profiles that the log keeps. `outages` rebuilds the component from them."""
+        """The profiles that the log keeps."""
         return profiles
 
     def foreseeable(self, profiles: Profiles) -> Profiles:
         """The series that a strategy may ask a forecast of."""
         return {key: own for key, own in profiles.items() if isinstance(own, float | np.ndarray)}
+
+    def known_at_first(self, profiles: Profiles) -> Profiles:
+        """Those that hold what is known only once it happens, with what has happened by the end of their first step."""
+        return {}
+
+    def news_steps(self, profiles: Profiles) -> Ints:
+        """The steps in which more of that becomes known."""
+        return np.zeros(0, np.int64)
+
+    def restored(self, profiles: Profiles, logged: Mapping[str, Profile]) -> Profiles:
+        """The profiles that its datasets in a log give back, in place of these."""
+        return {key: logged[key] for key in self.logged(profiles) if key in logged}
 
     def critical(self, profiles: Profiles, share: float) -> Profiles:
         """Its profiles in an outage in which only this share of each load must be served."""
@@ -197,8 +227,8 @@ class Kind(Table):
         """Those that give its flow several demand charges, or a price that depends on the rest of the month."""
         return []
 
-    def warnings(self, path: str, inputs: Mapping[str, Floats], axis: TimeAxis) -> Iterator[str]:
-        """What is allowed in the table at `path`, but probably not meant."""
+    def warnings(self, path: str, inputs: Mapping[str, Any], axis: TimeAxis) -> Iterator[str]:
+        """What is allowed in the table at `path`, but probably not meant. `inputs` has its series and its terms."""
         return iter(())
 
     @property

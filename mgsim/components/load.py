@@ -45,6 +45,7 @@ class LoadTable(OnBus):
 
     IS_CONSUMER: ClassVar = True
     FORECAST: ClassVar = "demand_kw"
+    RESERVE_SHARE: ClassVar = "load_share"
     LEAST_FORECAST_KW: ClassVar = 0.0
 
     demand_kw: Series = series(units.DEMAND, "What it asks for.")

@@ -25,6 +25,7 @@ class PvTable(RenewableTable):
     FOLLOWS_SUN: ClassVar = True
     MINOR_INPUTS: ClassVar = frozenset({"cell_temperature_c", "air_temperature_c"})
     COLOUR: ClassVar = "#f2b705"
+    RESERVE_SHARE: ClassVar = "pv_share"
     LAYER: ClassVar = 1
     MODEL_KEYS: ClassVar = {
         None: WITHOUT_MODEL,

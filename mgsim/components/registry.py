@@ -1,6 +1,7 @@
 """The kinds that a scenario may have. Components are kept, logged and listed in this order."""
 
 from mgsim.components.battery import BatteryTable
+from mgsim.components.deferrable import DeferrableTable
 from mgsim.components.external import ExternalTable
 from mgsim.components.generator import GeneratorTable
 from mgsim.components.grid import GridTable
@@ -12,6 +13,7 @@ from mgsim.components.wind import WindTable
 
 KINDS: dict[str, type[Kind]] = {
     "load": LoadTable,
+    "deferrable": DeferrableTable,
     "pv": PvTable,
     "wind": WindTable,
     "external": ExternalTable,

@@ -21,6 +21,7 @@ class WindTable(RenewableTable):
     """A wind turbine. Its output is given, or comes from a model."""
 
     COLOUR: ClassVar = "#4fb0c6"
+    RESERVE_SHARE: ClassVar = "wind_share"
     LAYER: ClassVar = 2
     MODEL_KEYS: ClassVar = {
         None: WITHOUT_MODEL,

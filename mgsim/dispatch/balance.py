@@ -13,6 +13,7 @@ two other ports could gain by trading, before or after. So the optimum is reache
 they can, and after one port's bid changes only that port has to trade again. On one bus this is the merit order.
 
 A gap is a port too, at a prohibitive price. So a balance always exists, and is feasible where no gap is left.
+Joint limits, such as a reserve, add to the price of a trade as `joint` says.
 
 Prices are costs or ranks. A cost grows with the losses on its way, and a rank does not, so that losses never change a
 rule's order. The result is exact as long as no price is below zero behind a lossy link. There it would pay to waste
@@ -25,6 +26,7 @@ link that fills up.
 from math import inf
 
 from mgsim.dispatch.compiler import helper, inlined, merged
+from mgsim.dispatch.joint import is_under_a_binding_limit, limit_price, recount
 from mgsim.dispatch.records import GAP, Step
 from mgsim.physics.link import received_kw
 
@@ -32,6 +34,7 @@ FORCED = -inf
 """As a port's own price, it makes the port trade at any cost."""
 
 _MOST_LOOKS_AT_A_BUS = 16
+_MOST_ROUNDS_UNDER_LIMITS = 16
 
 
 @inlined
@@ -60,6 +63,19 @@ def merit_order(step: Step, bus: int, sign: float, asker: int) -> tuple[int, flo
     for number in range(step.buses[bus].first_port, step.buses[bus].stop_port):
         if number != asker:
             price = quote(step, number, sign)[0]
+            if price < first_price:
+                first, first_price = number, price
+    return first, first_price
+
+
+@helper
+def merit_order_under_limits(step: Step, bus: int, sign: float, asker: int) -> tuple[int, float]:
+    """Likewise, with what the joint limits add to a trade between each port and the asker."""
+    first, first_price, factor = -1, inf, step.buses[bus].factor
+    for number in range(step.buses[bus].first_port, step.buses[bus].stop_port):
+        price = quote(step, number, sign)[0]
+        if number != asker and price < inf:
+            price += limit_price(step, asker, number, sign, factor)[0] / factor
             if price < first_price:
                 first, first_price = number, price
     return first, first_price
@@ -110,7 +126,10 @@ def best_offer(step: Step, asker: int, sign: float) -> tuple[int, float]:
         here = buses[head % len(buses)].queue
         bus, head = buses[here], head + 1
         bus.is_queued = False
-        number, price = merit_order(step, here, sign, asker)
+        if tally.heeds:
+            number, price = merit_order_under_limits(step, here, sign, asker)
+        else:
+            number, price = merit_order(step, here, sign, asker)
         if price * bus.factor + bus.toll < best_price:
             best, best_price = number, price * bus.factor + bus.toll
         is_dead_end = here != home and bus.stop_end - bus.first_end == 1
@@ -119,7 +138,9 @@ def best_offer(step: Step, asker: int, sign: float) -> tuple[int, float]:
         # Nothing beyond this bus is cheaper than what its own ports would pay for it, or they would have taken it.
         # That does not hold on the asker's bus, where other ports may still have to trade. And power that is worth
         # nothing must still take the way round a ring that loses least, since it may be worth something later.
+        # Nor does it hold under a joint limit, which makes a price depend on who asks.
         may_stop = here != home and not (bus.has_ring and tally.prices_losses and sign * best_price < 100 * tally.tie)
+        may_stop = may_stop and not tally.heeds
         if may_stop and -merit_order(step, here, -sign, asker)[1] * bus.factor + bus.toll >= best_price:
             continue
         for end in range(bus.first_end, bus.stop_end):
@@ -160,8 +181,8 @@ def trade(step: Step, number: int, goal_kw: float, price: float) -> bool:
     sign, wanted_kw = 1.0 if goal_kw < port.kw else -1.0, abs(goal_kw - port.kw)  # the sign is the partner's
     if wanted_kw == 0:
         return False
-    home = step.buses[port.bus]
-    if home.first_end == home.stop_end:
+    home, heeds = step.buses[port.bus], step.tally[0].heeds
+    if home.first_end == home.stop_end and not heeds:
         home.via, (partner, offer) = -1, merit_order(step, port.bus, sign, number)
     else:
         partner, offer = best_offer(step, number, sign)
@@ -175,7 +196,7 @@ def trade(step: Step, number: int, goal_kw: float, price: float) -> bool:
         near_room_kw, ratio, _ = crossing(step, end, sign)
         room_kw, factor = min(room_kw / ratio, near_room_kw), factor * ratio
         end = step.buses[step.ends[end].near].via
-    moved_kw = min(room_kw, wanted_kw)
+    moved_kw = min(room_kw, wanted_kw, limit_price(step, number, partner, sign, factor)[1] if heeds else inf)
     shift(step, number, goal_kw if moved_kw == wanted_kw else port.kw - sign * moved_kw, price)
     moved_kw *= factor
     shift(step, partner, up_to_kw if moved_kw >= offered_kw * (1 - 1e-15) else other.kw + sign * moved_kw, other_price)
@@ -185,7 +206,22 @@ def trade(step: Step, number: int, goal_kw: float, price: float) -> bool:
         step.ports[step.ends[end].port].kw += step.ends[end].sign * sign * moved_kw * max(1.0, 1 / ratio)
         moved_kw /= ratio
         end = step.buses[step.ends[end].near].via
+    if heeds:
+        recount(step, number, step.tally[0].first_limit)
+        recount(step, partner, step.tally[0].first_limit)
     return True
+
+
+@merged
+def trade_both_ways(step: Step, number: int) -> bool:
+    """At the port's own bid, for as long as that gains. Returns whether it moved."""
+    has_moved = False
+    for sign in (1.0, -1.0):
+        price, up_to_kw = quote(step, number, sign)
+        while trade(step, number, up_to_kw, price):
+            price, up_to_kw = quote(step, number, sign)
+            has_moved = True
+    return has_moved
 
 
 @merged
@@ -195,6 +231,23 @@ def close_gap(step: Step, bus: int) -> None:
     while abs(gap.kw) > tally.tiny_kw:
         if not trade(step, number, 0.0, -tally.shortage_price if gap.kw > 0 else -tally.surplus_price):
             break
+
+
+@helper
+def trade_under_limits(step: Step) -> None:
+    """Where a joint limit binds or has bound, a change of any member can give the others a reason to trade."""
+    for _ in range(_MOST_ROUNDS_UNDER_LIMITS):
+        has_moved = False
+        for here in range(len(step.buses)):
+            bus = step.buses[here]
+            for number in range(bus.first_port, 0 if bus.is_closed else bus.stop_port):
+                port = step.ports[number]
+                if port.kw != 0 if port.primitive == GAP else is_under_a_binding_limit(step, port):
+                    has_moved |= trade_both_ways(step, number)
+        if not has_moved:
+            break
+    for number in range(step.tally[0].first_limit, len(step.ports)):
+        step.ports[number].has_bound = False
 
 
 @inlined

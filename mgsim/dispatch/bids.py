@@ -2,6 +2,7 @@
 
 from mgsim.dispatch import records as r
 from mgsim.dispatch.compiler import inlined
+from mgsim.dispatch.joint import has_limits
 from mgsim.dispatch.offers import offer_blocks, read_blocks
 from mgsim.dispatch.records import Offers, Step
 from mgsim.dispatch.ties import LINK_TIES, TIES
@@ -9,8 +10,10 @@ from mgsim.dispatch.ties import LINK_TIES, TIES
 
 @inlined
 def price_gaps(step: Step, shortage_price: float, surplus_price: float) -> None:
+    """For bids that are costs."""
     tally = step.tally[0]
     tally.shortage_price, tally.surplus_price, tally.prices_losses = shortage_price, surplus_price, True
+    tally.heeds = r.ALL_LIMITS if has_limits(step) else r.NO_LIMITS
 
 
 @inlined

@@ -3,6 +3,7 @@
 This is branch and bound (Land and Doig 1960). With every port relaxed to its convex hull, the balance costs no more
 than any true one. If each port then lies where its hull meets its bid, that balance is the optimum. Otherwise the port
 that is furthest from its bid is split in two: a unit into off and on, anything else at a knot where its price falls.
+So is a unit that is off while a reserve counts on it.
 Both halves are dispatched, each from the balance before. The search goes on in the cheaper one, and comes back to the
 other only if that could beat the best true balance so far.
 
@@ -78,6 +79,22 @@ def nearest_fall(step: Step, number: int) -> int:
     return nearest
 
 
+@helper
+def idle_holder(step: Step) -> int:
+    """Undecided units hold a reserve for nothing. If one that needs them has some that give no power, this is the one
+    of those that would cost most for each kW that it holds. Otherwise -1."""
+    for bus in step.buses:
+        found, highest, idle_kw = -1, -inf, 0.0
+        for number in range(bus.first_port, bus.stop_port if bus.reserve >= 0 else 0):
+            port = step.ports[number]
+            if port.status == r.UNDECIDED and port.kw <= step.tally[0].tiny_kw < port.most_kw:
+                idle_kw, price = idle_kw + port.most_kw, (port.on_cost - port.off_cost) / port.most_kw
+                found, highest = (number, price) if price > highest else (found, highest)
+        if found >= 0 and step.ports[bus.reserve].kw + idle_kw > step.tally[0].resolution_kw:
+            return found
+    return -1
+
+
 @merged
 def port_to_split(step: Step) -> int:
     """-1 if the balance is a true one."""
@@ -87,7 +104,7 @@ def port_to_split(step: Step) -> int:
             distance = distance_to_bid(step, number)
             if distance > most and (step.ports[number].status == r.UNDECIDED or nearest_fall(step, number) >= 0):
                 furthest, most = number, distance
-    return furthest
+    return idle_holder(step) if furthest < 0 and step.tally[0].heeds else furthest
 
 
 @merged

@@ -1,5 +1,6 @@
 """Lays the primitives of a network out in the records that compiled code reads."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
@@ -7,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from mgsim.arrays import Floats, Profile, Records, highest
+from mgsim.arrays import Profile, Records, highest
 from mgsim.billing.meter import Meter
 from mgsim.dispatch import records as r
+from mgsim.dispatch.limits import Reserve
 from mgsim.dispatch.network import Network, State
 from mgsim.dispatch.objective import MUST_SERVE_PER_KWH
-from mgsim.dispatch.primitives import LOST, Account, Block, Flow, Primitive, Role, Store, Unit, emitted_kg
+from mgsim.dispatch.primitives import LOST, Account, Block, Deferrable, Flow, Primitive, Role, Store, Unit, emitted_kg
 from mgsim.dispatch.ties import merit
 from mgsim.physics import ageing
 
@@ -94,7 +96,7 @@ class _Builder:
         self.ports: list[Row] = []
         self.blocks: list[Row] = []
         self.entries: list[Row] = []
-        self.columns: list[Floats] = []
+        self.columns: list[Profile] = []
         self.highest_cost = MUST_SERVE_PER_KWH * self.step_h
         groups = (network.units, network.stores, network.billed)
         self.place = {primitive.name: place for group in groups for place, primitive in enumerate(group)}
@@ -106,6 +108,9 @@ class _Builder:
         bus = {name: number for number, name in enumerate(on_bus)}
         buses = [self._add_bus(number, name, on_bus[name]) for name, number in bus.items()]
         ends = self._add_links(bus, buses)
+        first_limit = len(self.ports)
+        self._add_limits(bus, buses)
+        stores = [self._store_state(store) for store in network.stores]
         values = np.empty((network.axis.steps, len(self.columns)))
         for column, profile in zip(values.T, self.columns):
             column[:] = profile
@@ -114,7 +119,7 @@ class _Builder:
             (r.BLOCK, self.blocks),
             (r.BUS, buses),
             (r.END, ends),
-            (r.TALLY, [self._tally()]),
+            (r.TALLY, [self._tally(first_limit)]),
         )
         return Layout(
             port=self.port,
@@ -122,7 +127,7 @@ class _Builder:
             step=r.Step(*(records_of(*table) for table in tables)),
             offers=r.Offers(records_of(r.ENTRY, self.entries), values),
             units=records_of(r.UNIT_STATE, [self._unit_state(unit) for unit in network.units]),
-            stores=records_of(r.STORE_STATE, [self._store_state(store) for store in network.stores]),
+            stores=records_of(r.STORE_STATE, stores),
         )
 
     def _ports_by_bus(self) -> dict[str, list[Primitive]]:
@@ -154,7 +159,8 @@ class _Builder:
         self._add_port(name, {"bus": number, "primitive": r.DUMP, "place": -1, "least_kw": -r.BOUNDLESS_KW}, [dump])
         self._add_port(None, {"bus": number, "primitive": r.GAP, "place": -1}, gap)
         has_bar = any(port.get("bars_export") for port in self.ports[first_port:])
-        return {"first_port": first_port, "stop_port": len(self.ports), "turn": number, "has_export_bar": has_bar}
+        ports = {"first_port": first_port, "stop_port": len(self.ports), "reserve": -1}
+        return {**ports, "turn": number, "has_export_bar": has_bar}
 
     def _add_port(self, name: str | None, row: Row, blocks: list[Row]) -> None:
         if name is not None:
@@ -191,6 +197,23 @@ class _Builder:
                 buses[number].update(island=numbers[0], has_ring=has_ring)
         return ends
 
+    def _add_limits(self, bus: Mapping[str, int], buses: list[Row]) -> None:
+        """A reserve's one block has its need as `low_kw`, and its price. Each port's terms lie side by side."""
+        terms: dict[int, list[Row]] = defaultdict(list)
+        for limit in self.network.limits:
+            block: Row = {"role": Role.GAP}
+            if isinstance(limit, Reserve):
+                block.update(low_kw=limit.need_kw, cost=limit.price_per_kwh * self.step_h)
+                buses[bus[limit.bus]]["reserve"] = len(self.ports)
+                self.highest_cost = max(self.highest_cost, block["cost"])
+            for primitive, amount, weight in limit.terms:
+                term = {"role": Role.GAP, "limit": len(self.ports), "amount": amount, "weight": weight}
+                terms[self.port[primitive.name]].append(term)
+            self._add_port(None, {"primitive": r.LIMIT, "place": -1}, [block])
+        for port, own in terms.items():
+            self.ports[port].update(first_term=len(self.blocks), stop_term=len(self.blocks) + len(own))
+            self.blocks += own
+
     def _block(self, block: Block) -> Row:
         cash = block.price_per_kwh * self.step_h
         if block.role in LOST:
@@ -215,12 +238,17 @@ class _Builder:
     def _store_blocks(self, store: Store) -> list[Row]:
         """Its offers and bids fill them in."""
         cash = (store.rates.discharge_per_kwh + store.rates.per_kw2h * store.pack.discharge_kw) * self.step_h
-        return [{"cash": cash}] * r.STORE_BLOCKS
+        if isinstance(store, Deferrable):
+            cash = store.unserved_cost_per_kwh * self.step_h
+            self.highest_cost = max(self.highest_cost, cash)
+        return [{"cash": cash}] * (r.STORE_BLOCKS + 1)
 
-    def _tally(self) -> Row:
+    def _tally(self, first_limit: int) -> Row:
         network = self.network
         usual_price = max(network.highest_price_per_kwh, 0.01) * self.step_h
         return {
+            "first_limit": first_limit,
+            "first_reserve": len(self.ports) - len(network.reserves),
             "tiny_kw": network.resolution_kw / 8,
             "resolution_kw": network.resolution_kw,
             "tie": 1e-6 * network.cost_weight * usual_price,
@@ -239,4 +267,16 @@ class _Builder:
         weighted["wear_exponent"] = rates.wear_exponent
         weighted["discharge_per_kwh"] += network.weigh(Account(0.0, emitted_kg(store.kg_per_mwh, 1.0, 1.0)))
         new = {"new_kwh": pack.capacity_kwh, "new_ah": pack.capacity_ah, "new_b_per_ah": pack.b_per_ah, "health": 1.0}
-        return {**pack._asdict(), **weighted, **new, "port": self.port[store.name]}
+        row = {**pack._asdict(), **weighted, **new, **self._add_bounds(store), "port": self.port[store.name]}
+        if isinstance(store, Deferrable):
+            row.update(is_deferrable=True, floor_price=store.unserved_cost_per_kwh)
+        return row
+
+    def _add_bounds(self, store: Store) -> Row:
+        """If any of them changes in time, each gets a column. The store's record then has the widest of them."""
+        if store.bounds is None or not any(map(np.ndim, store.bounds)):
+            return {"first_column": -1, **(store.bounds._asdict() if store.bounds else {})}
+        self.entries += [{"block": -1, "field": r.BOUND}] * len(store.bounds)
+        self.columns += store.bounds
+        widest = {"soc_reserve": np.min(store.bounds.soc_reserve), "drain": highest(store.bounds.drain)}
+        return {"first_column": len(self.columns) - len(store.bounds), **widest}

@@ -12,9 +12,18 @@ cannot be curtailed. And it exports nothing while a unit runs that may not expor
 from math import inf
 
 from mgsim.dispatch import records as r
-from mgsim.dispatch.balance import close_gap, close_gaps, measure_gaps, quote, shift, total_cost, trade
+from mgsim.dispatch.balance import (
+    close_gap,
+    close_gaps,
+    measure_gaps,
+    shift,
+    total_cost,
+    trade_both_ways,
+    trade_under_limits,
+)
 from mgsim.dispatch.bids import cost_in_mode, falls, free_link, used_kw
 from mgsim.dispatch.compiler import helper, inlined, merged
+from mgsim.dispatch.joint import count_limits, recount
 from mgsim.dispatch.records import Step
 
 
@@ -123,11 +132,15 @@ def dispatch_from_scratch(step: Step) -> None:
                 if step.blocks[place].price < 0:
                     port.kw = min(max(step.blocks[place].high_kw, port.low_kw), port.high_kw)
             step.tally[0].cost += cost_in_mode(step, number)
-    for number in range(step.buses[-1].stop_port, len(step.ports)):
+    for number in range(step.buses[-1].stop_port, step.tally[0].first_limit):
         free_link(step, number)
         step.ports[number].kw = 0.0
     measure_gaps(step)
+    if step.tally[0].heeds:
+        count_limits(step)
     close_gaps(step)
+    if step.tally[0].heeds:
+        trade_under_limits(step)
 
 
 @inlined
@@ -139,6 +152,8 @@ def enter_mode(step: Step, number: int, status: int, first: int, stop: int) -> N
     port.kw = min(max(port.kw, port.low_kw), port.high_kw)
     step.tally[0].cost += cost_in_mode(step, number) - cost_before
     shift(step, gap, step.ports[gap].kw + (before_kw - port.kw), 0.0)
+    if step.tally[0].heeds:
+        recount(step, number, step.tally[0].first_limit)
 
 
 @helper
@@ -157,10 +172,9 @@ def change_mode(step: Step, number: int, status: int, first: int, stop: int) -> 
         cost_before = total_cost(step)
         for other in range(bus.first_port, bus.stop_port - 1):
             if other == number or (switches and is_joined(step, other)):
-                for sign in (1.0, -1.0):
-                    price, up_to_kw = quote(step, other, sign)
-                    while trade(step, other, up_to_kw, price):
-                        price, up_to_kw = quote(step, other, sign)
+                trade_both_ways(step, other)
         # Where several ports have changed, one's trade can give another a reason to trade again.
         if not (switches and total_cost(step) < cost_before - step.tally[0].tie):
-            return
+            break
+    if step.tally[0].heeds:
+        trade_under_limits(step)

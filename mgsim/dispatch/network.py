@@ -11,8 +11,9 @@ import numpy as np
 from mgsim.arrays import Floats, Ints, Profile
 from mgsim.billing.bill import Reading
 from mgsim.billing.meter import Meter, period_stops
+from mgsim.dispatch.limits import Limit, Reserve
 from mgsim.dispatch.objective import ObjectiveTable
-from mgsim.dispatch.primitives import Account, Flow, Link, Primitive, Store, Unit
+from mgsim.dispatch.primitives import Account, Deferrable, Flow, Link, Primitive, Store, Unit
 from mgsim.series.clock import TimeAxis
 
 P = TypeVar("P", bound=Primitive)
@@ -30,6 +31,8 @@ class State(NamedTuple):
     readings: dict[str, Reading]
     fatigue: dict[str, tuple[float, float, list[float]]]
     """Of each store that ages: its health, its damage from closed cycles and time, and its open reversals."""
+    remaining_kwh: Mapping[str, dict[str, float]] = {}
+    """Of each deferrable load, what its open jobs have still to take, by their numbers. Its `soc` is less their sum."""
 
     @staticmethod
     def from_json(saved: Mapping[str, Any]) -> "State":
@@ -53,6 +56,15 @@ class Network(ABC):
     @abstractmethod
     def primitives(self) -> Sequence[Primitive]: ...
 
+    @property
+    @abstractmethod
+    def limits(self) -> Sequence[Limit]:
+        """The hard ones first."""
+
+    @cached_property
+    def reserves(self) -> list[Reserve]:
+        return [limit for limit in self.limits if isinstance(limit, Reserve)]
+
     @cached_property
     def flows(self) -> list[Flow]:
         return self._all(Flow)
@@ -63,7 +75,17 @@ class Network(ABC):
 
     @cached_property
     def stores(self) -> list[Store]:
+        """Deferrable loads too."""
         return self._all(Store)
+
+    @cached_property
+    def batteries(self) -> list[Store]:
+        """The stores that can give back what they take."""
+        return [store for store in self.stores if not isinstance(store, Deferrable)]
+
+    @cached_property
+    def deferrables(self) -> list[Deferrable]:
+        return self._all(Deferrable)
 
     @cached_property
     def links(self) -> list[Link]:
@@ -117,8 +139,9 @@ class Network(ABC):
         return [min((stop - step) / (end - step), 1.0) for end in self.period_stops(step)]
 
     def net_load_kw(self, buses: Container[str] | None = None) -> Floats:
-        """All demand less all output that is at hand, on some buses or on all."""
-        wanted = (flow.wanted_kw for flow in self.flows if buses is None or flow.bus in buses)
+        """All demand less all output that is at hand, on some buses or on all. Jobs count as served at once."""
+        parts: list[Flow | Deferrable] = [*self.flows, *self.deferrables]
+        wanted = (part.wanted_kw for part in parts if buses is None or part.bus in buses)
         return np.asarray(0.0 - sum(wanted, np.zeros(self.axis.steps)))
 
     @cached_property

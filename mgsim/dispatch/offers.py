@@ -2,10 +2,11 @@
 
 from math import nan
 
-from mgsim.arrays import Record
+from mgsim.arrays import Floats, Record
 from mgsim.billing.meter import PERIOD, Meter, measured
 from mgsim.dispatch import records as r
-from mgsim.dispatch.compiler import helper, inlined, inlined_kernel, merged
+from mgsim.dispatch.compiler import helper, inlined, inlined_kernel, kernel, merged
+from mgsim.dispatch.limits import Amount
 from mgsim.dispatch.primitives import Role
 from mgsim.dispatch.records import Equipment, Offers, Step
 from mgsim.physics import ageing, battery
@@ -77,14 +78,75 @@ def add_block(step: Step, number: int, role: Role, high_kw: float, bid: float) -
     port.stop_block += 1
 
 
+@inlined
+def read_bounds(store: Record, values: Floats, row: int) -> None:
+    """Puts one step's `Bounds` into a store's record, from the values of the offers."""
+    first = store.first_column
+    if first >= 0:
+        store.soc_reserve, store.soc_max = values[row, first], values[row, first + 1]
+        store.charge_kw, store.drain = values[row, first + 2], values[row, first + 3]
+        store.soc_floor = values[row, first + 4]
+
+
+@inlined
+def top_kw(store: Record, soc: float, most_kw: float) -> float:
+    """What a store could give with its backup, if from this rested `soc` it can give `most_kw` without."""
+    return battery.discharge_down_to_kw(store, soc, store.soc_min) if store.soc_reserve > store.soc_min else most_kw
+
+
+@inlined
+def offer_range(step: Step, number: int, least_kw: float, most_kw: float) -> None:
+    """Of a store."""
+    port = step.ports[number]
+    port.least_kw, port.most_kw, port.stop_block = least_kw, most_kw, port.first_block
+    add_block(step, number, Role.CHARGE, 0.0, 0.0)
+    add_block(step, number, Role.DISCHARGE, most_kw, 0.0)
+
+
+@helper
+def offer_deferrable(step: Step, number: int, most_kw: float, due_kw: float) -> None:
+    """It wants all that it can take. What it is not due can wait, and the rest is lost if it is cut."""
+    port = step.ports[number]
+    port.kw = port.wanted_kw = port.least_kw = -most_kw
+    port.most_kw, port.top_kw, port.due_kw, port.stop_block = 0.0, 0.0, due_kw, port.first_block
+    add_block(step, number, Role.DEFER, -due_kw, 0.0)
+    add_block(step, number, Role.SHED, 0.0, 0.0)
+
+
 @merged
 def offer_store(step: Step, store: Record) -> None:
-    port = step.ports[store.port]
-    store.rested_soc = battery.rested(store, store.soc)
-    port.least_kw, port.most_kw = battery.power_range_kw(store, store.rested_soc)
-    port.stop_block = port.first_block
-    add_block(step, store.port, Role.CHARGE, 0.0, 0.0)
-    add_block(step, store.port, Role.DISCHARGE, port.most_kw, 0.0)
+    """A deferrable load offers by its bounds here, as plans see it. The plant asks its jobs instead."""
+    soc = store.rested_soc = battery.rested(store, store.soc)
+    least_kw, most_kw = battery.power_range_kw(store, soc)
+    if store.is_deferrable:
+        due_kw = max(store.soc_floor - soc, 0.0) / store.step_h
+        offer_deferrable(step, store.port, -least_kw, min(due_kw, -least_kw))
+    else:
+        offer_range(step, store.port, least_kw, most_kw)
+        step.ports[store.port].top_kw = top_kw(store, soc, most_kw)
+
+
+@kernel
+def offer_limits(equipment: Equipment, row: int) -> None:
+    """After all other offers. No store then offers more than a hard limit would let it have alone."""
+    step, tally = equipment.step, equipment.step.tally[0]
+    for number in range(tally.first_limit, len(step.ports)):
+        read_blocks(step, equipment.offers, number, row)
+        step.ports[number].most_kw = 0.0
+    for port in step.ports:
+        for term in step.blocks[port.first_term : port.stop_term]:
+            if term.limit < tally.first_reserve and term.weight < 0:
+                step.ports[term.limit].most_kw += max(
+                    port.most_kw if term.amount == Amount.GIVEN else -port.least_kw, 0
+                )
+    for store in equipment.stores:
+        port = step.ports[store.port]
+        for term in step.blocks[port.first_term : port.stop_term]:
+            if term.limit < tally.first_reserve and term.weight > 0:
+                room_kw = step.ports[term.limit].most_kw
+                least_kw = max(port.least_kw, -room_kw) if term.amount == Amount.TAKEN else port.least_kw
+                most_kw = min(port.most_kw, room_kw) if term.amount == Amount.GIVEN else port.most_kw
+                offer_range(step, store.port, least_kw, most_kw)
 
 
 @inlined
@@ -106,9 +168,24 @@ def offer(equipment: Equipment, number: int, row: int) -> None:
     if port.primitive == r.UNIT:
         offer_unit(step, equipment.units[port.place])
     elif port.primitive == r.STORE:
+        read_bounds(equipment.stores[port.place], equipment.offers.values, row)
         offer_store(step, equipment.stores[port.place])
     elif port.primitive == r.LINK:
         offer_link(step, equipment.offers, number, row)
+
+
+@helper
+def offer_ports(equipment: Equipment, row: int) -> None:
+    """All that `offer` is for. The limits come after."""
+    for number in range(equipment.step.tally[0].first_limit):
+        if equipment.step.ports[number].primitive != r.GAP:
+            offer(equipment, number, row)
+
+
+@inlined
+def written_off(store: Record, soc: float) -> float:
+    """The level that a step leaves, if its power leads to `soc`."""
+    return float(max(soc, store.soc_floor)) if store.is_deferrable else soc
 
 
 @inlined
@@ -150,7 +227,8 @@ def advance(equipment: Equipment, number: int, row: int) -> float:
         return advance_unit(equipment.units[port.place], port.status == r.ON)
     if port.primitive == r.STORE:
         store = equipment.stores[port.place]
-        store.soc = battery.soc_after(store, store.rested_soc, port.kw)
+        if store.first_column >= 0 or not store.is_deferrable:  # else its jobs have set its level
+            store.soc = written_off(store, battery.soc_after(store, store.rested_soc, port.kw))
         if store.cycles > 0:
             age(store, equipment.reversals[port.place])
     for place in range(port.first_meter, port.stop_meter):

@@ -11,7 +11,13 @@ from mgsim.dispatch.primitives import Role
 
 RANK = record(tier=float, place=float, per_price=float, per_loss=float)
 PASS = record(
-    raises=bool, lowers=bool, moves_setpoints=bool, is_priced=bool, only_shrinks_links=bool, repeats_last=bool
+    raises=bool,
+    lowers=bool,
+    moves_setpoints=bool,
+    is_priced=bool,
+    only_shrinks_links=bool,
+    repeats_last=bool,
+    mends_limits=bool,
 )
 UP, DOWN = 0, 1
 
@@ -52,6 +58,8 @@ class Pass(NamedTuple):
     only_shrinks_links: bool = False
     repeats_last: bool = False
     """The pass before it, and then itself, are made once more."""
+    mends_limits: bool = False
+    """It is made if a hard limit is exceeded, and not for a gap. Its `deficit` then trades with its `surplus`."""
 
 
 class Order(NamedTuple):
@@ -77,10 +85,26 @@ DUMP, OUTPUT, UNITS = Move([Role.DUMP]), Move([Role.OUTPUT]), Move([Role.RUN])
 IMPORT, EXPORT = Move([Role.IMPORT, Role.PEAK]), Move([Role.EXPORT])
 GRID = Move([Role.IMPORT, Role.PEAK, Role.EXPORT])
 STORES = Move([Role.CHARGE, Role.DISCHARGE], order=CHEAP_FIRST)
-LOADS, OWN_DRAW = Move([Role.REDUCE, Role.SHED]), Move([Role.OWN_DRAW])
+LOADS, OWN_DRAW = Move([Role.DEFER, Role.REDUCE, Role.SHED]), Move([Role.OWN_DRAW])
+BACKUP, WAITING = Move([Role.BACKUP]), Move([Role.DEFER])
+WARM_UNITS = Move([Role.RUN], (Activity.RAN, *ACTIVE))
+
+WITHIN_LIMITS = (
+    Pass(
+        [[DUMP, OUTPUT, GRID, STORES], [WARM_UNITS], [UNITS], [WAITING]],
+        [[BACKUP, OWN_DRAW, LOADS, UNITS, GRID, STORES]],
+        mends_limits=True,
+    ),
+    Pass([[OUTPUT]], [[DUMP]], mends_limits=True),
+    Pass([[STORES], [LOADS]], [[BACKUP, STORES], [OUTPUT], [DUMP]], mends_limits=True),
+)
+"""A store that is beyond a hard limit gives way, and others make up for it. If a minimum load leaves them no room for
+that, curtailed output comes back and the minimum is dumped. Only then is more dumped, or load shed."""
 
 LAST_RESORT = (
-    Pass(deficit=[[LOADS, OWN_DRAW]], is_priced=True, repeats_last=True),  # better routes may leave power over
+    Pass([[BACKUP, LOADS, OWN_DRAW]], is_priced=True, repeats_last=True),  # better routes may leave power over
     Pass(surplus=[[OUTPUT], [DUMP]], only_shrinks_links=True),
+    *WITHIN_LIMITS,
 )
-"""Load is shed wherever that costs least. Output is curtailed where it is made, and what is left is dumped."""
+"""Jobs wait, backups are used, and then load is shed wherever that costs least. Output is curtailed where it is made,
+and what is left is dumped."""

@@ -15,9 +15,19 @@ from math import inf
 
 from mgsim.arrays import Record, Records
 from mgsim.dispatch import records as r
-from mgsim.dispatch.balance import close_gaps, has_surplus, is_short, measure_gaps, sum_gaps_by_island
+from mgsim.dispatch.balance import (
+    close_gaps,
+    has_surplus,
+    is_short,
+    measure_gaps,
+    sum_gaps_by_island,
+    trade_under_limits,
+)
 from mgsim.dispatch.bids import price_gaps
-from mgsim.dispatch.compiler import inlined, kernel, merged
+from mgsim.dispatch.compiler import helper, inlined, kernel, merged
+from mgsim.dispatch.joint import count_limits, excess_kw
+from mgsim.dispatch.modes import join_ports
+from mgsim.dispatch.offers import add_block
 from mgsim.dispatch.orders import DOWN, UP, Order
 from mgsim.dispatch.primitives import Role
 from mgsim.dispatch.records import Step
@@ -27,6 +37,7 @@ _TOLL = 16.0
 _MOST_TIERS = 16
 _FOR_LOSS = 1e-6  # of two ways with as many links, the one that loses less
 _LAST_OF_EQUALS = 1.001
+_ABOVE_LIMITS = 1e5  # so that even what a link's loss does to a limit outweighs any rank
 
 
 @inlined
@@ -48,6 +59,14 @@ def rank_of(step: Step, port: Record, block: Record, ranks: Records, is_active: 
 
 
 @inlined
+def last_resort_price(step: Step, port: Record, block: Record) -> float:
+    """Waiting and a backup cost nothing, but they come in that order however far away they are."""
+    if block.role == Role.DEFER or block.role == Role.BACKUP:
+        return float(step.tally[0].tie * LINK_TIES * (2 * len(step.buses) if block.role == Role.BACKUP else 0))
+    return cash_price(step, port, block) * (_LAST_OF_EQUALS if block.role == Role.OWN_DRAW else 1.0)
+
+
+@inlined
 def bid_outwards(step: Step, port: Record, ranks: Records, sign: float, is_priced: bool) -> float:
     """Prices a port's blocks from its start, up or down, never below the block before. Returns how far it may go."""
     reach_kw, price = port.kw, -inf
@@ -58,11 +77,11 @@ def bid_outwards(step: Step, port: Record, ranks: Records, sign: float, is_price
             continue
         is_active = port.status == r.ON if port.primitive == r.UNIT else port.kw * (block.low_kw + block.high_kw) > 0
         if ranks[block.role, is_active + 2 * port.was_on].tier == inf:
-            break
+            if sign * (edge_kw - reach_kw) > step.tally[0].tiny_kw:
+                break
+            continue
         if is_priced:
-            price = max(
-                price, cash_price(step, port, block) * (_LAST_OF_EQUALS if block.role == Role.OWN_DRAW else 1.0)
-            )
+            price = max(price, last_resort_price(step, port, block))
         else:
             price = max(price, rank_of(step, port, block, ranks, is_active or port.status == r.OFF))
         if port.status == r.OFF:  # it has its own rank until it starts, and then that of a running unit
@@ -95,11 +114,16 @@ def bid_ranks(step: Step, one: Record, ranks: Records, raises: bool, lowers: boo
     if one.is_priced:
         price_gaps(step, tally.prohibitive_price, 0.0)
     else:
-        tally.shortage_price = tally.surplus_price = _MOST_TIERS * tier_span(step)
-        tally.prices_losses = False
-    for port in step.ports:
+        gap_price = _MOST_TIERS * tier_span(step) * (_ABOVE_LIMITS if one.mends_limits else 1.0)
+        tally.shortage_price, tally.surplus_price, tally.prices_losses = gap_price, gap_price, one.mends_limits
+    tally.heeds = r.NO_LIMITS
+    for number in range(tally.first_limit):
+        port = step.ports[number]
         if port.primitive == r.GAP:
             continue
+        if one.is_priced and port.top_kw > port.most_kw:
+            port.most_kw = port.top_kw
+            add_block(step, number, Role.BACKUP, port.top_kw, 0.0)
         port.low_kw = port.high_kw = port.start_kw = port.kw
         if not (one.moves_setpoints or port.setpoint_kw != port.setpoint_kw):
             continue
@@ -112,6 +136,28 @@ def bid_ranks(step: Step, one: Record, ranks: Records, raises: bool, lowers: boo
         if lowers and port.status == r.ON:
             least_kw = port.firm_kw if port.primitive == r.UNIT else port.least_kw
             port.low_kw = max(bid_outwards(step, port, ranks[DOWN], -1.0, one.is_priced), min(least_kw, port.kw))
+
+
+@helper
+def exceeds_a_limit(step: Step) -> bool:
+    """It leaves the tally spoilt."""
+    count_limits(step)
+    found = False
+    for number in range(step.tally[0].first_limit, step.tally[0].first_reserve):
+        found |= excess_kw(step, number) > 0
+    return found
+
+
+@helper
+def mend_limits(step: Step) -> None:
+    """A bus dumps no more for that than a plan might."""
+    for number in range(len(step.buses)):
+        join_ports(step, number)
+        dump = step.ports[step.buses[number].stop_port - 2]
+        dump.low_kw = max(dump.low_kw, min(dump.kw, -step.buses[number].dumpable_kw))
+    step.tally[0].heeds = r.HARD_LIMITS
+    count_limits(step)
+    trade_under_limits(step)
 
 
 @merged
@@ -151,7 +197,7 @@ def take_turns(step: Step) -> None:
 def clear_rings(step: Step) -> None:
     """Where an island with a ring is short, its power is routed from scratch: the nearest way may not lose least."""
     sum_gaps_by_island(step, step.tally[0].resolution_kw)
-    for number in range(step.buses[-1].stop_port, len(step.ports)):
+    for number in range(step.buses[-1].stop_port, step.tally[0].first_limit):
         bus = step.buses[step.ports[number].bus]
         if bus.has_ring and step.buses[bus.island].island_kw > 0:
             step.ports[number].kw = 0.0
@@ -159,11 +205,12 @@ def clear_rings(step: Step) -> None:
 
 @kernel
 def settle(step: Step, order: Order) -> None:
-    """Closes the gaps that the ports' present power leaves, pass by pass.
+    """Closes the gaps that the ports' present power leaves, pass by pass, and brings it within the hard limits.
 
     The passes begin again after each start. No unit stops here, so that happens at most once for each.
     """
     turn, is_stale, has_repeated = 0, True, False
+    has_hard_limits = step.tally[0].first_limit < step.tally[0].first_reserve
     while turn < len(order.passes):
         one = order.passes[turn]
         if is_stale:
@@ -171,10 +218,14 @@ def settle(step: Step, order: Order) -> None:
                 if bus.has_export_bar:
                     bar_exports(step, bus)
             measure_gaps(step)
-        if not (is_short(step) or has_surplus(step)):
+        if not (is_short(step) or has_surplus(step) or has_hard_limits):
             return
         raises, lowers = one.raises and is_short(step), one.lowers and has_surplus(step)
-        turn, is_stale = turn + 1, False
+        if one.mends_limits:
+            raises = lowers = has_hard_limits and exceeds_a_limit(step)
+            if not raises:
+                return
+        turn, is_stale = turn + 1, one.mends_limits
         if not (raises or lowers):
             continue
         if len(step.ends):
@@ -184,6 +235,8 @@ def settle(step: Step, order: Order) -> None:
             take_turns(step)
         bid_ranks(step, one, order.ranks[turn - 1], raises, lowers)
         close_gaps(step)
+        if one.mends_limits:
+            mend_limits(step)
         if raises and start_units(step):
             turn, is_stale = 0, True
         elif one.repeats_last and not has_repeated:

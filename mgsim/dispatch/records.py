@@ -3,6 +3,7 @@
 Each primitive has a *port*. A port holds what the primitive can do in this step (its offer), what someone asks for
 doing it (its bid), and what the dispatch gave it. Its range of power is cut into *blocks*, each with one price. Prices
 are per kW for one step. Every bus has two more ports: its dump, and its gap, which is the power that it lacks.
+Each joint limit has a port too.
 """
 
 from typing import NamedTuple, cast
@@ -21,9 +22,10 @@ def _codes(count: int) -> list[int]:
     return [cast(int, code) for code in np.arange(count)]
 
 
-FLOW, UNIT, STORE, LINK, DUMP, GAP = _codes(6)
+FLOW, UNIT, STORE, LINK, DUMP, GAP, LIMIT = _codes(7)
 OFF, ON, UNDECIDED = _codes(3)
-LOW_KW, HIGH_KW, COST, CASH, FIXED_COST = _codes(5)
+NO_LIMITS, HARD_LIMITS, ALL_LIMITS = _codes(3)
+LOW_KW, HIGH_KW, COST, CASH, FIXED_COST, BOUND = _codes(6)
 VARYING_FIELDS = {"low_kw": LOW_KW, "high_kw": HIGH_KW, "cost": COST, "cash": CASH, "fixed_cost": FIXED_COST}
 """Those of a block that may change in time."""
 
@@ -31,7 +33,8 @@ BOUNDLESS_KW = 1e15
 CURVED_BLOCKS = 8
 """A curved cost of a store is cut into so many blocks each way, at most."""
 STORE_BLOCKS = 66
-"""The room that a store has for its bid: enough for a block to each level of a cost-to-go."""
+"""The room that a store has for its bid: enough for a block to each level of a cost-to-go. It has one more, for its
+backup or for what it is due."""
 
 PORT = record(
     # What it is.
@@ -43,6 +46,8 @@ PORT = record(
     stop_block=int,
     first_entry=int,
     stop_entry=int,
+    first_term=int,
+    stop_term=int,  # among the blocks: its part in each joint limit that it is under
     first_meter=int,
     stop_meter=int,  # a billed flow has one for each demand charge
     efficiency=float,  # of a link's first kW, or of a round trip through a store
@@ -58,6 +63,8 @@ PORT = record(
     wanted_kw=float,  # if it is left alone
     costless_kw=float,  # where its cost counts from
     firm_kw=float,  # a unit's minimum load, or output that cannot be curtailed
+    top_kw=float,  # the most that a store could give, its backup included
+    due_kw=float,  # what a deferrable load must take
     setpoint_kw=float,  # NaN for none
     # Its bid.
     status=int,
@@ -78,6 +85,9 @@ PORT = record(
     block=int,  # the one that `kw` was last seen in
     best_kw=float,
     best_status=int,
+    # Of a joint limit.
+    rate=float,  # by how much the trade that is being priced would move it
+    has_bound=bool,  # since its members last traded
 )
 
 BLOCK = record(
@@ -90,7 +100,10 @@ BLOCK = record(
     bid=float,
     price=float,  # what the dispatch goes by: the bid, made convex
     price_below=float,
-    weight=float,  # of a bend in a link's loss curve
+    weight=float,  # of a bend in a link's loss curve, or of a term
+    limit=int,
+    amount=int,
+    counted_kw=float,  # these three are a term's
     pool_first=int,
     pool_kw=float,
     pool_cost=float,  # these three are for making bids convex
@@ -103,6 +116,7 @@ BUS = record(
     stop_end=int,
     island=int,  # the first of the buses that it is joined to
     island_kw=float,  # there, a sum over the island
+    reserve=int,  # its port, or -1
     has_ring=bool,  # somewhere in its island
     has_export_bar=bool,
     is_export_barred=bool,
@@ -128,6 +142,9 @@ TALLY = record(
     shortage_price=float,
     surplus_price=float,
     prices_losses=bool,  # true where prices are costs, and false where they are ranks
+    heeds=int,  # which joint limits count in a trade
+    first_limit=int,
+    first_reserve=int,  # among the ports
     visit=int,
     tiny_kw=float,  # no move is smaller
     resolution_kw=float,  # no smaller gap counts
@@ -156,6 +173,10 @@ STORE_STATE = record(
     port=int,
     soc=float,
     rested_soc=float,
+    first_column=int,  # of its bounds among the offers, or -1 if they stay as they are
+    soc_floor=float,
+    floor_price=float,  # of ending a step a whole capacity below that
+    is_deferrable=bool,  # what it falls below its floor is then written off
     # Ageing, where `cycles` is above 0.
     health=float,
     damage=float,
@@ -168,6 +189,7 @@ STORE_STATE = record(
     goal_low=float,
     goal_high=float,
     miss_price=float,  # of ending a whole capacity outside the goal
+    shortfall_cost=float,  # for each kW and step, of the reserve that it helps to hold
     holding=float,  # a tie-break for each step with a full store, so that it fills early and empties late
 )
 
@@ -179,7 +201,7 @@ class Step(NamedTuple):
     """The step that is being dispatched."""
 
     ports: Records
-    """Bus by bus, and then the links."""
+    """Bus by bus, then the links, the hard limits and the reserves."""
     blocks: Records
     buses: Records
     ends: Records

@@ -8,17 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from mgsim.dispatch.primitives import Flow, Link, Primitive, Role, Store, Unit
+from mgsim.dispatch.primitives import Deferrable, Flow, Link, Primitive, Role, Store, Unit
 
 # Among balances of equal cost these prices, in ties, prefer storing to curtailing, curtailing to dumping, resting to
 # cycling, and doing any of it nearby.
 TIES = np.zeros(len(Role))
 TIES[[Role.CHARGE, Role.OUTPUT, Role.FIRM, Role.DUMP, Role.OWN_DRAW, Role.DISCHARGE]] = -1, -2, -2, -3, 2, 20
+TIES[Role.DEFER] = TIES[Role.CHARGE]
 LINK_TIES = 5.0
 
 
 def merit(primitive: Primitive) -> tuple[float, ...]:
     """The order of the ports on a bus. Stores that cost the same are equals, and go by name, as users rely on."""
+    if isinstance(primitive, Deferrable):
+        return 1, -1.0, primitive.unserved_cost_per_kwh, primitive.max_kw
     if isinstance(primitive, Store):
         rates = primitive.rates
         return 0, rates.discharge_per_kwh, rates.charge_per_kwh, rates.per_kw2h, rates.wear_scale
@@ -59,7 +62,8 @@ def _seen_from(bus: str, link: Link) -> tuple[Any, ...]:
 def _sizes(primitive: Primitive) -> tuple[float, ...]:
     """What tells primitives of the same merit apart. A series counts by a mean in which no two steps weigh the same."""
     if isinstance(primitive, Store):
-        return *primitive.pack, primitive.soc_initial
+        rules = (primitive.charges_from_renewables, primitive.discharges_to_loads, primitive.bounds is not None)
+        return *primitive.pack, primitive.soc_initial, *rules
     assert isinstance(primitive, Flow | Unit)
     profiles = [np.ravel(own) for block in primitive.blocks for own in block[:-1]]
     sizes = tuple(float(np.average(own, weights=np.arange(1, len(own) + 1) ** 0.5)) for own in profiles)

@@ -151,7 +151,7 @@ def _expecting(ahead: Site, flow: Flow, state: State, later: Flow, later_kw: Flo
         so_far = np.minimum(state.readings[flow.name].kwh, np.inf if tariff.slices["month"][0] == month else 0.0)
         net_kwh = so_far + _kwh_by_month(tariff, idle_import_kw(ahead, flow))[month] + kwh[month]
         cycles = 1 + ahead.axis.steps * ahead.axis.step_s / DAY_S  # a plan may add a daily cycle of each store to that
-        swing_kwh = cycles * sum(store.pack.usable_kwh for store in ahead.stores)
+        swing_kwh = cycles * sum(store.pack.usable_kwh for store in ahead.batteries)
         swing_kwh += _FORECAST_DOUBT * np.abs(net_kwh)
         kwh[month] += np.minimum(usable_kwh, (swing_kwh - net_kwh).clip(0))
     return tariff.expecting(kwh, cost)

@@ -44,7 +44,7 @@ class BuiltIn:
     def warm_up(self, plant: Plant) -> Callable[[int], bool]:
         """Its kernel, compiled or loaded, with its present bids filled in."""
         if self.rule.name == control.FOLLOW_PLAN:
-            return bound(decide_by_plan, plant.equipment, self.plan)
+            return bound(decide_by_plan, plant.equipment, plant.queues, self.plan)
         return bound(control.decide_by_rule, plant.equipment, self.rule)
 
     def bid(self, present: Present) -> None:

@@ -7,13 +7,15 @@ import numpy as np
 from mgsim.arrays import Floats, Records
 from mgsim.dispatch import records as r
 from mgsim.dispatch.commitment import BRANCH
-from mgsim.dispatch.compiler import inlined, kernel
+from mgsim.dispatch.compiler import helper, inlined, kernel
+from mgsim.dispatch.joint import lost_from_kw
 from mgsim.dispatch.orders import Order
+from mgsim.dispatch.primitives import Role
 from mgsim.dispatch.ranks import settle
 from mgsim.dispatch.records import Equipment, Step
 from mgsim.ems import rules
 from mgsim.physics.commitment import ON_KW
-from mgsim.scheduling.value.dispatch import dispatch_by_value
+from mgsim.scheduling.value.dispatch import dispatch_by_value, take_chosen
 from mgsim.scheduling.value.tables import CostToGo, Moment
 
 BATTERY_FIRST, LOAD_FOLLOWING, CYCLE_CHARGING, FOLLOW_PLAN = range(4)
@@ -33,6 +35,7 @@ class Valued(NamedTuple):
     first_step: int
     ahead: CostToGo
     ranks: Floats
+    stores_first: Order = rules.STORES_FIRST
 
 
 NO_RULE = Rule(FOLLOW_PLAN, 0.0, np.zeros(0, BRANCH))
@@ -57,6 +60,8 @@ def decide_by_rule(equipment: Equipment, rule: Rule, step_number: int) -> bool:
     if rule.name != BATTERY_FIRST:
         rules.meet_deficit_at_least_cost(equipment, rule.branches)
     settle(step, rule.stores_first)
+    if step.tally[0].first_reserve < len(step.ports):
+        rules.hold_reserves(step, rule.stores_first)
     if rule.name == CYCLE_CHARGING:
         rules.load_running_units(equipment)
         settle(step, rule.charging)
@@ -64,11 +69,37 @@ def decide_by_rule(equipment: Equipment, rule: Rule, step_number: int) -> bool:
     return True
 
 
+@helper
+def fall_back_on_backups(equipment: Equipment, valued: Valued) -> None:
+    """No backup bids by value. So where load is shed, the step is tried once more by rank with all load served.
+
+    That takes a backup only after all else, and stands only if it does take one. Otherwise the load was shed by choice.
+    """
+    step, has_backup, is_shed, is_taken = equipment.step, False, False, False
+    for store in equipment.stores:
+        has_backup |= (
+            store.soc_reserve > store.soc_min and step.ports[store.port].top_kw > step.ports[store.port].most_kw
+        )
+    for port in step.ports[: step.buses[-1].stop_port if has_backup else 0]:
+        low_kw = lost_from_kw(step, port)
+        if low_kw < 0 and port.kw > low_kw + step.tally[0].resolution_kw:
+            port.kw, is_shed = low_kw, True
+    if not is_shed:
+        return
+    settle(step, valued.stores_first)
+    for store in equipment.stores:
+        last = step.blocks[step.ports[store.port].stop_block - 1]
+        is_taken |= last.role == Role.BACKUP and step.ports[store.port].kw > last.low_kw + step.tally[0].resolution_kw
+    if not is_taken:
+        take_chosen(step, valued.ahead)
+
+
 @kernel
 def decide_by_value(equipment: Equipment, valued: Valued, step_number: int) -> None:
     """A flow or a dump has a setpoint only where it is moved from what it wants."""
     row = step_number - valued.first_step
     dispatch_by_value(equipment, valued.ahead, Moment(row, valued.ranks[row]))
+    fall_back_on_backups(equipment, valued)
     for port in equipment.step.ports:
         if port.primitive != r.GAP and abs(port.kw - port.wanted_kw) <= equipment.step.tally[0].tiny_kw:
             port.kw = port.wanted_kw

@@ -19,7 +19,7 @@ from mgsim.scenario.loading import Scenario
 from mgsim.scenario.site import Site
 from mgsim.scheduling.load_first import solve_load_first
 from mgsim.scheduling.problem import Problem, Scheduler
-from mgsim.scheduling.schedule import Schedule, priced, unserved_kw
+from mgsim.scheduling.schedule import Schedule, repriced, unserved_kw
 from mgsim.scheduling.value.planned import cost_to_go_of_plan
 
 
@@ -51,9 +51,7 @@ class DayAhead(Replanning):
         persistence = {} if forecast.is_exact else forecast.persistence_kw(step, step + steps)
         self.history.note(step, steps, forecasts, persistence, schedule)
         objective = (
-            priced(ahead, state, schedule.power_kw, schedule.on, schedule.soc).objective
-            if paid != state or seen is not ahead
-            else schedule.objective
+            repriced(ahead, state, schedule).objective if paid != state or seen is not ahead else schedule.objective
         )
         return PlanRecord(axis.instant(step), objective, solve_s, schedule.convergence)
 

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgsim.arrays import Bools, Floats, each_step
+from mgsim.arrays import Bools, Floats, Ints, Records, each_step
 from mgsim.dispatch import records as r
 from mgsim.dispatch.balance import measure_gaps
 from mgsim.dispatch.compiler import kernel, merged
+from mgsim.dispatch.jobs import ALLOTMENT, Queues
 from mgsim.dispatch.network import State
 from mgsim.dispatch.primitives import NOTICED_KW, Flow, Role
 from mgsim.dispatch.records import Equipment
@@ -30,9 +31,12 @@ class Plan(NamedTuple):
     """By port. NaN for a flow that is not cut, and for a bus that dumps nothing."""
     expected: Floats
     """By port: what a flow was forecast to want, and before the step a store's charge and whether a unit is on."""
+    allotments: Records
+    """By step. Their jobs go by their numbers."""
+    first_allotment: Ints
 
 
-NO_PLAN = Plan(0, np.zeros(0, bool), np.zeros((0, 0)), np.zeros((0, 0)))
+NO_PLAN = Plan(0, np.zeros(0, bool), np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0, ALLOTMENT), np.zeros(1, np.int64))
 
 
 def plan_to_follow(site: Site, state: State, schedule: Schedule, first_step: int, holds: Bools) -> Plan:
@@ -57,7 +61,19 @@ def plan_to_follow(site: Site, state: State, schedule: Schedule, first_step: int
     for bus in site.buses:
         kw = schedule.power_kw[bus][:steps]
         setpoint_kw[:, layout.port[bus]] = np.where(kw == 0, np.nan, kw)
-    return Plan(first_step, holds, setpoint_kw, expected)
+    allotments = _allotments(site, schedule)
+    return Plan(
+        first_step, holds, setpoint_kw, expected, allotments, np.searchsorted(allotments["step"], range(steps + 1))
+    )
+
+
+def _allotments(site: Site, schedule: Schedule) -> Records:
+    found = NO_PLAN.allotments
+    for place, load in enumerate(site.deferrables):
+        own = schedule.allotments.get(load.name, NO_PLAN.allotments).copy()
+        own["load"], own["job"] = place, load.jobs.number[own["job"]]
+        found = np.concatenate([found, own], dtype=ALLOTMENT)
+    return found[np.argsort(found["step"], kind="stable")]
 
 
 @merged
@@ -75,15 +91,26 @@ def is_as_expected(equipment: Equipment, expected: Floats) -> bool:
 
 
 @kernel
-def decide_by_plan(equipment: Equipment, plan: Plan, step_number: int) -> bool:
-    """Returns false if the plan does not fit the step."""
-    step, row, flowing_kw = equipment.step, step_number - plan.first_step, 0.0
+def decide_by_plan(equipment: Equipment, queues: Queues, plan: Plan, step_number: int) -> bool:
+    """Returns false if the plan does not fit the step.
+
+    No setpoint reaches into a backup, so the gap that a plan meant one to close is left to the plant.
+    """
+    step, row, flowing_kw, backup_kw = equipment.step, step_number - plan.first_step, 0.0, 0.0
     if not (row < len(plan.holds) and plan.holds[row] and is_as_expected(equipment, plan.expected[row])):
         return False
     for number in range(len(step.ports)):
-        kw = plan.setpoint_kw[row, number]
+        kw, port = plan.setpoint_kw[row, number], step.ports[number]
         if kw == kw:
             apply_setpoint(step, number, kw)
             flowing_kw += abs(kw)
+            if port.primitive == r.STORE:
+                backup_kw += max(min(kw, port.top_kw) - port.most_kw, 0.0)
+                port.kw = max(port.kw, min(kw, 0.0))  # unlike a setpoint, a plan may shed what a job is due
     measure_gaps(step)
-    return bool(step.tally[0].short_kw + step.tally[0].surplus_kw <= NOTICED_KW + _NOTICED_GAP * flowing_kw)
+    gap_kw = abs(step.tally[0].short_kw - backup_kw) + step.tally[0].surplus_kw
+    if gap_kw > NOTICED_KW + _NOTICED_GAP * flowing_kw:
+        return False
+    for own in plan.allotments[plan.first_allotment[row] : plan.first_allotment[row + 1]]:
+        queues.jobs[queues.queues[own.load].first + own.job].allotted_kw = own.kw
+    return True

@@ -59,7 +59,8 @@ class Observation(Mapping[str, Any]):
     def forecast(self, name: str = "net_load_kw", ahead: int | str = "1d") -> Floats:
         """One value per step from this one on, for a number of steps or a duration, up to the run's end.
 
-        For a load it is the demand, for PV or wind the output, and for a grid or a generator the price.
+        For a load it is the demand, for PV or wind the output, and for a grid or a generator the price. For a
+        deferrable load it is what the jobs that are known would take if each were served at once.
         """
         site, step = self._plant.site, self._step
         stop = site.axis.step_after(step, parse_duration(ahead)) if isinstance(ahead, str) else step + max(ahead, 1)
@@ -72,6 +73,7 @@ class Observation(Mapping[str, Any]):
             known.update({f"{component.name}.{key}": own for key, own in table.foreseeable(profiles).items()})
             if key := table.FORECAST or table.PRICE:
                 known[component.name] = profiles[key]
+        known.update({load.name: 0.0 - load.wanted_kw for load in window.deferrables})
         if name not in known:
             raise UnknownName(f"there is no forecast of {name!r}. {suggest(name, ['net_load_kw', *known])}")
         return each_step(known[name], window.axis.steps).copy()

@@ -18,7 +18,7 @@ from mgsim.series.clock import parse_duration
 
 class Replanning(BuiltIn):
     """It looks ahead on schedule, when a billing period ends, when a grid goes or returns, and when a unit or a
-    link does so unforeseen."""
+    link does so unforeseen, or a job arrives that it did not know of."""
 
     def __init__(self, scenario: Scenario, forecast: Forecast) -> None:
         super().__init__()
@@ -31,7 +31,7 @@ class Replanning(BuiltIn):
         self._made_from: State | None = None
         spans = (self.site.owner(flow).availability > 0 for flow in self.site.flows if flow.is_controlled)
         changes = [np.flatnonzero(np.diff(is_up)) + 1 for is_up in spans if np.ndim(is_up)]
-        self._outage_edges = np.sort(np.concatenate([[self.site.axis.steps], *changes]))
+        self._surprises = np.sort(np.concatenate([[self.site.axis.steps], *changes, forecast.news_steps]))
 
     def look_ahead(self, step: int, state: State) -> PlanRecord | None:
         """Makes its bids from this step on, and calls `hold_until` on the way."""
@@ -49,8 +49,8 @@ class Replanning(BuiltIn):
         return self._in_force_until
 
     def hold_until(self, step: int, ahead: Site) -> int:
-        """The step at which it has to look again. The bids themselves know nothing of an outage that calls for that."""
-        next_edge = int(self._outage_edges[np.searchsorted(self._outage_edges, step, "right")])
+        """The step at which it has to look again. The bids themselves know nothing of what calls for that."""
+        next_edge = int(self._surprises[np.searchsorted(self._surprises, step, "right")])
         stop = min(self._due, next_edge, *self.site.period_stops(step))
         for true, believed in zip(self.site.components, () if self.forecast.is_exact else ahead.components):
             if true.table.AVAILABILITY:

@@ -2,7 +2,10 @@
 
 `battery_first` is an order of ranks. `load_following` first meets a deficit at the least cost, and leaves the rest to
 that order. `cycle_charging` does the same, and then loads the running units as far as the stores can absorb.
+Each of them starts further units for as long as a reserve falls short.
 """
+
+from math import inf
 
 from mgsim.arrays import Record, Records
 from mgsim.dispatch import orders
@@ -11,23 +14,24 @@ from mgsim.dispatch.balance import is_short, measure_gaps, sum_gaps_by_island
 from mgsim.dispatch.bids import price_gaps
 from mgsim.dispatch.commitment import commit
 from mgsim.dispatch.compiler import helper, inlined, merged
+from mgsim.dispatch.joint import count_limits, excess_kw
 from mgsim.dispatch.modes import dispatch_from_scratch, hold, set_mode, set_widest_mode
 from mgsim.dispatch.offers import add_block
-from mgsim.dispatch.orders import Activity, Move, Pass
+from mgsim.dispatch.orders import Order, Pass
 from mgsim.dispatch.primitives import Role
+from mgsim.dispatch.ranks import settle
 from mgsim.dispatch.records import Equipment, Step
 from mgsim.physics import battery, costs
 
 BRANCHINGS = 4096
 """The search for the cheapest combination is exact for up to so many ways to set the units."""
 
-WARM_UNITS = Move([Role.RUN], (Activity.RAN, *orders.ACTIVE))
-SURPLUS_TO_STORES = [[orders.UNITS], [orders.IMPORT], [orders.STORES], [orders.EXPORT]]
+SURPLUS_TO_STORES = [[orders.BACKUP], [orders.UNITS], [orders.IMPORT], [orders.STORES], [orders.EXPORT]]
 
 STORES_FIRST = orders.order_of(
-    Pass([[orders.STORES], [orders.GRID], [WARM_UNITS], [orders.UNITS]], SURPLUS_TO_STORES), *orders.LAST_RESORT
+    Pass([[orders.STORES], [orders.GRID], [orders.WARM_UNITS], [orders.UNITS]], SURPLUS_TO_STORES), *orders.LAST_RESORT
 )
-CHARGING = orders.order_of(Pass(surplus=[[orders.STORES], [orders.UNITS]]))
+CHARGING = orders.order_of(Pass(surplus=[[orders.STORES], [orders.UNITS]]), *orders.WITHIN_LIMITS)
 
 
 @merged
@@ -78,7 +82,7 @@ def meet_deficit_at_least_cost(equipment: Equipment, branches: Records) -> None:
     sum_gaps_by_island(step, -r.BOUNDLESS_KW)
     for store in equipment.stores:
         bid_discharge(step, store)
-    for port in step.ports:
+    for port in step.ports[: step.buses[-1].stop_port]:
         for place in range(first_supply(step, port), port.stop_block):
             block = step.blocks[place]
             block.bid = block.bid if port.primitive == r.STORE else block.cost
@@ -99,6 +103,33 @@ def meet_deficit_at_least_cost(equipment: Equipment, branches: Records) -> None:
     commit(step, branches, BRANCHINGS)
 
 
+@helper
+def next_holder(step: Step, bus: Record) -> int:
+    """The resting unit that is first in line on a bus, or -1. One that ran goes first, and then the cheapest."""
+    found, least = -1, (True, inf)
+    for number in range(bus.first_port, bus.stop_port):
+        port = step.ports[number]
+        if port.primitive == r.UNIT and port.status == r.OFF and port.may_run:
+            key = (not port.was_on, step.blocks[port.first_block].cash)
+            found, least = (number, key) if key < least else (found, least)
+    return found
+
+
+@helper
+def hold_reserves(step: Step, order: Order) -> None:
+    """Starts one unit at a time, and has the `order` place its minimum load."""
+    while True:
+        count_limits(step)
+        number = -1
+        for bus in step.buses:
+            if number < 0 and bus.reserve >= 0 and excess_kw(step, bus.reserve) > 0:
+                number = next_holder(step, bus)
+        if number < 0:
+            return
+        step.ports[number].status, step.ports[number].kw = r.ON, step.ports[number].firm_kw
+        settle(step, order)
+
+
 @merged
 def keep_charging(equipment: Equipment, soc_stop: float) -> None:
     """A unit that ran stays on until the stores of its island are at `soc_stop` together."""
@@ -106,7 +137,7 @@ def keep_charging(equipment: Equipment, soc_stop: float) -> None:
     for bus in step.buses:
         bus.island_kw = 0.0  # the power that would take the stores there in this step
     for store in equipment.stores:
-        if store.charge_kw > 0:
+        if store.charge_kw > 0 and not store.is_deferrable:
             missing_kwh = (min(soc_stop, store.soc_max) - 1e-9 - store.soc) * store.new_kwh * store.health
             step.buses[step.buses[step.ports[store.port].bus].island].island_kw += missing_kwh / store.step_h
     for unit in equipment.units:

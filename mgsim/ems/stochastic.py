@@ -86,7 +86,7 @@ class Stochastic(Replanning):
         self.history.note(step, until - step, forecasts, self.forecast.persistence_kw(step, until))
 
     def finish(self, state: State) -> None:
-        for store in self.site.stores:
+        for store in self.site.batteries:
             if (end := state.soc[store.name]) < (store.soc_final or 0.0) - 1e-3:
                 warn(
                     f"{self.site.owner(store).path} ends at {end:.4g}, short of its soc_final of {store.soc_final:g}. "
@@ -103,7 +103,7 @@ class Stochastic(Replanning):
         """For how long full stores could serve the mean demand so far."""
         loads = (own for own in self.forecast.tracks.values() if own.table.IS_CONSUMER)
         demand_kw = sum(float(own.remembered_kw(own.before + step).mean()) for own in loads)
-        usable_kwh = sum(own.pack.usable_kwh for own in self.site.stores)
+        usable_kwh = sum(own.pack.usable_kwh for own in self.site.batteries)
         return usable_kwh / demand_kw if demand_kw > NOTICED_KW else 0.0
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mgsim.arrays import Bools, Floats, Profile, at_step, each_step
+from mgsim.arrays import Bools, Floats, Ints, Profile, at_step, each_step
 from mgsim.components.component import Component
 from mgsim.forecasting.methods import UsersForecaster, make_forecaster, persistence
 from mgsim.forecasting.track import Track, tracks_of
@@ -31,6 +31,12 @@ class Forecast:
     def tracks(self) -> dict[str, Track]:
         return tracks_of(self.scenario)
 
+    @cached_property
+    def news_steps(self) -> Ints:
+        """Those in which something becomes known that no forecast foretells."""
+        components = self.truth.components if self.forecaster else ()
+        return np.concatenate([np.zeros(0, np.int64), *(own.table.news_steps(own.profiles) for own in components)])
+
     def has_own(self, track: Track) -> bool:
         """Whether its series bring a forecast of its power."""
         return bool(self.foretold.get(track.name, set()) - track.table.MINOR_INPUTS)
@@ -51,6 +57,8 @@ class Forecast:
                     for key, profile in expected.items()
                     if isinstance(profile, float | np.ndarray)
                 }
+            if self.forecaster:
+                changes[true.name].update(true.table.known_at_first(told.profiles))
         return site.changed(changes), forecasts
 
     def power_kw(self, track: Track, now: int, stop: int, horizon: int | None = None) -> Floats:

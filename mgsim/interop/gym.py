@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 
 from mgsim.analysis.run import Run
 from mgsim.arrays import highest
+from mgsim.dispatch.primitives import Deferrable, Flow
 from mgsim.errors import MgsimError
 from mgsim.plugins import require
 from mgsim.scenario.loading import Scenario, Source, as_scenario
+from mgsim.scenario.site import Site
 from mgsim.simulation.stepping import Simulation
 
 if TYPE_CHECKING:
@@ -25,8 +27,9 @@ class MicrogridEnv(gymnasium.Env[Vector, Any]):
     """An episode is the scenario's run, and the reward is the step's negative objective.
 
     An action has a share of rated power from -1 to 1 for each of `action_names`, and a generator is off at 0
-    or below. A dict of setpoints in kW is taken too. Grids close the balance. An observation has a value from
-    -1 to 1 for each of `observation_names`.
+    or below. A deferrable load takes all that it can at -1, and from 0 up only what it must. A dict of setpoints
+    in kW is taken too. Grids close the balance. An observation has a value from -1 to 1 for each of
+    `observation_names`.
     """
 
     def __init__(
@@ -36,16 +39,22 @@ class MicrogridEnv(gymnasium.Env[Vector, Any]):
         site = self.scenario.site
         grids = [flow for flow in site.flows if flow.is_controlled]
         self._ratings_kw = {
-            **{store.name: (store.pack.charge_kw, store.pack.discharge_kw) for store in site.stores},
+            **{store.name: (store.pack.charge_kw, store.pack.discharge_kw) for store in site.batteries},
             **{unit.name: (0.0, unit.running.rated_kw) for unit in site.units},
             **{link.name: (link.reverse_kw, link.rated_kw) for link in site.links},
+            **{load.name: (_most_kw(load), 0.0) for load in site.deferrables},
         }
         self._scales = {
             **{(bus, "net_load_kw"): np.abs(site.net_load_kw([bus])).max() for bus in site.buses},
-            **{(store.name, "soc"): 1 for store in site.stores},
+            **{(store.name, "soc"): 1 for store in site.batteries},
             **{(unit.name, key): 1 for unit in site.units for key in ("on", "may_stop")},
             **{(own.name, "max_kw"): highest(own.high_kw) for own in grids},
             **{(own.name, key): highest(np.abs(price)) for own in grids for key, price in own.series().items()},
+            **{(own.name, "max_kw"): own.pack.discharge_kw for own in site.batteries if own.bounds},
+            **{(own.name, "max_kw"): own.rated_kw for own in site.links if np.ndim(own.available)},
+            **{(own.name, "min_kw"): highest(-own.low_kw) for own in grids if _is_export_limited(site, own)},
+            **{(own.name, key): _most_kw(own) for own in site.deferrables for key in ("min_kw", "max_kw")},
+            **{(own.name, "remaining_kwh"): _most_kwh(own) for own in site.deferrables},
         }
         self.action_names = list(self._ratings_kw)
         self.observation_names = ["day.sin", "day.cos", "progress", *map(".".join, self._scales)]
@@ -69,7 +78,7 @@ class MicrogridEnv(gymnasium.Env[Vector, Any]):
         simulation.step(action)
         info = {key: value for key, value in simulation.last().items() if value == value}
         if simulation.done:
-            stores = self.scenario.site.stores
+            stores = self.scenario.site.batteries
             info["short_kwh"] = sum(store.goal_miss_kwh(0, info[f"{store.name}.soc"]) for store in stores)
         return self._observe(simulation), -info["objective"], simulation.done, False, info
 
@@ -96,6 +105,23 @@ class MicrogridEnv(gymnasium.Env[Vector, Any]):
         values = [np.sin(angle), np.cos(angle), now.step / self.scenario.site.axis.steps, *own]
         self._seen = np.clip(values, -1, 1).astype(np.float32)
         return self._seen.copy()
+
+
+def _is_export_limited(site: Site, grid: Flow) -> bool:
+    """By more than its outages, which `max_kw` shows."""
+    owner = site.owner(grid)
+    return "max_export_kw" in owner.table.logged(owner.profiles)
+
+
+def _most_kw(load: Deferrable) -> float:
+    """That all the jobs of one step could take."""
+    _, step, hours, _ = load.jobs.stays()
+    return min(load.max_kw * max(np.bincount(step, hours).max(initial=0.0) / load.pack.step_h, 1.0), load.total_kw)
+
+
+def _most_kwh(load: Deferrable) -> float:
+    job, step, _, _ = load.jobs.stays()
+    return float(np.bincount(step, load.jobs.kwh[job]).max(initial=0.0))
 
 
 gymnasium.register("mgsim/Microgrid-v0", entry_point=f"{__name__}:MicrogridEnv")

@@ -14,8 +14,8 @@ from mgsim.series.clock import TimeAxis
 
 FORMAT_VERSION = 1
 
-_MONEY = ("cost", "wear_cost", *(AMOUNTS.names or ()))
-_UNITS = {"kw": "kW", "l": "L", "v": "V", "a": "A"}
+_MONEY = ("cost", "wear_cost", "reserve_cost", *(AMOUNTS.names or ()))
+_UNITS = {"kw": "kW", "kwh": "kWh", "l": "L", "v": "V", "a": "A"}
 
 
 class PlanRecord(NamedTuple):
@@ -49,7 +49,7 @@ class Header:
 
     @cached_property
     def buses(self) -> list[str]:
-        return sorted(path.split("/")[1] for path in self.paths if path.startswith("buses/"))
+        return sorted({path.split("/")[1] for path in self.paths if path.startswith("buses/")})
 
     @cached_property
     def stores(self) -> list[str]:

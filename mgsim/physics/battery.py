@@ -28,6 +28,10 @@ class Pack(NamedTuple):
     k_ohm: float = 0.0
     a_v: float = 0.0
     b_per_ah: float = 0.0
+    soc_reserve: float = 0.0
+    """Its range of power ends here, though a backup can go on down to `soc_min`."""
+    drain: float = 0.0
+    """What leaves the store in a step without passing the bus, as a share of its capacity."""
 
     @property
     def usable_kwh(self) -> float:
@@ -42,10 +46,10 @@ def scaled(pack: Pack, factor: float) -> Pack:
 
 @compilable
 def rested(pack: Pack, soc: float) -> float:
-    """The state of charge after a step's self-discharge, which acts before any power flows."""
+    """The state of charge after a step's self-discharge and drain, which act before any power flows."""
     if pack.capacity_ah > 0:
         return max(soc * pack.retention, TREMBLAY_EMPTY)
-    return soc * pack.retention
+    return soc * pack.retention - pack.drain
 
 
 @compilable
@@ -108,17 +112,21 @@ def most_discharge_kw(pack: Pack, soc: float, room: float) -> float:
 
 
 @compilable
+def discharge_down_to_kw(pack: Pack, soc: float, lowest: float) -> float:
+    """The most power for a whole step that does not take a rested `soc` below the `lowest`."""
+    if soc <= lowest:
+        return 0.0
+    room = soc - lowest
+    kw = most_discharge_kw(pack, soc, room) if pack.capacity_ah > 0 else terminal_flow(pack, room, pack.capacity_kwh)
+    return kw if kw < pack.discharge_kw else pack.discharge_kw
+
+
+@compilable
 def power_range_kw(pack: Pack, soc: float) -> tuple[float, float]:
     """The least and the most power that the battery can hold for a whole step, from a rested `soc`."""
-    low = high = 0.0
-    if soc < pack.soc_max:
-        low = power_for(pack, soc, soc - pack.soc_max)
-    if soc > pack.soc_min:
-        room = soc - pack.soc_min
-        high = (
-            most_discharge_kw(pack, soc, room) if pack.capacity_ah > 0 else terminal_flow(pack, room, pack.capacity_kwh)
-        )
-    return low if low > -pack.charge_kw else -pack.charge_kw, high if high < pack.discharge_kw else pack.discharge_kw
+    low = power_for(pack, soc, soc - pack.soc_max) if soc < pack.soc_max else 0.0
+    high = discharge_down_to_kw(pack, soc, max(pack.soc_min, pack.soc_reserve))
+    return low if low > -pack.charge_kw else -pack.charge_kw, high
 
 
 @compilable

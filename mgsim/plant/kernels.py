@@ -21,12 +21,12 @@ _CLOSING = Pass(
         [orders.DUMP, orders.OUTPUT, orders.GRID, orders.STORES, _RAN],
         [Move([Role.RUN], orders.ACTIVE), orders.UNITS],
     ],
-    surplus=[[orders.OWN_DRAW, orders.LOADS, orders.UNITS, orders.GRID, orders.STORES]],
+    surplus=[[orders.BACKUP, orders.OWN_DRAW, orders.LOADS, orders.UNITS, orders.GRID, orders.STORES]],
 )
 PLANT_ORDER = orders.order_of(_CLOSING._replace(moves_setpoints=False), _CLOSING, *orders.LAST_RESORT)
 """First whatever has no setpoint closes the gap, and then the rest."""
 
-LEVEL = record(soc=float, health=float, current_a=float, voltage_v=float)
+LEVEL = record(soc=float, health=float, top_kw=float, current_a=float, voltage_v=float)
 
 
 class History(NamedTuple):
@@ -50,7 +50,7 @@ class History(NamedTuple):
 def apply_setpoint(step: Step, number: int, kw: float) -> None:
     """Takes a port as near to a setpoint as its offer allows."""
     port = step.ports[number]
-    port.setpoint_kw, least_kw, most_kw = kw, port.least_kw, port.most_kw
+    port.setpoint_kw, least_kw, most_kw = kw, port.least_kw, port.most_kw - port.due_kw
     if port.primitive == r.UNIT:
         port.status = r.ON if (kw > 0 and port.may_run) or not port.may_stop else r.OFF
         least_kw, most_kw = (port.firm_kw, most_kw) if port.status == r.ON else (0.0, 0.0)
@@ -77,7 +77,7 @@ def advance_and_record(equipment: Equipment, history: History, number: int, row:
     advance(equipment, number, row)
     if port.primitive == r.STORE:
         store, level = equipment.stores[port.place], history.levels[port.place, row]
-        level.soc, level.health = store.soc, store.health
+        level.soc, level.health, level.top_kw = store.soc, store.health, port.top_kw
     elif port.primitive == r.UNIT:
         history.on[port.place, row] = port.status == r.ON
 

@@ -9,6 +9,7 @@ from mgsim.billing.bill import AMOUNTS
 from mgsim.components.component import Component
 from mgsim.dispatch import records as r
 from mgsim.dispatch.bills import bill
+from mgsim.dispatch.jobs import Queues
 from mgsim.dispatch.network import State
 from mgsim.dispatch.primitives import Flow, Trajectory
 from mgsim.plant.kernels import History
@@ -34,6 +35,7 @@ class Plant:
         if self.first + self.rows < site.axis.steps:  # later batches are written over this one
             self.equipment = self.equipment._replace(offers=layout.offers._replace(values=layout.offers.values.copy()))
         self.equipment.meters["first_row"] += step
+        self.queues = Queues.of(site.deferrables, state, step, [self.port[load.name] for load in site.deferrables])
         self.history = History.of(self.equipment, self.rows)
         self._readings, self._amounts = dict(state.readings), np.zeros((len(site.billed), self.rows), AMOUNTS)
         self._customers = [component for component in site.components if component.name in state.readings]
@@ -54,12 +56,14 @@ class Plant:
             for store, own, turns in zip(site.stores, stores, reversals)
             if store.life
         }
+        now_s = self.step * site.axis.step_s
         return State(
             dict(zip((store.name for store in site.stores), stores["soc"].tolist())),
             dict(zip((unit.name for unit in site.units), units["on"].tolist())),
             dict(zip((unit.name for unit in site.units), units["held_steps"].tolist())),
             dict(self._readings),
             fatigue,
+            {load.name: self.queues.remaining_kwh(place, now_s) for place, load in enumerate(site.deferrables)},
         )
 
     def drain(self) -> tuple[int, dict[str, Floats]]:
@@ -68,9 +72,13 @@ class Plant:
         first, rows = self.logged, slice(self.logged - self.first, self.step - self.first)
         power_kw, window = self.history.power_kw, self.site.window(first, self.step)
         found = {f"buses/{bus}/dumped_kw": 0.0 - power_kw[self.port[bus], rows] for bus in self.site.buses}
+        trajectories = {part.name: self._trajectory(self.port[part.name], rows) for part in window.primitives}
         for component in window.components:
-            for key, values in self._datasets(component, rows).items():
+            for key, values in self._datasets(component, trajectories, rows).items():
                 found[f"components/{component.name}/{key}"] = values
+        for reserve in window.reserves:
+            for key, values in reserve.balance(trajectories, window)._asdict().items():
+                found[f"buses/{reserve.bus}/reserve_{key}"] = values
         self.logged = self.step
         if self.is_full and self.step < self.site.axis.steps:
             self._next_batch()
@@ -95,18 +103,19 @@ class Plant:
         self.equipment.offers.values[: len(values)] = values
         self.equipment.meters["first_row"] += self.rows
 
-    def _datasets(self, component: Component, rows: slice) -> Mapping[str, Floats]:
+    def _datasets(
+        self, component: Component, trajectories: Mapping[str, Trajectory], rows: slice
+    ) -> Mapping[str, Floats]:
         steps, number = rows.stop - rows.start, self.port[component.name]
         more = {key: _taken(values, steps) for key, values in self.coupled.get(component.name, {}).items()}
         if (key := component.table.FORECAST) in more:
             component = component.changed({key: more.pop(key)})
         more["setpoint_kw"] = self.history.setpoint_kw[number, rows].copy()
         port = self.equipment.step.ports[number]
-        if port["primitive"] == r.STORE:
+        if port["primitive"] == r.STORE and not self.equipment.stores["is_deferrable"][port["place"]]:
             has_voltage = self.equipment.stores["capacity_ah"][port["place"]] > 0
             for key in ("health", "current_a", "voltage_v") if has_voltage else ("health",):
                 more[key] = self.history.levels[key][port["place"], rows].copy()
-        trajectories = {part.name: self._trajectory(self.port[part.name], rows) for part in component.primitives}
         return {**component.datasets(trajectories, steps), **more}
 
     def _trajectory(self, number: int, rows: slice) -> Trajectory:
@@ -118,7 +127,9 @@ class Plant:
             )
             state = np.concatenate([last[place : place + 1], states[place, rows]], dtype=last.dtype, casting="unsafe")
             last[place] = state[-1]
-            return Trajectory(power_kw, state)
+            return Trajectory(
+                power_kw, state, top_kw=history.levels["top_kw"][place, rows] if primitive == r.STORE else None
+            )
         return Trajectory(power_kw, bill=self._amounts[place, rows] if place >= 0 else None)
 
 

@@ -101,8 +101,8 @@ class Present:
     @cached_property
     def _flows(self) -> dict[str, list[Record]]:
         plant, found = self.plant, dict[str, list[Record]]((bus, []) for bus in self.plant.site.buses)
-        for flow in plant.site.flows:
-            found[flow.bus].append(_row(plant.equipment.step.ports, plant.port[flow.name]))
+        for part in (*plant.site.flows, *plant.site.deferrables):
+            found[part.bus].append(_row(plant.equipment.step.ports, plant.port[part.name]))
         return found
 
     def _checked(self, setpoints: Any) -> dict[str, float]:

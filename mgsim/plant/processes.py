@@ -9,6 +9,8 @@ from mgsim.components.kind import Coupling
 from mgsim.components.status import OutputStatus
 from mgsim.dispatch import offers
 from mgsim.dispatch.compiler import bound
+from mgsim.dispatch.jobs import advance_jobs, offer_jobs
+from mgsim.dispatch.primitives import Deferrable
 from mgsim.dispatch.ranks import settle
 from mgsim.errors import MgsimError
 from mgsim.plant import kernels
@@ -32,8 +34,14 @@ class Processes:
         self._failure: MgsimError | None = None
         """Of someone else's model. It is raised once the other processes have had their turn."""
         for component in plant.site.components:
-            coupling = couplings.get(component.name)
-            self.env.process(self._coupled(component, coupling) if coupling else self._component(component))
+            if coupling := couplings.get(component.name):
+                self.env.process(self._coupled(component, coupling))
+            elif isinstance(load := component.primitives[0], Deferrable):
+                self.env.process(self._deferrable(plant.site.deferrables.index(load), component))
+            else:
+                self.env.process(self._component(component))
+        if plant.site.limits:
+            self.env.process(self._limits())
         self.env.process(self._buses())
         self.env.process(self._ems())
         self.env.run()  # up to the first offers
@@ -63,6 +71,21 @@ class Processes:
             yield self._balanced.event
             for port in ports:
                 advance(port, step - plant.first)
+
+    def _deferrable(self, place: int, component: Component) -> Process:
+        """Its jobs say what it offers, and share out what it gets."""
+        offer, advance = (bound(own, self.plant.equipment, self.plant.queues) for own in (offer_jobs, advance_jobs))
+        for balanced in self._component(component):
+            offer(place)
+            yield balanced
+            advance(place)
+
+    def _limits(self) -> Process:
+        """It has its turn after the components, whose offers it may narrow."""
+        plant, offer = self.plant, bound(offers.offer_limits, self.plant.equipment)
+        for step in range(plant.step, plant.site.axis.steps):
+            offer(step - plant.first)
+            yield self._balanced.event
 
     def _coupled(self, component: Component, coupling: Coupling) -> Process:
         plant, present, name = self.plant, self.present, component.name

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from mgsim.arrays import Floats
 from mgsim.components.component import Component
 from mgsim.components.kind import Context, Input, Kind
+from mgsim.components.reserve import Need
 from mgsim.dispatch.objective import MUST_SERVE_PER_KWH
 from mgsim.dispatch.primitives import Store, Unit
 from mgsim.errors import InputError, suggest
@@ -15,7 +16,6 @@ from mgsim.limits import MAX_COMPONENT_STEPS
 from mgsim.scenario.resolve import Notes, Resolver
 from mgsim.scenario.schema import Spec
 from mgsim.scenario.site import Site
-from mgsim.series.clock import TimeAxis
 
 _CAPITAL_KEYS = {
     **dict.fromkeys(["cost_per_kwh", "upkeep_per_kwh_year", "life_cycles"], (Store, "a battery")),
@@ -58,12 +58,20 @@ def build_components(spec: Spec, resolver: Resolver, unchanged: Mapping[str, Bui
     return found
 
 
-def assemble(spec: Spec, axis: TimeAxis, built: Mapping[str, Built]) -> Site:
-    return Site.of([own.component for own in built.values()], axis, spec.objective)
+def assemble(spec: Spec, resolver: Resolver, built: Mapping[str, Built]) -> Site:
+    needs, faults = [], []
+    for bus, table in sorted(spec.reserve.items()):
+        try:
+            needs.append(Need(bus, table, _compact(resolver.resolve(table.kw, series_keys(type(table))["kw"]))))
+        except InputError as error:
+            faults.append(f"reserve.{bus}.kw: {error}")
+    if faults:
+        raise InputError(*faults)
+    return Site.of([own.component for own in built.values()], resolver.axis, spec.objective, needs)
 
 
 def foretold_keys(spec: Spec) -> dict[str, set[str]]:
-    """By component, the keys whose series bring a forecast of their own."""
+    """By component, or by the bus of a reserve, the keys whose series bring a forecast of their own."""
 
     def has_forecast(form: Any) -> bool:
         if isinstance(form, dict):
@@ -74,7 +82,7 @@ def foretold_keys(spec: Spec) -> dict[str, set[str]]:
 
     found = {
         name: {key for key in series_keys(type(table)) if has_forecast(getattr(table, key))}
-        for _, name, table in spec.tables
+        for name, table in (*(own[1:] for own in spec.tables), *spec.reserve.items())
     }
     return {name: keys for name, keys in found.items() if keys}
 
@@ -85,7 +93,7 @@ def _build(kind: str, name: str, table: Kind, resolver: Resolver, context: Conte
         inputs = inputs_of(table, resolver)
         terms = table.read_terms(resolver)
     values = {key: given.values for key, given in inputs.items()}
-    notes.remarks += table.warnings(path, values, resolver.axis)
+    notes.remarks += table.warnings(path, {**terms, **values}, resolver.axis)
     profiles = table.profiles({key: _compact(series) for key, series in values.items()}, resolver.axis)
     component = Component(name, kind, table, {**profiles, **terms}, context)
     if faults := _capital_faults(component):
@@ -121,6 +129,12 @@ def _name_faults(spec: Spec) -> list[str]:
             faults.append(f"{kind}.{name} has the same name as {taken[name]}. Rename one of them.")
         taken[name] = f"{kind}.{name}"
     tables = {name: table for _, name, table in spec.tables}
+    buses = sorted({bus for table in tables.values() for bus in table.buses})
+    faults += [
+        f"reserve.{bus} names no bus. A reserve goes by the name of its bus. {suggest(bus, buses, 'buses')}"
+        for bus in spec.reserve
+        if bus not in buses
+    ]
     for name in spec.economics.baseline_without if spec.economics else ():
         if name not in tables:
             near = suggest(name.rpartition(".")[2], tables, "components")

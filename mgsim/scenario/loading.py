@@ -93,7 +93,7 @@ class Scenario:
     def with_factors(self, factors: Mapping[str, Floats]) -> tuple["Scenario", bool]:
         """A copy with some named series multiplied, and whether one had to be clipped to what is possible."""
         resolver = Resolver(self.spec.series, self.site.axis, self.folder, self.notes, factors)
-        site = assemble(self.spec, resolver.axis, build_components(self.spec, resolver))
+        site = assemble(self.spec, resolver, build_components(self.spec, resolver))
         return replace(self, site=site), resolver.clipped
 
     def resolved_json(self, defaults: bool = True) -> str:
@@ -251,16 +251,16 @@ def checked(
             if foretold := foretold_keys(spec):
                 known = Notes({**(earlier.notes.reads if earlier else {}), **notes.reads})
                 teller = Resolver(spec.series, resolver.axis, folder, known, as_forecast=True)
-                told = assemble(spec, resolver.axis, build_components(spec, teller))
+                told = assemble(spec, teller, build_components(spec, teller))
                 notes.add(replace(teller.notes, used=teller.notes.used | notes.used))
             history = read_history(spec, resolver, foretold)
+            site = assemble(spec, resolver, built)
         except InputError as error:
             faults += error.faults
         if faults:
             raise InputError(*faults)
     except InputError as error:
         raise InputError(*(f"{label}: {fault}" for fault in error.faults)) from None
-    site = assemble(spec, resolver.axis, built)
     remarks = [*(near_names(source, data) if overrides else ()), *notes.remarks, *site_warnings(spec, site, notes)]
     return Scenario(
         name=spec.name or (path.stem if path else "Microgrid"),
@@ -314,4 +314,5 @@ def _validated(data: dict[str, Any], unchanged: Mapping[str, Built]) -> tuple[Sp
             sound[top].pop(inner[0], None)
         else:
             sound.pop(top, None)
+    sound.pop("reserve", None)  # its bus may have gone with a faulty table
     return spec_class().model_validate(sound), faults

@@ -9,7 +9,7 @@ from pydantic_core import ErrorDetails
 
 from mgsim.components.registry import KINDS
 from mgsim.errors import InputError, suggest
-from mgsim.fields import FileSeries, ListedSeries, NamedSeries, Table, TariffSeries
+from mgsim.fields import FileSeries, ListedSeries, NamedSeries, SessionsFile, Table, TariffSeries
 from mgsim.scenario.schema import Spec, spec_class
 
 Path = tuple[str | int, ...]
@@ -19,6 +19,7 @@ _FORMS: dict[str | int, type[Table]] = {
     "<values>": ListedSeries,
     "<series>": NamedSeries,
     "<default>": TariffSeries,
+    "<sessions>": SessionsFile,
 }
 _WANTED = {
     "float_type": "a number",
@@ -30,6 +31,7 @@ _WANTED = {
     "tuple_type": "a list in brackets",
     "dict_type": "a table",
     "model_type": "a table",
+    "sessions_form": "a list of { arrival, departure, kwh }, or a table that names a file and its three columns",
     "series_form": "a series: a number, a list for one day, a name, or a table with file, values, series or default",
 }
 _DURATIONS = ("step", "duration", "horizon", "replan", "min_up", "min_down", "window", "block")
@@ -82,7 +84,7 @@ def _keys_beside(location: Path) -> list[str]:
             table = _FORMS[part]
         elif part in table.model_fields:
             inner = next(tables_in(table.model_fields[str(part)].annotation), table)
-            parts = parts[1:] if issubclass(table, Spec) and part in KINDS else parts
+            parts = parts[1:] if issubclass(table, Spec) and part in (*KINDS, "reserve") else parts
             table = inner
     return [field.alias or name for name, field in table.model_fields.items()]
 
@@ -103,6 +105,8 @@ def _sentences(path: Path, details: list[ErrorDetails]) -> Iterator[str]:
         yield f"{where} is no key of its table. {suggest(path[-1], _keys_beside(first['loc']), 'keys')}"
     elif len(path) == 2 and path[0] in KINDS and first["type"] == "model_type":
         yield f"{where} is not a table. Give the {path[0]} a name, as in [{path[0]}.my_{path[0]}]."
+    elif len(path) == 2 and path[0] == "reserve" and first["type"] == "model_type":
+        yield f"{where} is not a table. A reserve goes by the name of its bus, as in [reserve.main]."
     elif cause is not None:
         said = str(cause).rstrip(".") + ("" if str(cause).endswith("?") else ".")
         yield f"{where} is {_show(first['input'])}, but {said}"

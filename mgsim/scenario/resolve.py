@@ -6,22 +6,35 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 
 from mgsim.arrays import Floats
 from mgsim.errors import InputError, suggest
-from mgsim.fields import FileOptions, FileSeries, ListedSeries, NamedSeries, Scaled, TariffSeries, WeatherFile
+from mgsim.fields import (
+    FileOptions,
+    FileSeries,
+    FileSpelling,
+    ListedSeries,
+    NamedSeries,
+    Scaled,
+    SessionsFile,
+    TariffSeries,
+    WeatherFile,
+)
 from mgsim.limits import MAX_MAGNITUDE, MAX_NESTING
 from mgsim.series import calendar, clock, resample, units
 from mgsim.series.files.readings import Options, Readings, read_column
+from mgsim.series.files.sessions import Sessions, read_sessions
 from mgsim.series.files.source import Source, open_source
 from mgsim.series.files.table import MAX_FILE_BYTES
 from mgsim.series.files.text import locate, read_bytes
 from mgsim.series.placing import from_pandas, in_key_unit, place
 from mgsim.series.units import Quantity
+
+Read = TypeVar("Read")
 
 _WEATHER = {
     **dict.fromkeys(["ghi", "dni", "dhi"], units.IRRADIANCE),
@@ -48,7 +61,7 @@ class Notes:
 
 
 class Noted(NamedTuple):
-    values: Floats
+    values: Any
     notes: Notes
 
 
@@ -148,13 +161,13 @@ class Resolver:
     def _calendar(self, form: TariffSeries) -> resample.Profile:
         return calendar.timetable(form.default, (own.calendar_period(own.value) for own in form.periods), self.axis)
 
-    def _remembered(self, key: tuple[object, ...], read: Callable[[], Floats]) -> Floats:
+    def _remembered(self, key: tuple[object, ...], read: Callable[[], Read]) -> Read:
         if (key := (*key, self.axis, self.run_axis)) not in self.reads:
             with self.noting() as notes:
                 self.reads[key] = Noted(read(), notes)
         found = self.notes.reads[key] = self.reads[key]
         self.notes.add(found.notes)
-        return found.values
+        return cast(Read, found.values)
 
     def _named(self, name: str, quantity: Quantity, trail: tuple[str, ...]) -> Floats:
         if name not in self.named:
@@ -178,7 +191,7 @@ class Resolver:
                 values = values * factors
             self._resolved[name, quantity] = Noted(values, notes)
         self.notes.add(self._resolved[name, quantity].notes)
-        return self._resolved[name, quantity].values
+        return cast(Floats, self._resolved[name, quantity].values)
 
     def read(self, file: str, limit: int = MAX_FILE_BYTES) -> bytes:
         """A file that holds no series. Its checksum is kept."""
@@ -189,7 +202,20 @@ class Resolver:
     def remark(self, text: str) -> None:
         self.notes.remarks.append(text)
 
-    def _source(self, form: FileOptions, column: str | int | None) -> Source:
+    def sessions(self, form: SessionsFile) -> Sessions:
+        def read() -> Sessions:
+            zone = clock.parse_zone(form.timezone) if form.timezone else None
+            options = Options(zone=zone, date_format=form.date_format, decimal=form.decimal)
+            table, unit = self._source(form, form.kwh).table, units.named_unit(form.unit) if form.unit else None
+            try:
+                found = read_sessions(table, (form.arrival, form.departure, form.kwh), options, unit, self.axis.zone)
+                return found.in_run(self.axis, form.scale, form.fill)
+            except InputError as error:
+                raise InputError(f"{form.file}: {error}") from None
+
+        return self._remembered((form,), read)
+
+    def _source(self, form: FileSpelling, column: str | int | None) -> Source:
         path = locate(form.file, self.folder)
         wanted = (path, form.sheet, column if path.suffix.lower().startswith((".xl", ".ods")) else None)
         if wanted not in self.sources:

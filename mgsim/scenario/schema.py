@@ -1,18 +1,20 @@
 """The schema of a whole scenario. It gives each key its type, default, bounds and description."""
 
 import re
-from datetime import date, datetime
+from datetime import datetime
 from functools import cache
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, create_model, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, create_model, model_validator
 
 from mgsim.components.kind import Kind
 from mgsim.components.registry import KINDS
+from mgsim.components.reserve import ReserveTable
 from mgsim.dispatch.objective import ObjectiveTable
 from mgsim.errors import suggest
 from mgsim.fields import (
     Count,
+    Moment,
     Name,
     Number,
     Positive,
@@ -32,21 +34,10 @@ STRATEGIES = ("day_ahead", "stochastic", *RULES)
 FORECASTS = ("perfect", "persistence", "adaptive", "learned", "noisy")
 
 
-def _moment(value: object) -> datetime:
-    if isinstance(value, str) and re.match(r"\d{4}-\d\d-\d\d", value):
-        value = datetime.fromisoformat(value)
-    if not isinstance(value, date):
-        raise ValueError("it is a date and time, such as 2025-01-01T00:00:00.")
-    moment = value if isinstance(value, datetime) else datetime(value.year, value.month, value.day)
-    if not 1900 <= moment.year <= 2200 or moment.microsecond:
-        raise ValueError("it must be a whole second in the years 1900 to 2200.")
-    return moment
-
-
 class TimeTable(Table):
     """When the run takes place."""
 
-    start: Annotated[datetime, BeforeValidator(_moment)] = key("By the local clock.", datetime(2025, 1, 1))
+    start: Moment = key("By the local clock.", datetime(2025, 1, 1))
     step: Span = key("From a second to an hour.", "10min")
     duration: Span = key("A whole number of steps. Days are calendar days.", "1d")
     timezone: Zone | None = key('Such as "Europe/Berlin" or "UTC+1". Without it the clock never changes.', None)
@@ -215,6 +206,7 @@ class Spec(Table):
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = key("Fixes everything that is random.", 0)
     time: TimeTable = key("When the run takes place.", TimeTable())
     series: dict[Text, Series] = key("Series with names, for use in several places.", {})
+    reserve: dict[Name, ReserveTable] = key("By bus.", {})
     objective: ObjectiveTable = key("What schedulers minimise.", ObjectiveTable())
     ems: EmsTable = key("The energy management system.", EmsTable())
     scheduler: SchedulerTables = key("Options by scheduler.", SchedulerTables())

@@ -7,10 +7,12 @@ from functools import cached_property
 from mgsim.arrays import Ints
 from mgsim.components.component import Component
 from mgsim.components.kind import Profiles
+from mgsim.components.reserve import Need
 from mgsim.dispatch.layout import Layout
+from mgsim.dispatch.limits import Limit, hard_limits
 from mgsim.dispatch.network import Network, State
 from mgsim.dispatch.objective import ObjectiveTable
-from mgsim.dispatch.primitives import Primitive, Store
+from mgsim.dispatch.primitives import Flow, Primitive, Store
 from mgsim.dispatch.ties import bus_order
 from mgsim.series.clock import TimeAxis
 
@@ -23,11 +25,15 @@ class Site(Network):
     """By kind and then by name, so the order of tables in the file changes nothing."""
     stand_ins: Mapping[str, Primitive] = field(default_factory=dict)
     """By name, primitives that take the place of the components' own, such as a store that has lost capacity."""
+    needs: tuple[Need, ...] = ()
+    """For each bus with an operating reserve."""
     cut_from: tuple["Site", int] | None = None
     """The site that this is a window of, and the step at which it begins there."""
 
     @classmethod
-    def of(cls, components: Sequence[Component], axis: TimeAxis, objective: ObjectiveTable) -> "Site":
+    def of(
+        cls, components: Sequence[Component], axis: TimeAxis, objective: ObjectiveTable, needs: Sequence[Need] = ()
+    ) -> "Site":
         primitives = [primitive for component in components for primitive in component.primitives]
         buses = tuple(sorted({bus for component in components for bus in component.table.buses}))
         return cls(
@@ -39,11 +45,22 @@ class Site(Network):
             # It grows above 1e-9 only for sites of many megawatts.
             resolution_kw=max([1e-9, *(1e-13 * primitive.peak_kw(axis.step_h) for primitive in primitives)]),
             components=tuple(components),
+            needs=tuple(needs),
         )
 
     @cached_property
     def primitives(self) -> list[Primitive]:
         return [self.stand_ins.get(part.name, part) for component in self.components for part in component.primitives]
+
+    @cached_property
+    def limits(self) -> list[Limit]:
+        if not (self.needs or any(own.charges_from_renewables or own.discharges_to_loads for own in self.stores)):
+            return []
+        by_name = {part.name: part for part in self.primitives}
+        parts = [(own.table, by_name[part.name]) for own in self.components for part in own.primitives]
+        renewables = [part for table, part in parts if table.IS_RENEWABLE and isinstance(part, Flow)]
+        consumers = [part for table, part in parts if table.IS_CONSUMER and part not in self.batteries]
+        return [*hard_limits(self.stores, renewables, consumers), *(need.reserve(parts) for need in self.needs)]
 
     @cached_property
     def layout(self) -> Layout:
@@ -61,12 +78,14 @@ class Site(Network):
         if (first, stop) == (0, self.axis.steps):
             return self
         components = tuple(component.window(first, stop) for component in self.components)
-        return replace(self, axis=self.axis.window(first, stop), components=components, cut_from=(self, first))
+        axis, needs = self.axis.window(first, stop), tuple(need.at(slice(first, stop)) for need in self.needs)
+        return replace(self, axis=axis, components=components, needs=needs, cut_from=(self, first))
 
     def sampled(self, steps: Ints) -> "Site":
         """With a row for each of these steps, which may repeat. Meters keep the true steps."""
         components = tuple(component.sampled(steps) for component in self.components)
-        return replace(self, axis=replace(self.axis, steps=len(steps)), components=components, cut_from=None)
+        axis, needs = replace(self.axis, steps=len(steps)), tuple(need.at(steps) for need in self.needs)
+        return replace(self, axis=axis, components=components, needs=needs, cut_from=None)
 
     def changed(self, profiles: Mapping[str, Profiles]) -> "Site":
         """With other values in some profiles of some components, by name."""

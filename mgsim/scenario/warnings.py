@@ -6,6 +6,8 @@ from typing import Any
 
 from mgsim.arrays import highest
 from mgsim.components.registry import KINDS
+from mgsim.components.reserve import SHARES
+from mgsim.dispatch.limits import Amount
 from mgsim.dispatch.primitives import Link, Role
 from mgsim.errors import suggest
 from mgsim.scenario.resolve import Notes
@@ -19,6 +21,7 @@ def site_warnings(spec: Spec, site: Site, notes: Notes) -> list[str]:
     return [
         *_islands(site),
         *_dead_ends(site),
+        *_limits(site),
         *_prices(spec, site),
         *_settings(spec),
         *_investment(spec, site),
@@ -48,15 +51,16 @@ def _islands(site: Site) -> Iterator[str]:
         supply_kw = sum(highest(flow.high_kw) for flow in flows)
         supply_kw += sum(highest(unit.max_kw) for unit in site.units if unit.bus in here)
         stored_kw = sum(store.pack.discharge_kw for store in site.stores if store.bus in here)
+        has_jobs = any(load.bus in here for load in site.deferrables)
         where = f"bus {buses[0]}" if len(buses) == 1 else f"buses {', '.join(buses)}"
-        if peak_kw > 0 and supply_kw <= 0:
+        if (peak_kw > 0 or has_jobs) and supply_kw <= 0:
             yield f"nothing can feed {where}{' but stored energy' if stored_kw else ''}. Add a source or a link."
         elif peak_kw > supply_kw + stored_kw:
             yield (
                 f"demand on {where} peaks at {peak_kw:,.4g} kW, above the {supply_kw + stored_kw:,.4g} kW "
                 "of all its sources. Check the units, or expect unserved load."
             )
-        elif not loads and not any(flow.is_controlled for flow in flows):
+        elif not (loads or has_jobs) and not any(flow.is_controlled for flow in flows):
             yield f"{where} has no load and no grid, so nothing uses its power. Check the bus names."
 
 
@@ -64,6 +68,26 @@ def _dead_ends(site: Site) -> Iterator[str]:
     occupied = {primitive.bus for primitive in site.primitives if not isinstance(primitive, Link)}
     for bus in (bus for bus in site.buses if bus not in occupied and len(site.neighbours[bus]) == 1):
         yield f"bus {bus} is the end of a link with nothing on it. {suggest(bus, sorted(occupied), 'other buses')}"
+
+
+def _limits(site: Site) -> Iterator[str]:
+    has_renewables = any(component.table.IS_RENEWABLE for component in site.components)
+    loaded = {component.bus for component in site.components if component.table.IS_CONSUMER}
+    for store in (store for store in site.stores if store.pack.capacity_kwh > 0):
+        if store.charges_from_renewables and not has_renewables:
+            yield f'{site.owner(store).path}.charge_from is "renewables", but the site has none, so it never charges.'
+        is_behind_loss = store.bus not in loaded and all(own.is_lossy for own in site.links if store.bus in own.buses)
+        if store.discharges_to_loads and loaded and is_behind_loss:
+            yield (
+                f'{site.owner(store).path}.discharge_to is "loads", so it cannot cover what its link loses. '
+                "In an outage it serves load only while another source covers that."
+            )
+    for need, reserve in zip(site.needs, site.reserves):
+        if not any(term.amount == Amount.HEADROOM for term in reserve.terms):
+            yield f"nothing on bus {need.bus} can hold reserve.{need.bus}. That takes a generator, a battery or a grid."
+        present = {own.table.RESERVE_SHARE for own in site.components if own.bus == need.bus}
+        for key in (key for key in SHARES if need.table.is_set(key) and key not in present):
+            yield f"reserve.{need.bus}.{key} is not used, since that bus has no {key.partition('_')[0]}."
 
 
 def _prices(spec: Spec, site: Site) -> Iterator[str]:

@@ -6,9 +6,11 @@ at a breakpoint of the curve. So the curve is exact, and `dp` and the decoders k
 
 from typing import NamedTuple
 
+import numpy as np
+
 from mgsim.arrays import Bools, Floats, Ints, Records
 from mgsim.dispatch import records as r
-from mgsim.dispatch.balance import FORCED, has_surplus, is_short, trade
+from mgsim.dispatch.balance import FORCED, has_surplus, is_short, trade, trade_under_limits
 from mgsim.dispatch.compiler import inlined, kernel, merged
 from mgsim.dispatch.modes import change_mode, hold
 from mgsim.dispatch.records import Step
@@ -26,6 +28,8 @@ class Choices(NamedTuple):
     stoppable: Bools
     settings: Records
     """A row of modes for each way to set the switches."""
+    reserve: int = -1
+    """The port of a reserve that the store holds, if each point is to note what that needs of it."""
 
 
 class Curves(NamedTuple):
@@ -34,6 +38,8 @@ class Curves(NamedTuple):
     first: Ints
     kw: Floats
     cost: Floats
+    need_kw: Floats = np.zeros(0)
+    """Only for a store that holds a reserve. `headroom` turns these curves into true ones."""
 
 
 @inlined
@@ -53,11 +59,21 @@ def cost_between(curves: Curves, point: int, last: int, kw: float) -> float:
     return float(curves.cost[point] + share * (curves.cost[point + 1] - curves.cost[point]))
 
 
+@inlined
+def push(step: Step, store: int, goal_kw: float) -> bool:
+    """One trade towards the goal. Returns whether it moved."""
+    has_moved = trade(step, store, goal_kw, FORCED)
+    if step.tally[0].heeds:
+        hold(step, store)
+        trade_under_limits(step)
+    return has_moved
+
+
 @merged
 def apply_setting(step: Step, choices: Choices, setting: int, store_kw: float) -> bool:
     """Returns false if it asks for a unit that is not available."""
     if choices.store >= 0:
-        while trade(step, choices.store, store_kw, FORCED):
+        while push(step, choices.store, store_kw):
             pass
         hold(step, choices.store)
     for place in range(len(choices.switches)):
@@ -70,6 +86,12 @@ def apply_setting(step: Step, choices: Choices, setting: int, store_kw: float) -
         if is_new and (choices.stoppable[place] or port.status == r.ON):
             change_mode(step, choices.switches[place], mode.status, mode.first, mode.stop)
     return True
+
+
+@inlined
+def reverse(values: Floats) -> None:
+    for place in range(len(values) // 2):
+        values[place], values[-1 - place] = values[-1 - place], values[place]
 
 
 @kernel
@@ -86,6 +108,8 @@ def trace_curves(work: Workspace, plan: Records, choices: Choices, curves: Curve
                     if count == len(curves.kw):
                         return False
                     curves.kw[count], curves.cost[count], count = curves.kw[point], curves.cost[point], count + 1
+                    if choices.reserve >= 0:
+                        curves.need_kw[count - 1] = curves.need_kw[point]
             is_back = (curve - row * settings) % 2 == 1  # so that each sweep begins where the last one ended
             start_kw, end_kw = (choices.high_kw, choices.low_kw) if is_back else (choices.low_kw, choices.high_kw)
             moving = not is_repeat and apply_setting(step, choices, curve - row * settings, start_kw)
@@ -94,12 +118,13 @@ def trace_curves(work: Workspace, plan: Records, choices: Choices, curves: Curve
                     if count == len(curves.kw):
                         return False
                     curves.kw[count] = step.ports[choices.store].kw if choices.store >= 0 else 0.0
+                    if choices.reserve >= 0:
+                        curves.need_kw[count] = step.ports[choices.reserve].kw + step.ports[choices.store].top_kw
                     curves.cost[count], count = step.tally[0].cost, count + 1
-                moving = choices.store >= 0 and trade(step, choices.store, end_kw, FORCED)
-            for ahead in range((count - curves.first[curve]) // 2 if is_back and not is_repeat else 0):
-                one, other = curves.first[curve] + ahead, count - 1 - ahead
-                curves.kw[one], curves.kw[other] = curves.kw[other], curves.kw[one]
-                curves.cost[one], curves.cost[other] = curves.cost[other], curves.cost[one]
+                moving = choices.store >= 0 and push(step, choices.store, end_kw)
+            if is_back and not is_repeat:
+                for column in (curves.kw, curves.cost, curves.need_kw):
+                    reverse(column[curves.first[curve] : count])
             curves.first[curve + 1] = count
     return True
 

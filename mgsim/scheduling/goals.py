@@ -10,11 +10,13 @@ from mgsim.physics.commitment import choices, held_after
 
 
 def lost_load_prices(site: Network) -> list[float]:
-    return [highest(block.price_per_kwh) for flow in site.flows for block in flow.blocks if block.role == Role.SHED]
+    """Those of the loads. Equipment's own draw has the highest of them."""
+    shed = [highest(block.price_per_kwh) for flow in site.flows for block in flow.blocks if block.role == Role.SHED]
+    return shed + [load.unserved_cost_per_kwh for load in site.deferrables]
 
 
 def goal_miss_per_kwh(site: Network) -> float:
-    """The price of each kWh, as the bus would get it, by which a plan misses `soc_final`.
+    """The price of each kWh, as the bus would get it, by which a plan misses `soc_final`, or in a step its floor.
 
     It is half the default price of lost load. So the goal outweighs any cost, and any load that has been
     given a true value, but no plan sheds a load that must be served in order to meet it.

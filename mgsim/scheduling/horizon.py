@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgsim.arrays import Bools, Floats, Ints, Records, copied
+from mgsim.arrays import Bools, Floats, Ints, Records, copied, highest
 from mgsim.dispatch import records as r
 from mgsim.dispatch.layout import records_of
 from mgsim.dispatch.network import State
-from mgsim.dispatch.primitives import Role
+from mgsim.dispatch.primitives import Deferrable, Role, Store
 from mgsim.dispatch.ties import TIES
 from mgsim.physics.battery import Pack
 from mgsim.scenario.site import Site
@@ -23,7 +23,9 @@ from mgsim.scheduling.steps import ALLOWANCE, MODE, POSITION, Workspace, dispatc
 Mode = tuple[int, int, int]
 """A status, and the first block and the one after the last."""
 
-NO_STORE = records_of(r.STORE_STATE, [{**Pack(1, 0, 0, 0)._asdict(), "wear_exponent": 1, "goal_high": 1, "port": -1}])
+NO_STORE = records_of(
+    r.STORE_STATE, [{**Pack(1, 0, 0, 0)._asdict(), "wear_exponent": 1, "goal_high": 1, "port": -1, "first_column": -1}]
+)
 
 
 class Switch(NamedTuple):
@@ -70,6 +72,12 @@ class Horizon:
             own["soc"] = soc = self.state.soc[store.name]
             own["goal_low"], own["goal_high"] = (soc, soc) if store.cyclic else (store.soc_final or 0.0, 1.0)
             own["miss_price"] = miss_per_kwh * store.pack.discharge_efficiency * store.pack.capacity_kwh
+            if isinstance(store, Deferrable):
+                own["goal_low"] = store.pack.soc_min
+            elif store.bounds and np.any(store.bounds.soc_floor):
+                own["floor_price"] = own["miss_price"]
+            if (reserve := self._held_reserve(store)) >= 0:
+                own["shortfall_cost"] = self.layout.step.blocks["cost"][self.layout.step.ports["first_block"][reserve]]
             own["holding"] = 0.5 * tie_per_kwh * store.pack.capacity_kwh / self.steps
             own["charge_per_kwh"] -= TIES[Role.CHARGE] * tie_per_kwh
             own["discharge_per_kwh"] += TIES[Role.DISCHARGE] * tie_per_kwh
@@ -104,6 +112,8 @@ class Horizon:
 
     def dispatched(self, plan: Records) -> Records:
         """The same plan, with every step solved from scratch for its modes and its stores' power."""
+        for store in () if len(self.work.store_bids) else self.site.stores:
+            self._note_top(plan, store, self.state.soc[store.name], plan["kw"][:, self.layout.port[store.name]])
         dispatch_all(self.work, plan, self.pieces.safe)
         return plan
 
@@ -123,28 +133,48 @@ class Horizon:
 
     @contextmanager
     def within(self, buses: Collection[str]) -> Iterator[Ints]:
-        """Meanwhile trades stay among these buses. It gives their ports."""
-        whole, table = self.work, self.work.step.buses
+        """Meanwhile trades stay among these buses. It gives their ports, and those of the limits on them."""
+        whole, table, tally = self.work, self.work.step.buses, self.work.step.tally[0]
         if len(buses) == len(table):
-            yield np.arange(table["stop_port"][-1])
+            yield np.append(np.arange(table["stop_port"][-1]), np.arange(tally["first_limit"], len(whole.step.ports)))
             return
         area = np.array(sorted(self.layout.bus[bus] for bus in buses))
         beyond = [self.layout.bus[far] for bus in buses for far in self.site.neighbours[bus] if far not in buses]
+        beyond = np.setdiff1d(np.arange(len(table)), area).tolist() if self.site.limits else beyond
+        spans = [*table[["first_port", "stop_port"]][area].tolist(), (tally["first_limit"], tally["first_reserve"])]
         self.work, table["is_closed"][beyond] = whole._replace(area=area), True
         try:
-            yield np.concatenate([np.arange(*span) for span in table[["first_port", "stop_port"]][area].tolist()])
+            yield np.concatenate(
+                [*(np.arange(*span) for span in spans), table["reserve"][area][table["reserve"][area] >= 0]]
+            )
         finally:
             self.work, table["is_closed"][beyond] = whole, False
 
     def curves(self, plan: Records, choices: Choices) -> Curves:
         count, points = self.steps * len(choices.settings), 12
         while True:
-            curves = Curves(np.zeros(count + 1, dtype=np.int64), np.empty(count * points), np.empty(count * points))
+            kw, cost, need_kw = (np.empty(count * points * is_kept) for is_kept in (1, 1, choices.reserve >= 0))
+            curves = Curves(np.zeros(count + 1, dtype=np.int64), kw, cost, need_kw)
             if trace_curves(self.work, plan, choices, curves):
                 return curves
             points *= 4
 
-    def adopt(self, plan: Records, choices: Choices, settings: Ints, store_kw: Floats) -> None:
+    def curves_for_any_charge(self, plan: Records, choices: Choices) -> Curves:
+        """If the store holds a reserve they are those that `headroom` takes, and otherwise plain ones."""
+        store, step = self._store_of(choices), self.work.step
+        if store is None or (reserve := self._held_reserve(store)) < 0:
+            return self.curves(plan, choices)
+        block, span_kw = step.ports["first_block"][reserve], self._widest_trade_kw
+        price, step.blocks["cost"][block] = step.blocks["cost"][block], 0.0
+        try:
+            return self.curves(plan, choices._replace(low_kw=-span_kw, high_kw=span_kw, reserve=reserve))
+        finally:
+            step.blocks["cost"][block] = price
+
+    def adopt(self, plan: Records, choices: Choices, settings: Ints, store_kw: Floats, soc: float = 0.0) -> None:
+        """`soc` is where the store starts."""
+        if store := self._store_of(choices):
+            self._note_top(plan, store, soc, store_kw)
         adopt(self.work, plan, choices, settings, store_kw)
 
     def read(self, plan: Records) -> tuple[dict[str, Floats], dict[str, Bools]]:
@@ -162,6 +192,27 @@ class Horizon:
             power_kw[link.name] = power_kw[link.name].clip(link.low_kw, link.high_kw)
         return power_kw, {unit.name: plan["status"][:, port[unit.name]] == r.ON for unit in self.site.units}
 
+    def _store_of(self, choices: Choices) -> Store | None:
+        return self.site.stores[self.layout.step.ports["place"][choices.store]] if choices.store >= 0 else None
+
+    def _held_reserve(self, store: Store) -> int:
+        """Its port, or -1."""
+        if not (self.site.reserves and store.holds_reserve and store.pack.capacity_kwh > 0):
+            return -1
+        return int(self.layout.step.buses["reserve"][self.layout.bus[store.bus]])
+
+    def _note_top(self, plan: Records, store: Store, soc: float, power_kw: Floats) -> None:
+        if self._held_reserve(store) >= 0:
+            plan["top_kw"][:, self.layout.port[store.name]] = store.top_kw(store.soc_path(soc, power_kw))
+
+    @cached_property
+    def _widest_trade_kw(self) -> float:
+        """More than the site can give or take, unless a limit on paper is so high that it would cost digits."""
+        site, step_h = self.site, self.site.axis.step_h
+        own_kw = sum(primitive.peak_kw(step_h) for primitive in site.primitives)
+        grids_kw = sum(highest(flow.high_kw - flow.low_kw) for flow in site.flows if flow.is_controlled)
+        return 2 * float(own_kw + min(grids_kw, 100 * own_kw)) + 1.0
+
 
 class _Pieces:
     """The convex pieces of every port's cost. They are cut wherever its price falls in any step."""
@@ -176,7 +227,7 @@ class _Pieces:
         self.sources = units | {layout.port[flow.name] for flow in site.flows if flow.is_controlled}
         """The ports that have a price at the top of their range."""
         resting = [modes[-1 if port in self.sources else 0] for port, modes in enumerate(self.modes)]
-        self.resting = np.array([(*mode, 0.0, 0.0) for mode in resting], POSITION)
+        self.resting = np.array([(*mode, 0.0, 0.0, 0.0) for mode in resting], POSITION)
         self.safe = np.array([modes[0 if port in units else -1] for port, modes in enumerate(self.modes)], MODE)
         self.switches = []
         for flow in site.flows:
@@ -194,7 +245,9 @@ def _choices(store: Records, switches: Sequence[Switch]) -> tuple[Choices, Ints]
     settings = np.array(rows, MODE).reshape(len(rows), len(switches))
     patterns = (settings["status"][:, stoppable] == r.ON) @ (1 << np.arange(stoppable.sum())[::-1])
     order = np.argsort(patterns, kind="stable")
-    whole_kw = 2 * store["capacity_kwh"] / store["step_h"] / store["charge_efficiency"]
+    whole_kw = (
+        2 * store["capacity_kwh"] * (1 - min(float(store["soc_min"]), 0)) / store["step_h"] / store["charge_efficiency"]
+    )
     span_kw = -float(min(store["charge_kw"], whole_kw)), float(min(store["discharge_kw"], whole_kw))
     ports = np.array([switch.port for switch in switches], dtype=np.int64)
     choices = Choices(int(store["port"]), *span_kw, ports, stoppable, settings[order])

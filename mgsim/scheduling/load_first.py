@@ -11,17 +11,18 @@ import numpy as np
 
 from mgsim.arrays import Floats
 from mgsim.dispatch.objective import MUST_SERVE_PER_KWH
-from mgsim.dispatch.primitives import LOST, NOTICED_KW, Block, Flow, Primitive
+from mgsim.dispatch.primitives import LOST, NOTICED_KW, Block, Deferrable, Flow, Primitive
 from mgsim.scheduling.problem import Problem, Scheduler
 from mgsim.scheduling.registry import solve
-from mgsim.scheduling.schedule import Schedule, priced, unserved_kw
+from mgsim.scheduling.schedule import Schedule, repriced, unserved_kw
 
 
 def solve_load_first(scheduler: Scheduler, problem: Problem) -> tuple[Schedule, float]:
     """The plan, and the seconds that it took."""
     site, state, (plan, seconds) = problem.site, problem.state, solve(scheduler, problem)
     with_goals = [store for store in site.stores if (store.soc_final or 0.0) > 0]
-    valued = [flow for flow in site.flows if any(map(_has_true_value, flow.blocks))]
+    loads: list[Flow | Deferrable] = [*site.flows, *site.deferrables]
+    valued = [load for load in loads if min(load.lost_load_prices, default=np.inf) < MUST_SERVE_PER_KWH]
     if not (with_goals and valued) or max(unserved_kw(site, plan)[flow.name].max() for flow in valued) <= NOTICED_KW:
         return plan, seconds
     freed: list[Primitive] = [replace(store, soc_final=None) for store in with_goals]
@@ -31,7 +32,7 @@ def solve_load_first(scheduler: Scheduler, problem: Problem) -> tuple[Schedule, 
         return plan, seconds + free_s
     served = [_served_but_for(flow, free_lost_kw[flow.name]) for flow in valued]
     plan, served_s = solve(scheduler, Problem(site.with_primitives(served), state, problem.seed))
-    true = priced(site, state, plan.power_kw, plan.on, plan.soc)
+    true = repriced(site, state, plan)
     return replace(plan, objective=true.objective, bound=None), seconds + free_s + served_s
 
 
@@ -39,7 +40,10 @@ def _has_true_value(block: Block) -> bool:
     return block.role in LOST and bool(np.max(block.price_per_kwh) < MUST_SERVE_PER_KWH)
 
 
-def _served_but_for(flow: Flow, lost_kw: Floats) -> Flow:
+def _served_but_for(flow: Flow | Deferrable, lost_kw: Floats) -> Primitive:
+    """A job's energy belongs to no one step, so it is served as far as can be."""
+    if isinstance(flow, Deferrable):
+        return replace(flow, unserved_cost_per_kwh=MUST_SERVE_PER_KWH + flow.unserved_cost_per_kwh)
     blocks = []
     for block in flow.blocks:
         if _has_true_value(block):

@@ -11,6 +11,7 @@ from mgsim.arrays import Floats
 from mgsim.dispatch.network import State
 from mgsim.errors import InputError, MgsimError
 from mgsim.scenario.site import Site
+from mgsim.scheduling.bounding import bounded
 from mgsim.scheduling.population.decoders import Decoder, decoder_for
 from mgsim.scheduling.schedule import Schedule
 
@@ -21,7 +22,7 @@ class Problem:
     def __init__(self, site: Site, state: State, seed: int, encoding: str = "value") -> None:
         if encoding not in ("value", "power"):
             raise InputError(f'the encoding is "value" or "power", not {encoding!r}.')
-        self.site, self.state, self.seed, self._encoding = site, state, seed, encoding
+        self.site, self.state, self.seed, self._encoding = bounded(site, state), state, seed, encoding
         self._evaluations = 0
         self._convergence: list[float] = []
 

@@ -29,16 +29,21 @@ def _built_in(name: str, options: Any) -> Any:
 
 
 def _keys_that_need_milp(scenario: Scenario) -> list[str]:
-    """A population method has no genes for prices at the margin, and searches several peaks at once poorly."""
+    """A population method has no genes for prices at the margin, and searches several peaks at once poorly.
+    Neither it nor `dp` has a state for each of several jobs."""
+    name = scenario.spec.ems.scheduler
+    overlapping = [scenario.site.owner(load) for load in scenario.site.deferrables if load.jobs.overlap]
+    keys = [f"{owner.path}.sessions, which overlap" for owner in overlapping if name == "dp" or name in OPTIMISERS]
+    if name not in OPTIMISERS:
+        return keys
     site, tariffs = scenario.site, [(flow, flow.tariff) for flow in scenario.site.billed if flow.tariff]
     owners = [site.owner(flow) for flow, own in tariffs if len(own.meters) > 1 or not own.is_linear_in_energy]
-    return [f"{owner.path}.{key}" for owner in owners for key in owner.table.tariff_keys]
+    return keys + [f"{owner.path}.{key}" for owner in owners for key in owner.table.tariff_keys]
 
 
 def planner_of(scenario: Scenario) -> str:
     """The scheduler that it names, or `milp` where that cannot model it."""
-    name = scenario.spec.ems.scheduler
-    return "milp" if name in OPTIMISERS and _keys_that_need_milp(scenario) else name
+    return "milp" if _keys_that_need_milp(scenario) else scenario.spec.ems.scheduler
 
 
 def make_scheduler(scenario: Scenario, own: object = None) -> Scheduler:

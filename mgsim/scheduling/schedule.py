@@ -1,15 +1,14 @@
 """A plan, and what it costs by the accounts that the log is priced with."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mgsim.arrays import Bools, Floats, Profile, each_step
+from mgsim.arrays import Bools, Floats, Profile, Records, each_step
 from mgsim.dispatch.bills import bill
 from mgsim.dispatch.network import State
-from mgsim.dispatch.primitives import Account, Store, Trajectory, add_to
-from mgsim.physics import battery
+from mgsim.dispatch.primitives import Account, Trajectory, add_to
 from mgsim.scenario.site import Site
 from mgsim.scheduling.goals import goal_miss_per_kwh
 
@@ -22,7 +21,7 @@ class Schedule:
     """By name. A link's is what it sends, and a bus's what it dumps."""
     on: Mapping[str, Bools]
     soc: Mapping[str, Floats]
-    """Each battery's charge at the start, and after each step."""
+    """Each battery's charge at the start, and after each step. A deferrable load has its remaining kWh, negated."""
     objective: float
     operating_cost: float
     emissions_kg: float
@@ -30,6 +29,8 @@ class Schedule:
     """No plan has a lower objective, if the scheduler proved that."""
     evaluations: int = 0
     convergence: Floats = field(default_factory=lambda: np.zeros(0))
+    allotments: Mapping[str, Records] = field(default_factory=dict)
+    """By deferrable load, which of its jobs get its power, if the scheduler has said so."""
 
 
 def priced(
@@ -37,7 +38,7 @@ def priced(
 ) -> Schedule:
     """The schedule with these powers. `paths` has the charge of stores whose course is known, or starts elsewhere."""
     soc = {
-        store.name: paths[store.name] if store.name in paths else soc_path(store.pack, state.soc[store.name], kw)
+        store.name: paths[store.name] if store.name in paths else store.soc_path(state.soc[store.name], kw)
         for store in site.stores
         for kw in [power_kw[store.name]]
     }
@@ -47,23 +48,9 @@ def priced(
     return Schedule(power_kw, on, soc, float(objective), cost, sum(gases_kg, 0.0))
 
 
-def soc_path(pack: battery.Pack, soc: float, power_kw: Floats) -> Floats:
-    """The state of charge at the start and after each step."""
-    path = [soc]
-    for kw in power_kw.tolist():
-        path.append(battery.soc_after(pack, battery.rested(pack, path[-1]), kw))
-    return np.array(path)
-
-
-def within_range(store: Store, soc: float, power_kw: Floats) -> tuple[Floats, Floats]:
-    """As much of that power as the store can hold in each step, and the path of its charge."""
-    held, path = [], [soc]
-    for kw in power_kw.tolist():
-        soc = battery.rested(store.pack, path[-1])
-        low_kw, high_kw = battery.power_range_kw(store.pack, soc)
-        held.append(min(max(kw, low_kw), high_kw))
-        path.append(battery.soc_after(store.pack, soc, held[-1]))
-    return np.array(held), np.array(path)
+def repriced(site: Site, state: State, plan: Schedule) -> Schedule:
+    """The same plan, at the prices of another site."""
+    return replace(priced(site, state, plan.power_kw, plan.on, plan.soc), allotments=plan.allotments)
 
 
 def weighed(site: Site, state: State, plan: Schedule) -> Floats:
@@ -76,12 +63,16 @@ def weighed(site: Site, state: State, plan: Schedule) -> Floats:
 
 def goal_penalty(site: Site, plan: Schedule) -> float:
     missed = (store.goal_miss_kwh(plan.soc[store.name][0], plan.soc[store.name][-1]) for store in site.stores)
-    return goal_miss_per_kwh(site) * sum(missed, 0.0)
+    below = (store.floor_miss_kwh(plan.soc[store.name]) for store in site.stores)
+    return goal_miss_per_kwh(site) * (sum(missed, 0.0) + sum(below, 0.0))
 
 
 def unserved_kw(site: Site, plan: Schedule) -> dict[str, Floats]:
-    """By flow."""
-    accounts = {flow.name: flow.account(Trajectory(plan.power_kw[flow.name]), site.axis.step_h) for flow in site.flows}
+    """By flow and deferrable load."""
+    accounts = {
+        part.name: part.account(Trajectory(plan.power_kw[part.name], plan.soc.get(part.name)), site.axis.step_h)
+        for part in (*site.flows, *site.deferrables)
+    }
     return {name: each_step(own.details.get("unserved_kw", 0.0), site.axis.steps) for name, own in accounts.items()}
 
 
@@ -96,16 +87,22 @@ def _accounts(
     on: Mapping[str, Bools],
     soc: Mapping[str, Floats],
 ) -> Iterator[Account]:
-    step_h = site.axis.step_h
+    trajectories = {}
     for flow in site.flows:
         kw = power_kw[flow.name]
-        amounts = bill(flow, state.readings[flow.name], kw)[0] if flow.tariff else None
-        yield flow.account(Trajectory(kw, bill=amounts), step_h)
+        trajectories[flow.name] = Trajectory(
+            kw, bill=bill(flow, state.readings[flow.name], kw)[0] if flow.tariff else None
+        )
     for unit in site.units:
-        statuses = np.concatenate([[state.on[unit.name]], on[unit.name]])
-        yield unit.account(Trajectory(power_kw[unit.name], statuses), step_h)
+        trajectories[unit.name] = Trajectory(
+            power_kw[unit.name], np.concatenate([[state.on[unit.name]], on[unit.name]])
+        )
     for store in site.stores:
-        yield store.account(Trajectory(power_kw[store.name], soc[store.name]), step_h)
+        trajectories[store.name] = Trajectory(power_kw[store.name], soc[store.name])
+    for primitive in (*site.flows, *site.units, *site.stores):
+        yield primitive.account(trajectories[primitive.name], site.axis.step_h)
+    for reserve in site.reserves:
+        yield Account(0.0, unserved_cost=reserve.balance(trajectories, site).cost)
 
 
 def _summed(accounts: Iterator[Account], steps: int) -> Account:

@@ -9,16 +9,18 @@ from mgsim.dispatch import records as r
 from mgsim.dispatch.balance import has_surplus, is_short, open_gap, shift
 from mgsim.dispatch.bids import bid_in_row, cost_in_mode, falls, free_link, price_gaps, used_kw
 from mgsim.dispatch.compiler import helper, inlined, kernel, merged
+from mgsim.dispatch.joint import count_bus, excess_kw, open_limit, price_of
 from mgsim.dispatch.modes import dispatch_from_scratch, hold, join_ports, set_mode
-from mgsim.dispatch.offers import allow_import, offer_link
+from mgsim.dispatch.offers import allow_import, offer_link, read_blocks
 from mgsim.dispatch.records import Offers, Step
 
 MODE = record(status=int, first=int, stop=int)
-POSITION = record(status=int, first=int, stop=int, kw=float, cost=float)
-"""A port in one step of a plan. A plan has a row of them for each step. A store's own cost is not in it."""
+POSITION = record(status=int, first=int, stop=int, kw=float, cost=float, top_kw=float)
+"""A port in one step of a plan. A plan has a row of them for each step. A store's own cost is not in it, and its
+`top_kw` only if it holds a reserve."""
 ALLOWANCE = record(kw=float, excess_price=float)
 """The import in one step that keeps to a chosen peak, and the price of each kW beyond it."""
-STORE_BID = record(least_kw=float, most_kw=float, charge_price=float, discharge_price=float)
+STORE_BID = record(least_kw=float, most_kw=float, top_kw=float, charge_price=float, discharge_price=float)
 """A store in one step, as the rest of the site sees it: it buys at one price and sells at another."""
 
 
@@ -45,7 +47,19 @@ def bid_as_given(step: Step, number: int, bid: Record) -> None:
     charge, discharge = step.blocks[port.first_block], step.blocks[port.first_block + 1]
     charge.low_kw, charge.high_kw, charge.bid = bid.least_kw, 0.0, bid.charge_price
     discharge.low_kw, discharge.high_kw, discharge.bid = 0.0, bid.most_kw, bid.discharge_price
-    port.least_kw, port.stop_block = bid.least_kw, port.first_block + 2
+    port.least_kw, port.top_kw, port.stop_block = bid.least_kw, bid.top_kw, port.first_block + 2
+
+
+@helper
+def load_limits(work: Workspace, plan: Records, row: int) -> None:
+    """A hard limit has members beyond the area, so its count is the plan's."""
+    tally = work.step.tally[0]
+    for number in range(tally.first_limit, tally.first_reserve):
+        open_limit(work.step, number, plan[row, number].kw)
+    for here in work.area:
+        if work.step.buses[here].reserve >= 0:
+            read_blocks(work.step, work.offers, work.step.buses[here].reserve, row)
+        count_bus(work.step, here, tally.first_reserve)
 
 
 @helper
@@ -63,6 +77,8 @@ def load_step(work: Workspace, plan: Records, row: int) -> None:
                 bid_in_row(step, work.offers, number, row)
             elif len(work.store_bids):
                 bid_as_given(step, number, work.store_bids[row, port.place])
+            else:
+                port.top_kw = plan[row, number].top_kw
             if port.primitive == r.FLOW and port.place >= 0:
                 allowance = work.allowances[row, port.place]
                 bid_with_allowance(step, number, allowance.kw, allowance.excess_price)
@@ -81,6 +97,8 @@ def load_step(work: Workspace, plan: Records, row: int) -> None:
             step.ports[step.ends[end].port].kw = plan[row, step.ends[end].port].kw
             offer_link(step, work.offers, step.ends[end].port, row)
             free_link(step, step.ends[end].port)
+    if tally.heeds:
+        load_limits(work, plan, row)
 
 
 @helper
@@ -94,6 +112,10 @@ def save_step(work: Workspace, plan: Records, row: int) -> None:
             position.cost = 0.0 if port.primitive == r.GAP else cost_in_mode(step, number)
         for end in range(bus.first_end, bus.stop_end):
             plan[row, step.ends[end].port].kw = step.ports[step.ends[end].port].kw
+        if bus.reserve >= 0:
+            plan[row, bus.reserve].cost = price_of(step, bus.reserve) * excess_kw(step, bus.reserve)
+    for number in range(step.tally[0].first_limit, step.tally[0].first_reserve):
+        plan[row, number].kw = step.ports[number].kw
 
 
 @helper
@@ -110,8 +132,10 @@ def repeats(work: Workspace, plan: Records, row: int) -> bool:
             return False
     for number in range(plan.shape[1]):
         now, before = plan[row, number], plan[row - 1, number]
-        is_store = work.step.ports[number].primitive == r.STORE
-        if now.kw != before.kw if is_store else now.status != before.status or now.first != before.first:
+        if work.step.ports[number].primitive == r.STORE:
+            if now.kw != before.kw or now.top_kw != before.top_kw:
+                return False
+        elif now.status != before.status or now.first != before.first:
             return False
     return True
 

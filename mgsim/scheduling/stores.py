@@ -54,6 +54,12 @@ def step_cost(store: Record, kw: float, rested_soc: float, soc: float) -> float:
     return float(battery_cost(store, kw, rested_soc, soc, store.step_h) - store.holding * soc)
 
 
+@inlined
+def floor_cost(store: Record, soc: float) -> float:
+    """Of a step whose power leads to `soc`."""
+    return float(store.floor_price * max(store.soc_floor - soc - 1e-12, 0.0))
+
+
 @helper
 def miss_cost(store: Record, soc: float) -> float:
     return float(store.miss_price * max(store.goal_low - soc - 1e-12, soc - store.goal_high - 1e-12, 0.0))

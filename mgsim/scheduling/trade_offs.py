@@ -11,7 +11,7 @@ from mgsim.scenario.schema import MilpOptions, SearchOptions
 from mgsim.scenario.site import Site
 from mgsim.scheduling.population.decoders import trade_off_decoder
 from mgsim.scheduling.problem import Problem
-from mgsim.scheduling.schedule import Schedule, goal_penalty, priced, unserved_kwh
+from mgsim.scheduling.schedule import Schedule, goal_penalty, repriced, unserved_kwh
 from mgsim.search.fronts import FrontSearch, front_of
 from mgsim.search.registry import FRONT_OPTIMISERS
 
@@ -50,7 +50,7 @@ def exact_plan(problem: Problem, options: MilpOptions, limits: Limits | None) ->
             stages.minimise(second)
         mending = ObjectiveTable(minimize="emissions" if limits else "cost", emission_weight=0)
     plan = stages.plan(_judged(problem, mending))
-    return replace(priced(problem.site, problem.state, plan.power_kw, plan.on, plan.soc), evaluations=1)
+    return replace(repriced(problem.site, problem.state, plan), evaluations=1)
 
 
 def searched_plans(problem: Problem, method: str, options: SearchOptions, capacity: int) -> tuple[list[Schedule], int]:
@@ -62,7 +62,7 @@ def searched_plans(problem: Problem, method: str, options: SearchOptions, capaci
     search = FrontSearch(decoder.values, -ones, ones, problem.seed, capacity)
     FRONT_OPTIMISERS[method](search, options.population, options.iterations)
     plans = map(decoder.schedule, search.genes)
-    return [priced(problem.site, problem.state, plan.power_kw, plan.on, plan.soc) for plan in plans], search.evaluations
+    return [repriced(problem.site, problem.state, plan) for plan in plans], search.evaluations
 
 
 def front_among(site: Site, plans: list[Schedule]) -> list[Schedule]:

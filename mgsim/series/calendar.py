@@ -8,7 +8,7 @@ import numpy as np
 
 from mgsim.arrays import Ints
 from mgsim.series import resample
-from mgsim.series.clock import DAY_S, HOUR_S, TimeAxis
+from mgsim.series.clock import DAY_S, HOUR_S, TimeAxis, from_wall
 
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _DAY_SETS = {"all": range(7), "weekdays": range(5), "weekends": range(5, 7), "weekend": range(5, 7)}
@@ -62,6 +62,18 @@ def timetable(default: float, periods: Iterable[Period], axis: TimeAxis) -> resa
         in_days = np.isin(months + 1, list(period.months)) & np.isin(weekdays, list(period.weekdays))
         values[in_hours & in_days] = period.value
     return resample.by_wall_clock(resample.Profile(edges, values[:-1]), axis, axis.zone)
+
+
+def daily_spans(period: Period, axis: TimeAxis) -> tuple[Ints, Ints]:
+    """The instants at which its hours begin and end, on each of its days from the one before the run."""
+    first, last = resample.wall_span(axis)
+    days = np.arange(first // DAY_S - 1, last // DAY_S + 1)
+    is_in_month = np.isin(month_numbers(days * DAY_S) % 12 + 1, list(period.months))
+    midnights = days[is_in_month & np.isin((days + _THURSDAY) % 7, list(period.weekdays))] * DAY_S
+    begin_s, end_s = period.hours_s
+    return from_wall(midnights + begin_s, axis.zone), from_wall(
+        midnights + end_s + DAY_S * (end_s < begin_s), axis.zone
+    )
 
 
 def by_schedule(on_weekdays: Ints, on_weekends: Ints, axis: TimeAxis) -> resample.Profile:

@@ -119,6 +119,19 @@ def to_wall(instants: Ints, zone: tzinfo | None) -> Ints:
     return np.asarray(instants + offsets[np.searchsorted([c.instant for c in changes], instants, "right")])
 
 
+def from_wall(wall: Ints, zone: tzinfo | None, second_time: bool = False) -> Ints:
+    """A time that occurs twice means its first, or its `second_time`. One that the clocks skip means the change."""
+    if zone is None or not len(wall):
+        return wall
+    first = int(wall.min()) - DAY_S
+    changes = clock_changes(zone, first, int(wall.max()) + DAY_S)
+    offsets = np.array([offset_s(zone, first), *(change.after_s for change in changes)])
+    borders = [own.instant + (own.after_s if second_time else max(own.before_s, own.after_s)) for own in changes]
+    passed = np.searchsorted(borders, wall, "right")
+    next_change = np.array([*(own.instant for own in changes), np.iinfo(np.int64).max])[passed]
+    return np.asarray(np.minimum(wall - offsets[passed], next_change))
+
+
 def to_instant(moment: datetime, zone: tzinfo | None) -> int:
     """A wall time that occurs twice means its first time."""
     return round((moment if moment.tzinfo else moment.replace(tzinfo=zone or UTC)).timestamp())

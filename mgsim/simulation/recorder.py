@@ -33,8 +33,9 @@ class Recorder:
         self.plant, site = plant, scenario.site
         self.plan_history = PlanHistory(site, plans="scheduler" in run, persistence=run.get("foresight") == "forecast")
         components = {component.name: component.attributes() for component in site.components}
-        for name, soc in () if resumed else plant.state().soc.items():  # a cyclic plan picks its own start
-            components.get(name, {})["soc_initial"] = soc
+        socs = plant.state().soc
+        for store in () if resumed else site.batteries:  # a cyclic plan picks its own start
+            components[store.name]["soc_initial"] = socs[store.name]
         self.header = Header(
             axis=site.axis,
             scenario_json=scenario.resolved_json(),

@@ -17,9 +17,10 @@ from mgsim.dispatch.primitives.base import (
     add_to,
     emitted_kg,
 )
+from mgsim.dispatch.primitives.deferrable import Deferrable, Jobs
 from mgsim.dispatch.primitives.flow import Flow, output_blocks
 from mgsim.dispatch.primitives.link import Link
-from mgsim.dispatch.primitives.store import Store
+from mgsim.dispatch.primitives.store import Bounds, Store
 from mgsim.dispatch.primitives.unit import Unit
 
 __all__ = [
@@ -27,8 +28,11 @@ __all__ = [
     "NOTICED_KW",
     "Account",
     "Block",
+    "Bounds",
+    "Deferrable",
     "Flow",
     "Gases",
+    "Jobs",
     "Link",
     "Primitive",
     "Role",

@@ -39,6 +39,10 @@ class Role(IntEnum):
     RUN = 10
     DUMP = 11
     GAP = 12
+    BACKUP = 13
+    """Discharge below a store's reserve, for load that would otherwise be cut."""
+    DEFER = 14
+    """Demand that can wait for a later step."""
 
 
 LOST = (Role.SHED, Role.OWN_DRAW)
@@ -62,6 +66,8 @@ class Trajectory(NamedTuple):
     """Before the first step and after each: whether a unit is on, or a store's state of charge."""
     bill: Records | None = None
     """The amounts that a flow's tariff adds to the cost of its blocks."""
+    top_kw: Floats | None = None
+    """The most that a store could have given, if the plant has noted that."""
 
 
 class Account(NamedTuple):
@@ -88,6 +94,15 @@ class Primitive:
         return True
 
     @property
+    def holds_reserve(self) -> bool:
+        return False
+
+    @property
+    def lost_load_prices(self) -> list[float]:
+        """One for each part of its demand that counts as lost if it is cut."""
+        return []
+
+    @property
     def gases(self) -> set[str]:
         return set()
 
@@ -111,6 +126,10 @@ class Primitive:
     def dataset_on(self, bus: str) -> str:
         """The one of those that is about this bus."""
         return "power_kw"
+
+    def headroom_kw(self, trajectory: Trajectory) -> Profile:
+        """What it could have added for the whole of each step, if it `holds_reserve`."""
+        return 0.0
 
     def account(self, trajectory: Trajectory, step_h: float) -> Account:
         return Account(0.0)

@@ -41,6 +41,14 @@ class Flow(Primitive):
         return not self.roles.isdisjoint((Role.IMPORT, Role.EXPORT))
 
     @property
+    def holds_reserve(self) -> bool:
+        return Role.IMPORT in self.roles
+
+    @property
+    def lost_load_prices(self) -> list[float]:
+        return [highest(block.price_per_kwh) for block in self.blocks if block.role in LOST]
+
+    @property
     def low_kw(self) -> Profile:
         return self.blocks[0].low_kw
 
@@ -78,6 +86,9 @@ class Flow(Primitive):
             prices = {block.role: block.price_per_kwh for block in self.blocks}
             return {f"{role.name.lower()}_price_per_kwh": prices.get(role, 0.0) for role in (Role.IMPORT, Role.EXPORT)}
         return {"demand_kw": 0.0 - self.low_kw} if Role.SHED in self.roles else {"available_kw": self.wanted_kw}
+
+    def headroom_kw(self, trajectory: Trajectory) -> Profile:
+        return self.high_kw - trajectory.power_kw
 
     def account(self, trajectory: Trajectory, step_h: float) -> Account:
         cost: Profile = 0.0

@@ -33,6 +33,10 @@ class Unit(Primitive):
     may_export: bool = True
 
     @property
+    def holds_reserve(self) -> bool:
+        return True
+
+    @property
     def gases(self) -> set[str]:
         return {*self.kg_per_mwh, *self.kg_per_l}
 
@@ -78,6 +82,9 @@ class Unit(Primitive):
     def switching_cost(self, on: Bools) -> Floats:
         """`on` begins with the status before the first step."""
         return np.asarray((on[1:] > on[:-1]) * self.start_cost + (on[1:] < on[:-1]) * self.stop_cost)
+
+    def headroom_kw(self, trajectory: Trajectory) -> Profile:
+        return np.asarray((self.max_kw - trajectory.power_kw) * trajectory.state[1:])
 
     def account(self, trajectory: Trajectory, step_h: float) -> Account:
         running, on = self.while_running(trajectory.power_kw, step_h), trajectory.state[1:].astype(float)

@@ -12,7 +12,7 @@ from mgsim.arrays import Floats
 from mgsim.dispatch.bills import totals
 from mgsim.dispatch.primitives import Link, Trajectory
 from mgsim.scheduling.problem import Problem
-from mgsim.scheduling.schedule import Schedule, priced, weighed, within_range
+from mgsim.scheduling.schedule import Schedule, priced, weighed
 
 _ROUNDS = 4
 _SHARES = np.linspace(0, 1, 17)
@@ -90,9 +90,9 @@ def _mixed(problem: Problem, one: Schedule, other: Schedule, share: float) -> Sc
     power_kw = {name: kw + share * (other.power_kw[name] - kw) for name, kw in one.power_kw.items()}
     for store in site.stores:
         wanted_kw, flow = power_kw[store.name], next((own for own in site.billed if own.bus == store.bus), None)
-        power_kw[store.name] = within_range(store, state.soc[store.name], wanted_kw)[0]
+        power_kw[store.name] = store.within_range(state.soc[store.name], wanted_kw)[0]
         if (left_kw := power_kw[store.name] - wanted_kw).max() > site.resolution_kw:
-            if flow is None or not all(unit.may_export for unit in site.units):
+            if flow is None or site.limits or not all(unit.may_export for unit in site.units):
                 return None
             power_kw[flow.name] = power_kw[flow.name] - left_kw
             if (power_kw[flow.name] < flow.low_kw).any():

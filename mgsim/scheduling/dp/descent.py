@@ -61,14 +61,14 @@ class Descent:
         store = NO_STORE if place is None else self.stores[place : place + 1]
         buses = {*site.reach(group.buses[0], _TRADING_BUSES), *(() if place is None else [site.stores[place].bus])}
         with horizon.within(buses) as ports:
-            passes = Passes(store, horizon.curves(self.plan, choices), statuses, self.levels, horizon.kwh_price)
+            passes = Passes(store, horizon.curves_for_any_charge(self.plan, choices), statuses, self.levels, horizon)
             outcome = passes.best_cycle() if place is not None and site.stores[place].cyclic else passes.best()
             before = 0.0 if place is None else self.store_cost[place]
             if before < np.inf:
                 before += self.step_costs(ports) + self.switch_costs(units)
             if outcome.cost >= min(before, NEVER / 10):
                 return False
-            horizon.adopt(self.plan, choices, outcome.course.setting, outcome.course.kw)
+            horizon.adopt(self.plan, choices, outcome.course.setting, outcome.course.kw, outcome.store["soc"][0])
         if place is not None:
             self.stores[place], self.store_cost[place] = outcome.store[0], outcome.store_cost
             self.paths[site.stores[place].name] = np.concatenate([outcome.store["soc"], outcome.course.soc])
@@ -94,8 +94,11 @@ class Descent:
         return float(self.plan["cost"][:, ports].sum() + self.gaps_kw(ports) * gap_price)
 
     def gaps_kw(self, ports: Ints | slice = slice(None)) -> float:
-        is_gap = self.horizon.layout.step.ports["primitive"][ports] == r.GAP
-        gap_kw = np.abs(self.plan["kw"][:, ports][:, is_gap])
+        """The excess of a hard limit counts as one."""
+        primitive, kw = self.horizon.layout.step.ports["primitive"][ports], self.plan["kw"][:, ports]
+        gap_kw = np.abs(kw[:, primitive == r.GAP])
+        if self.site.limits:
+            gap_kw = np.append(gap_kw, kw[:, primitive == r.LIMIT])
         return float(gap_kw[gap_kw > self.site.resolution_kw].sum())
 
     def switch_costs(self, units: Iterable[Unit]) -> float:

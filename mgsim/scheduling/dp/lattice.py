@@ -44,18 +44,30 @@ class Statuses(NamedTuple):
 
 def levels_in_reach(pack: Mapping[str, float], start: float, steps: int, levels: int) -> tuple[float, float, int]:
     """The lowest level, the cell and the number of levels, which is near `levels`. Both limits lie on levels."""
-    low, high = pack["soc_min"], pack["soc_max"]
+    low, high = max(pack["soc_min"], pack["soc_reserve"]), pack["soc_max"]
+    if pack["is_deferrable"]:
+        return _levels_of_jobs(low, pack["charge_kw"] * pack["step_h"], levels)
     if pack["capacity_kwh"] == 0:
         return start, 1.0, 1
     per_kw = 1.25 * steps * pack["step_h"] / pack["capacity_kwh"]
     lowest = min(max(low, start - per_kw * pack["discharge_kw"] / pack["discharge_efficiency"]), start)
     lowest *= pack["retention"] ** steps
-    highest = min(high, start + per_kw * pack["charge_kw"])
+    highest = max(min(high, start + per_kw * pack["charge_kw"]), start)
     cell = max(highest - lowest, 1e-9) / (levels - 1)
     if high - low >= cell:
         cell = (high - low) / ceil((high - low) / cell - 1e-9)
     first, last = floor((lowest - high) / cell + 1e-9), ceil((highest - high) / cell - 1e-9)
     return high + first * cell, cell, last - first + 1
+
+
+def _levels_of_jobs(lowest: float, step_kwh: float, levels: int) -> tuple[float, float, int]:
+    """A step at full power is a whole number of cells, so that a job's last chance lies on levels."""
+    if lowest == 0:
+        return 0.0, 1.0, 1
+    cell = -lowest / (levels - 1)
+    cell = step_kwh / ceil(step_kwh / cell - 1e-9) if step_kwh >= cell / 4 else cell
+    below = ceil(-lowest / cell - 1e-9)
+    return -below * cell, cell, below + 1
 
 
 @helper

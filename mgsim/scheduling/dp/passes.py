@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgsim.arrays import Ints, Records
+from mgsim.arrays import Ints, Records, copied
 from mgsim.errors import InputError
 from mgsim.scheduling.curves import Curves
 from mgsim.scheduling.dp.lattice import NEVER, Lattice, Statuses, follow_need, levels_in_reach
 from mgsim.scheduling.dp.recursion import cost_to_go, recursion_for
 from mgsim.scheduling.dp.rollout import Course, roll_forward
+from mgsim.scheduling.horizon import Horizon
 
 _USUAL_VALUES = 20_000_000
 _MOST_VALUES = 250_000_000
@@ -30,9 +31,9 @@ class Outcome(NamedTuple):
 
 
 class Passes:
-    def __init__(self, store: Records, curves: Curves, statuses: Statuses, levels: int, kwh_price: float) -> None:
-        """`kwh_price` is about what a kWh from the most expensive unit counts."""
-        self.store, self.curves, self.statuses, self.kwh_price = store, curves, statuses, kwh_price
+    def __init__(self, store: Records, curves: Curves, statuses: Statuses, levels: int, horizon: Horizon) -> None:
+        self.store, self.curves, self.statuses = store, curves, statuses
+        self.kwh_price, self.bounds = horizon.kwh_price, horizon.layout.offers.values
         self.steps, self.pack = len(statuses.regime), dict(zip(store.dtype.names or (), store.item()))
         per_level = (self.steps + 1) * len(statuses.pattern)
         if per_level * _CORRIDOR > _MOST_VALUES:
@@ -103,15 +104,17 @@ class Passes:
         lattice = Lattice(
             np.full(self.steps + 1, low), self.cell, count, min(15, count) if self.varies else 1, self.any_status
         )
-        if count > 1 and len(self.statuses.pattern) > 1:
+        if count > 1 and len(self.statuses.pattern) > 1 and not self.pack["is_deferrable"]:
             self.has_jumps = follow_need(store, self.curves, 20 * self.kwh_price * self.pack["step_h"], lattice)
         return self._run(store, lattice._replace(levels=count + self.has_jumps))
 
     def _run(self, store: Records, lattice: Lattice) -> Outcome:
         value = np.empty((self.steps + 1, len(self.statuses.pattern), lattice.levels))
         course = Course(np.zeros(self.steps), np.zeros(self.steps), *np.zeros((2, self.steps), dtype=np.int64))
-        cost_to_go(store, recursion_for(self.pack, self.curves, self.statuses, lattice), value)
-        return Outcome(*roll_forward(store, self.curves, self.statuses, lattice, value, course), course, store)
+        recursion = recursion_for(self.pack, self.curves, self.statuses, lattice, self.bounds)
+        stepped = copied(store) if self.pack["first_column"] >= 0 else store  # each step's bounds are written to it
+        cost_to_go(stepped, recursion, value)
+        return Outcome(*roll_forward(stepped, recursion, value, course), course, store)
 
 
 def _cost(outcome: Outcome) -> float:

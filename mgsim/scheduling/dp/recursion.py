@@ -5,7 +5,8 @@ The cost-to-go V[t](e, s) is the least cost from step t on, with the charge e an
     V[t](e, s) = min over p and u of   switch(s, u) + C[t, u](p) + own(p) + V[t + 1](e − drawn(p), next(s, u))
 
 The store's power is p, and u says which units run. C is the cost of the rest of the site, which the dispatch has traced
-as a piecewise-linear curve. At the end, V is the price of missing `soc_final`.
+as a piecewise-linear curve. The store's own cost includes that of ending a step below its floor. At the end, V is the
+price of missing `soc_final`.
 
 V is kept on a lattice of charge levels and interpolated between them. The moves from a level are those that land on a
 level, and those to each breakpoint of C. A move is the same shift for a whole band of levels, so the inner loop is a
@@ -20,12 +21,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mgsim.arrays import Floats, Record, Records, record
-from mgsim.dispatch.compiler import helper, kernel, merged
+from mgsim.dispatch.compiler import helper, inlined, kernel, merged
+from mgsim.dispatch.offers import read_bounds
 from mgsim.physics import battery
 from mgsim.physics.costs import depth_cost, throughput_cost_per_h
 from mgsim.scheduling.curves import Curves, cost_between, curve_cost
 from mgsim.scheduling.dp.lattice import NEVER, ON_LEVEL, Lattice, Statuses, considered
-from mgsim.scheduling.stores import PowerFit, fitted_drop, fitted_kw, miss_cost, power_fit_at
+from mgsim.scheduling.headroom import curves_at_top, highest_need_kw, room_for, top_at
+from mgsim.scheduling.stores import PowerFit, fitted_drop, fitted_kw, floor_cost, miss_cost, power_fit_at
 
 MOVE = record(whole=int, part=float, way=int, cost=float)
 _CHARGE, _DISCHARGE = range(2)
@@ -54,19 +57,40 @@ class Recursion(NamedTuple):
     statuses: Statuses
     lattice: Lattice
     tables: Tables
+    bounds: Floats
+    """The values of the offers, which have the store's bounds."""
+    at_top: Curves
+    """Room for the curves at one charge, for a store that holds a reserve."""
 
 
-def recursion_for(pack: Mapping[str, float], curves: Curves, statuses: Statuses, lattice: Lattice) -> Recursion:
+def recursion_for(
+    pack: Mapping[str, float], curves: Curves, statuses: Statuses, lattice: Lattice, bounds: Floats
+) -> Recursion:
     most_kw = max(pack["charge_kw"], pack["discharge_kw"] / pack["discharge_efficiency"])
     reach = (1 + (pack["capacity_ah"] > 0)) * most_kw * pack["step_h"] / (pack["capacity_kwh"] or 1.0)
-    reach += 1 - pack["retention"] + float(np.abs(lattice.origin[1:] - lattice.origin[:-1]).max())
+    reach += 1 - pack["retention"] + pack["drain"] + float(np.abs(lattice.origin[1:] - lattice.origin[:-1]).max())
     margin = min(int(reach / lattice.cell) + 2, lattice.levels)
     rows = np.empty((6, len(statuses.pattern) * (lattice.levels + margin) + margin + 4))
     rows.fill(NEVER)
     points, settings = ((first[1:] - first[:-1]).max() for first in (curves.first, statuses.first_setting))
-    on_level, between = np.empty((2, 2 * margin + 4)), np.empty((points + 1) * settings, MOVE)
+    on_level, between = np.empty((2, 2 * margin + 4)), np.empty((points + 3) * settings, MOVE)
     tables = Tables(lattice.levels, rows[:2], rows[2:4], rows[4:], margin, on_level, between)
-    return Recursion(curves, statuses, lattice, tables)
+    return Recursion(curves, statuses, lattice, tables, bounds, room_for(curves, int(statuses.first_setting[-1])))
+
+
+@inlined
+def is_overfull(store: Record) -> bool:
+    """Such a store starts above its `soc_max`. It may rest there, but not charge."""
+    return bool(store.soc > store.soc_max and not store.is_deferrable)
+
+
+@inlined
+def true_curves(store: Record, recursion: Recursion, first: int, stop: int, soc: float) -> tuple[Curves, int]:
+    """Those from `first` to `stop` as they are at this rested charge, and where they begin."""
+    if len(recursion.curves.need_kw) == 0:
+        return recursion.curves, first
+    curves_at_top(recursion.curves, first, stop, top_at(store, soc), store.shortfall_cost, recursion.at_top)
+    return recursion.at_top, 0
 
 
 @helper
@@ -85,14 +109,14 @@ def list_moves(
         if last < first or curves.kw[first] > most_kw or curves.kw[last] < least_kw:
             continue
         low_kw, high_kw = max(curves.kw[first], least_kw), min(curves.kw[last], most_kw)
-        for point in range(first, last + 2):  # the last round is rest
+        for point in range(first, last + 2 + is_overfull(store)):  # then rest, which may also go as a discharge
             kw = min(max(curves.kw[point] if point <= last else 0.0, low_kw), high_kw)
             shift = rest - fitted_drop(fit, kw) / cell
             if abs(shift) >= margin:
                 continue
             cost = curves.cost[point] if point <= last and kw == curves.kw[point] else curve_cost(curves, curve, kw)
             cost += throughput_cost_per_h(store, kw) * store.step_h
-            whole, way = floor(shift + ON_LEVEL), int(kw > 0)
+            whole, way = floor(shift + ON_LEVEL), int(kw > 0 or (kw == 0 and point > last + 1))
             if shift - whole > ON_LEVEL:
                 move = tables.between[count]
                 move.whole, move.part, move.way, move.cost = whole, shift - whole, way, cost
@@ -174,19 +198,36 @@ def row_start(tables: Tables, status: int) -> int:
 
 
 @helper
+def extend_below_floor(store: Record, origin: float, cell: float, values: Floats) -> None:
+    """No deferrable load is ever below its floor, so those levels only serve to interpolate. They go on for a cell."""
+    above = min(max(ceil((store.soc_floor - origin) / cell - ON_LEVEL), 0), values.shape[1] - 1)
+    for value in values:
+        fall = min(max(value[above] - value[min(above + 1, len(value) - 1)], 0.0), store.floor_price * cell)
+        for level in range(above):
+            value[level] = value[above] + fall
+
+
+@helper
 def prepare_landing(
     store: Record, lattice: Lattice, tables: Tables, ahead: Floats, step: int, first: int, stop: int
 ) -> None:
     """Wear is a difference of depths, so the depth at the end goes here and that at the start comes off later."""
     origin, cell, holding = lattice.origin[step + 1], lattice.cell, store.holding
-    top, bottom = (store.soc_max - origin) / cell + ON_LEVEL, (store.soc_min - origin) / cell - ON_LEVEL
+    top = (store.soc_max - origin) / cell + (1 - ON_LEVEL if store.is_deferrable else ON_LEVEL)
+    bottom = (max(store.soc_min, store.soc_reserve) - origin) / cell - ON_LEVEL
+    if store.is_deferrable:
+        extend_below_floor(store, origin, cell, ahead[first:stop])
     for status in range(first, stop):
         value, start = ahead[status], row_start(tables, status)
         resting, discharging = tables.landing[_CHARGE, start:], tables.landing[_DISCHARGE, start:]
         for level in range(len(value)):
             resting[level] = value[level] - holding * (origin + level * cell) if level <= top else NEVER
+        for level in range(len(value) if store.floor_price > 0 else 0):
+            resting[level] += floor_cost(store, origin + level * cell)
         for level in range(len(value)):
             discharging[level] = resting[level] if level >= bottom else NEVER
+        for level in range(max(floor(top) + 1, 0), len(value) if is_overfull(store) else 0):
+            discharging[level] = value[level] - holding * (origin + level * cell)
     for way in range(2):
         best = tables.best[way, row_start(tables, first) : row_start(tables, stop)]
         for place in range(len(best)):
@@ -207,18 +248,27 @@ def add_depth(
 
 @helper
 def try_pattern(store: Record, recursion: Recursion, step: int, row: int, pattern: int) -> None:
-    curves, statuses, lattice, tables = recursion
+    """Where the store's charge bears on a reserve, each level is a band of its own."""
+    curves, statuses, lattice, tables, _, _ = recursion
     first, stop = considered(lattice, statuses, step)
     first, stop = max(first, statuses.first_status[pattern]), min(stop, statuses.first_status[pattern + 1])
     curve = row * statuses.first_setting[-1]
     span = (curve + statuses.first_setting[pattern], curve + statuses.first_setting[pattern + 1])
-    for band in range(lattice.bands):
-        low, high = band * lattice.levels // lattice.bands, (band + 1) * lattice.levels // lattice.bands
+    enough_kw = highest_need_kw(store, curves, span[0], span[1]) if len(curves.need_kw) else 0.0
+    band = high = 0
+    while high < lattice.levels:
+        low, band = high, band + (high == band * lattice.levels // lattice.bands)
+        lowest_soc = battery.rested(store, lattice.origin[step] + low * lattice.cell)
+        is_short = enough_kw > 0 and top_at(store, lowest_soc) < enough_kw
+        high = low + 1 if is_short else band * lattice.levels // lattice.bands
         middle = min(max(lattice.origin[step] + (low + high - 1) / 2 * lattice.cell, store.soc_min / 2), 1.0)
         soc = battery.rested(store, middle)
         rest = (lattice.origin[step] - lattice.origin[step + 1] + soc - middle) / lattice.cell
-        between = list_moves(store, power_fit_at(store, soc), curves, span, rest, lattice.cell, tables)
-        together = stop - first if lattice.bands == 1 else 1  # whole rows make one stretch, margins and all
+        own, start = true_curves(store, recursion, span[0], span[1], lowest_soc)
+        between = list_moves(
+            store, power_fit_at(store, soc), own, (start, start + span[1] - span[0]), rest, lattice.cell, tables
+        )
+        together = stop - first if high - low == lattice.levels else 1  # whole rows make one stretch, margins and all
         for status in range(first, stop, together):
             relax(tables, between, row_start(tables, status) + low, row_start(tables, status + together - 1) + high)
 
@@ -226,7 +276,8 @@ def try_pattern(store: Record, recursion: Recursion, step: int, row: int, patter
 @merged
 def step_back(store: Record, recursion: Recursion, step: int, row: int, ahead: Floats, value: Floats) -> None:
     """From the cost-to-go `ahead` of a step to its `value` before it, by status and level, on the curves of a row."""
-    _, statuses, lattice, tables = recursion
+    _, statuses, lattice, tables, bounds, _ = recursion
+    read_bounds(store, bounds, row % len(bounds))
     first, stop = considered(lattice, statuses, step)
     prepare_landing(store, lattice, tables, ahead, step, first, stop)
     for pattern in range(statuses.pattern[first], statuses.pattern[stop - 1] + 1):

@@ -18,7 +18,7 @@ from mgsim.scheduling.dp.price_search import search_prices
 from mgsim.scheduling.horizon import Horizon
 from mgsim.scheduling.margins import Margins, are_alike, at_margins, margins_at
 from mgsim.scheduling.problem import Problem
-from mgsim.scheduling.schedule import Schedule, priced, weighed
+from mgsim.scheduling.schedule import Schedule, repriced, weighed
 
 _WORK_PER_BUS = 120_000  # in steps times statuses and settings; further starts are tried while it lasts
 _MOST_BUDGETED_BUSES = 10
@@ -54,7 +54,7 @@ class DynamicProgramming:
         if site.meters and any(amounts["minimum_top_up"].sum() > 1e-9 for amounts, _ in billed):
             self._search_bill(problem, starts[0], tried, heeds_minimum=True)
         best = best_blend(problem, tried) if starts[0] else min(tried, key=lambda own: weighed(site, state, own).sum())
-        plan = priced(site, state, best.power_kw, best.on, best.soc)
+        plan = repriced(site, state, best)
         return replace(plan, evaluations=sum(own.evaluations for own in tried))
 
     def best_margins(self, problem: Problem, power_kw: Mapping[str, Floats] | None = None) -> Margins:

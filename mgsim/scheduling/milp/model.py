@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mgsim.arrays import Bools, Floats, Ints, Profile
+from mgsim.dispatch.limits import Amount
 from mgsim.dispatch.network import State
 from mgsim.dispatch.primitives import Gases
 from mgsim.scenario.site import Site
@@ -36,6 +37,10 @@ class Model(Program):
         self.on: dict[str, Ints] = {}
         self.energy: dict[str, Ints] = {}
         """What each store holds at the start and after each step."""
+        self.job_kw: dict[str, Ints] = {}
+        """Of each deferrable load, in the order of its stays."""
+        self.amounts: dict[tuple[str, Amount], list[Term]] = {}
+        """By primitive, what joint limits may count of it."""
         self.switches: list[Switch] = []
         self.overpriced = 0.0
         """The most by which the model's cost of any plan lies above its true cost."""

@@ -1,16 +1,18 @@
-"""Flows, links and the balance of each bus as constraints."""
+"""Flows, links, joint limits and the balance of each bus as constraints."""
 
 from typing import Any
 
 import numpy as np
 
 from mgsim.arrays import Floats, Ints
+from mgsim.dispatch.limits import Amount, Limit, Reserve
 from mgsim.dispatch.network import State
 from mgsim.dispatch.primitives import LOST, Account, Block, Flow, Link, Role, emitted_kg
 from mgsim.dispatch.ties import LINK_TIES, TIES
 from mgsim.physics.link import Bend
 from mgsim.scenario.site import Site
 from mgsim.scheduling.milp.bills import add_bill, most_discount_per_kwh
+from mgsim.scheduling.milp.jobs import add_jobs
 from mgsim.scheduling.milp.model import Model, Switch
 from mgsim.scheduling.milp.program import Term
 from mgsim.scheduling.milp.stores import add_store
@@ -23,8 +25,12 @@ def formulate(site: Site, state: State) -> Model:
         add_unit(model, unit)
     for flow in site.flows:
         _add_flow(model, flow)
-    for store in site.stores:
+    for store in site.batteries:
         add_store(model, store)
+    for load in site.deferrables:
+        add_jobs(model, load)
+    for limit in site.limits:
+        _add_limit(model, limit)
     into: dict[str, list[Term]] = {bus: [_dump(model, bus)] for bus in site.buses}
     for primitive in (*site.flows, *site.units, *site.stores):
         into[primitive.bus] += model.power[primitive.name]
@@ -39,6 +45,35 @@ def formulate(site: Site, state: State) -> Model:
     for terms in into.values():
         model.require(terms, 0, 0)
     return model
+
+
+def _add_limit(model: Model, limit: Limit) -> None:
+    terms = [
+        (columns, weight * own)
+        for part, amount, weight in limit.terms
+        for columns, own in model.amounts[part.name, amount]
+    ]
+    if isinstance(limit, Reserve):
+        shortfall = model.columns(model.zero, np.inf, unserved_cost=limit.price_per_kwh * model.step_h)
+        model.require([(shortfall, -1.0), *terms], high=-limit.need_kw)
+    else:
+        model.require(terms, high=0)
+
+
+def _note_amounts(model: Model, flow: Flow, blocks: list[Block], used: Ints) -> None:
+    """From its blocks other than exports."""
+
+    def of(*roles: Role) -> Ints:
+        return used[[block.role in roles for block in blocks]]
+
+    demand_roles, amounts = (Role.REDUCE, *LOST), model.amounts
+    amounts[flow.name, Amount.GIVEN] = [(of(Role.OUTPUT, Role.FIRM, Role.IMPORT), 1.0)]
+    amounts[flow.name, Amount.TAKEN] = [(model.fixed(flow.width_kw(*demand_roles)), 1.0), (of(*demand_roles), -1.0)]
+    amounts[flow.name, Amount.LOST] = [(of(*LOST), 1.0)]
+    amounts[flow.name, Amount.HEADROOM] = [
+        (model.fixed(flow.high_kw), 1.0),
+        *((c, -k) for c, k in model.power[flow.name]),
+    ]
 
 
 def _received(model: Model, link: Link, sent: Ints) -> list[Term]:
@@ -67,6 +102,8 @@ def _add_flow(model: Model, flow: Flow) -> None:
     sold, used = _add_blocks(model, exports, -1.0), _add_blocks(model, others, 1.0)
     border_kw = exports[0].high_kw if exports else flow.low_kw
     model.power[flow.name] = [(model.fixed(border_kw), 1.0), (used, 1.0), (sold, -1.0)]
+    if model.site.limits:
+        _note_amounts(model, flow, others, used)
     if exports and others:
         best_price = np.max([block.price_per_kwh + model.zero for block in exports], axis=0)
         least_price = np.min([block.price_per_kwh + model.zero for block in others], axis=0)

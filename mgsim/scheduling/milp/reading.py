@@ -1,16 +1,19 @@
 """Turns the solver's numbers into a plan that holds to the last digit."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from mgsim.arrays import Bools, Floats
+from mgsim.arrays import Floats, Records
+from mgsim.dispatch.jobs import ALLOTMENT, serve
+from mgsim.dispatch.primitives import Deferrable
 from mgsim.scenario.site import Site
 from mgsim.scheduling.milp.model import Model
 from mgsim.scheduling.milp.stores import nearest_energy_model
-from mgsim.scheduling.schedule import within_range
+from mgsim.scheduling.schedule import Schedule, priced
 
 
-def read(model: Model, values: Floats) -> tuple[dict[str, Floats], dict[str, Bools], dict[str, Floats]]:
-    """The power by name, which units run, and each store's charge."""
+def read(model: Model, values: Floats) -> Schedule:
     site = model.site
     values = np.where(model.integer, values.round(), values).clip(model.low, model.high)
     power_kw = {name: model.power_kw(name, values) for name in model.power}
@@ -22,15 +25,28 @@ def read(model: Model, values: Floats) -> tuple[dict[str, Floats], dict[str, Boo
     for flow in site.flows:
         power_kw[flow.name] = np.minimum(power_kw[flow.name], flow.high_kw)
     paths = {}
-    for store in site.stores:
+    for store in site.batteries:
         soc = model.state.soc[store.name]
         if store.cyclic:
             soc = float(values[model.energy[store.name][0]]) / nearest_energy_model(store.pack).capacity_kwh
-        power_kw[store.name], paths[store.name] = within_range(
-            store, min(soc, store.pack.soc_max), power_kw[store.name]
-        )
+            soc = min(soc, store.pack.soc_max)
+        power_kw[store.name], paths[store.name] = store.within_range(soc, power_kw[store.name])
+    allotments = {load.name: _allotments(load, values[model.job_kw[load.name]]) for load in site.deferrables}
+    for load in site.deferrables:
+        served = serve(load, model.state, -power_kw[load.name], allotments[load.name])
+        power_kw[load.name] = 0.0 - served["kw"]
+        paths[load.name] = np.append(model.state.soc[load.name], 0.0 - served["remaining_kwh"])
     _close_balance(site, power_kw)
-    return power_kw, on, paths
+    return replace(priced(site, model.state, power_kw, on, paths), allotments=allotments)
+
+
+def _allotments(load: Deferrable, kw: Floats) -> Records:
+    stays = load.jobs.stays()
+    given = np.flatnonzero(kw > 0)
+    given = given[np.argsort(stays.step[given], kind="stable")]
+    found = np.zeros(len(given), ALLOTMENT)
+    found["step"], found["job"], found["kw"] = stays.step[given], stays.job[given], kw[given]
+    return found
 
 
 def _close_balance(site: Site, power_kw: dict[str, Floats]) -> None:

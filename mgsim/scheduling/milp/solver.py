@@ -12,7 +12,7 @@ from mgsim.scenario.schema import MilpOptions
 from mgsim.scheduling.milp.network import formulate
 from mgsim.scheduling.milp.reading import read
 from mgsim.scheduling.problem import Problem
-from mgsim.scheduling.schedule import Schedule, priced, weighed
+from mgsim.scheduling.schedule import Schedule, weighed
 
 Weights = Mapping[str, float]
 
@@ -58,7 +58,7 @@ class Stages:
         if self.values is None:
             warn("milp found no plan within scheduler.milp.time_limit, so the plan is dp's. Raise the limit.")
         if self.values is not None and self.is_feasible and not problem.site.has_tremblay:
-            plan = priced(problem.site, problem.state, *read(self.model, self.values))
+            plan = read(self.model, self.values)
         else:
             plan = self._mended(mended_on, self.values)
         if self.timed_out and self._relaxed is not None and self._relaxed is not self.values:
@@ -69,7 +69,7 @@ class Stages:
     def _mended(self, problem: Problem, values: Floats | None) -> Schedule:
         from mgsim.scheduling.dp.repair import repair
 
-        return repair(problem, None if values is None else read(self.model, values)[:2])
+        return repair(problem, None if values is None else read(self.model, values))
 
     def _search(self, weights: Weights) -> float:
         """Solves with ever more binaries, until the solution abuses none of the switches."""

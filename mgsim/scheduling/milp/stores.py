@@ -3,6 +3,7 @@
 import numpy as np
 
 from mgsim.arrays import Bools, Floats, Ints
+from mgsim.dispatch.limits import Amount
 from mgsim.dispatch.primitives import Role, Store
 from mgsim.dispatch.ties import TIES
 from mgsim.physics.battery import Pack, power_for
@@ -23,18 +24,26 @@ def add_store(model: Model, store: Store) -> None:
         model.zero, most_out_kw, cost=rates.discharge_per_kwh * step_h, tie=TIES[Role.DISCHARGE] * step_h, **emitted
     )
     model.power[store.name] = [(discharge, 1.0), (charge, -1.0)]
+    model.amounts.update({(store.name, Amount.GIVEN): [(discharge, 1.0)], (store.name, Amount.TAKEN): [(charge, 1.0)]})
 
-    # Only discharge stops at soc_min. A battery may start below it, and decay below it.
+    # Only discharge stops at the lower limit, and only charge at the upper one. A battery may start or decay beyond.
     decay = pack.retention ** np.arange(len(model.zero) + 1)
-    low_kwh = capacity_kwh * min(pack.soc_min, pack.soc_min if store.cyclic else start) * decay
-    high_kwh = np.full(len(decay), capacity_kwh * pack.soc_max)
+    stop = np.maximum(store.bounds.soc_reserve if store.bounds else 0.0, pack.soc_min) + model.zero
+    low_kwh = capacity_kwh * np.minimum.accumulate(np.append(pack.soc_min if store.cyclic else start, stop)) * decay
+    high_kwh = capacity_kwh * np.maximum(pack.soc_max, (not store.cyclic) * start * decay)
     low_kwh[0], high_kwh[0] = capacity_kwh * np.array([pack.soc_min, pack.soc_max] if store.cyclic else [start, start])
     energy = model.energy[store.name] = model.columns(low_kwh, high_kwh, tie=-0.5 / len(decay))
     flows = [(charge, -pack.charge_efficiency * step_h), (discharge, step_h / pack.discharge_efficiency)]
     model.require([(energy[1:], 1.0), (energy[:-1], -pack.retention), *flows], 0, 0)
+    if any(reserve.bus == store.bus for reserve in model.site.reserves):
+        model.amounts[store.name, Amount.HEADROOM] = [
+            (_top(model, pack, energy[:-1]), 1.0),
+            (discharge, -1.0),
+            (charge, 1.0),
+        ]
     if capacity_kwh == 0:
         return
-    _directions(model, store, charge, discharge, energy[1:], capacity_kwh * pack.soc_min)
+    _directions(model, store, (charge, discharge, energy[1:]), capacity_kwh * stop, capacity_kwh * pack.soc_max)
     _goal(model, store, energy, pack)
     for flow, most_kw in ((charge, most_in_kw), (discharge, most_out_kw)):
         if rates.per_kw2h > 0 and most_kw > 0:
@@ -65,25 +74,51 @@ def nearest_energy_model(pack: Pack) -> Pack:
     )
 
 
-def _directions(model: Model, store: Store, charge: Ints, discharge: Ints, energy: Ints, least_kwh: float) -> None:
-    pack, rates = store.pack, store.rates
-    below_kwh = least_kwh - model.low[energy]
+def _top(model: Model, pack: Pack, energy: Ints) -> Ints:
+    """The most that it could give in each step, from its energy at the start. Below `soc_min` that is nothing."""
+    top, per_kwh = model.columns(model.zero, pack.discharge_kw), pack.discharge_efficiency / model.step_h
+    empty_kw, has_charge = per_kwh * pack.soc_min * pack.capacity_kwh, model.columns(model.zero, 1)
+    lowest_kw = np.minimum(per_kwh * pack.retention * model.low[energy], empty_kw)
+    model.require([(top, 1.0), (has_charge, -pack.discharge_kw)], high=0)
+    model.require(
+        [(top, 1.0), (energy, -per_kwh * pack.retention), (has_charge, empty_kw - lowest_kw)], high=-lowest_kw
+    )
+    model.switches.append(
+        Switch(
+            has_charge,
+            lambda x: x[top] > np.maximum(per_kwh * pack.retention * x[energy] - empty_kw, 0) + model.tiny_kw,
+        )
+    )
+    return top
+
+
+def _directions(
+    model: Model, store: Store, columns: tuple[Ints, Ints, Ints], least_kwh: Floats, most_kwh: float
+) -> None:
+    pack, rates, (charge, discharge, energy) = store.pack, store.rates, columns
+    below_kwh, above_kwh = least_kwh - model.low[energy], model.high[energy] - most_kwh
     is_lossless = pack.charge_efficiency * pack.discharge_efficiency == 1 and pack.capacity_ah == 0
     nets_out = is_lossless and rates.charge_per_kwh + rates.discharge_per_kwh >= 0
 
     def is_abused(values: Floats) -> Bools:
         both = (np.minimum(values[charge], values[discharge]) > model.tiny_kw) & (not nets_out)
         too_deep = (values[discharge] > model.tiny_kw) & (values[energy] < least_kwh - model.tiny_kw)
-        return np.asarray(both | too_deep)
+        too_high = (values[charge] > model.tiny_kw) & (values[energy] > most_kwh + model.tiny_kw)
+        return np.asarray(both | too_deep | too_high)
 
     discharging = model.direction(discharge, charge)
     if below_kwh.any():
         model.require([(energy, 1.0), (discharging, -below_kwh)], low=model.low[energy])
+    if above_kwh.any():
+        model.require([(energy, 1.0), (discharging, -above_kwh)], high=most_kwh)
     model.switches.append(Switch(discharging, is_abused))
 
 
 def _goal(model: Model, store: Store, energy: Ints, pack: Pack) -> None:
     price = goal_miss_per_kwh(model.site) * pack.discharge_efficiency
+    if store.bounds and np.any(store.bounds.soc_floor):
+        below = model.columns(model.zero, np.inf, miss=price)
+        model.require([(energy[1:], 1.0), (below, 1.0)], low=store.bounds.soc_floor * pack.capacity_kwh)
     if store.cyclic:
         short, over = (model.columns(np.zeros(1), np.inf, miss=price) for _ in range(2))
         model.require([(energy[-1:], 1.0), (energy[:1], -1.0), (short, 1.0), (over, -1.0)], 0, 0)
@@ -96,7 +131,8 @@ def _wear(model: Model, store: Store, energy: Ints, pack: Pack) -> None:
     """The charge fills layers from the bottom, and what a discharge takes from a layer has that layer's price."""
     steps, rates = len(model.zero), store.rates
     bottom = min(float(model.low[energy].min()) / pack.capacity_kwh, pack.soc_max - 1e-6)
-    levels = np.linspace(bottom, pack.soc_max, min(max(_WEAR_BINARIES // steps, 8), 40) + 1)
+    highest = float(model.high[energy].max()) / pack.capacity_kwh
+    levels = np.linspace(bottom, highest, min(max(_WEAR_BINARIES // steps, 8), 40) + 1)
     fine = np.linspace(levels[0], levels[-1], 64 * (len(levels) - 1) + 1)
     worn, finely_worn = (rates.wear_scale * (1 - soc) ** rates.wear_exponent for soc in (levels, fine))
     # Between two levels a chord stands for the curve, and each run of discharge has two ends.

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from mgsim.arrays import Floats, Ints
+from mgsim.dispatch.limits import Amount
 from mgsim.dispatch.primitives import Unit
 from mgsim.scheduling.goals import allowed_course
 from mgsim.scheduling.milp.model import Model, earlier, tangents
@@ -36,6 +37,7 @@ def add_unit(model: Model, unit: Unit) -> None:
     concave = np.flatnonzero(np.diff(l_per_kwh) < -1e-9 * np.abs(l_per_kwh[1:])) + 1
     model.fill_in_order(segments, widths, concave.tolist(), on)
     model.power[unit.name] = [(on, low_kw), (segments, 1.0)]
+    model.amounts[unit.name, Amount.HEADROOM] = [(on, unit.max_kw - low_kw), (segments, -1.0)]
 
 
 def _commitment(model: Model, unit: Unit) -> Ints:

@@ -22,7 +22,7 @@ from mgsim.scheduling.population.bounds import soc_bounds
 from mgsim.scheduling.population.encoding import Encoding
 from mgsim.scheduling.population.policy import BOUND, STORE_VARIABLES, THRESHOLD, Policy
 from mgsim.scheduling.population.price_levels import LEVELS, blend_levels, value_levels
-from mgsim.scheduling.schedule import Schedule, priced, soc_path
+from mgsim.scheduling.schedule import Schedule, priced
 from mgsim.scheduling.steps import POSITION
 
 _MOST_TABULATED_SETTINGS = 32
@@ -63,6 +63,7 @@ class Decoder(ABC):
             by_power=by_power,
             units=self.equipment.units,
             thresholds=self._thresholds(),
+            offers=horizon.layout.offers.values,
         )
 
     def values(self, candidates: Floats) -> Floats:
@@ -84,7 +85,7 @@ class Decoder(ABC):
         for store, start in zip(site.stores, self.policy.variables["start"]):
             if start >= 0:
                 soc = store.pack.soc_min + float(variables[0, start]) * (store.pack.soc_max - store.pack.soc_min)
-                paths[store.name] = soc_path(store.pack, soc, power_kw[store.name])
+                paths[store.name] = store.soc_path(soc, power_kw[store.name])
         return priced(site, self.horizon.state, power_kw, on, paths)
 
     def _thresholds(self) -> Records:
@@ -110,7 +111,7 @@ def decoder_for(site: Site, state: State, by_power: bool) -> Decoder:
     horizon = _horizon(site, state)
     settings = prod(len(switch.modes) for switch in horizon.switches)
     is_small = settings <= min(_MOST_TABULATED_SETTINGS, _MOST_TABULATED_CURVES // horizon.steps)
-    if is_small and len(site.stores) <= 1 and not site.billed:
+    if is_small and len(site.stores) <= 1 and not site.billed and not (site.reserves and site.stores):
         return Tabulated(horizon, by_power)
     return Live([horizon], by_power)
 

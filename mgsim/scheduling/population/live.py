@@ -11,13 +11,15 @@ from mgsim.dispatch import records as r
 from mgsim.dispatch.bids import bid_in_row, price_gaps, used_kw
 from mgsim.dispatch.commitment import commit
 from mgsim.dispatch.compiler import helper, kernel, merged
+from mgsim.dispatch.joint import excess_kw, price_of
 from mgsim.dispatch.modes import dispatch_from_scratch, set_widest_mode
-from mgsim.dispatch.offers import add_block, advance, offer_link
+from mgsim.dispatch.offers import add_block, advance, offer_link, read_blocks, top_kw
 from mgsim.dispatch.primitives import Role
 from mgsim.dispatch.records import Equipment, Offers, Step
+from mgsim.physics.battery import soc_after
 from mgsim.scheduling.population.policy import Policy, StoreBid, begin_store, level_at, set_thresholds, store_bid
 from mgsim.scheduling.steps import bid_with_allowance
-from mgsim.scheduling.stores import miss_cost, step_cost
+from mgsim.scheduling.stores import floor_cost, miss_cost, step_cost
 
 PEAK_CHOICE = record(variable=int, base_kw=float, span_kw=float)
 """A step's import that is free of a demand charge is `base_kw + variable * span_kw`."""
@@ -105,7 +107,7 @@ def post_bids(policy: Policy, shared: Shared, scratch: LiveScratch, row: int, va
         if port.primitive == r.STORE:
             store = equipment.stores[port.place]
             bid = store_bid(policy, store, port.place, row, variables, scratch.levels[port.place], store.soc)
-            store.rested_soc = bid.soc
+            store.rested_soc, port.top_kw = bid.soc, top_kw(store, bid.soc, bid.most_kw)
             post_store_bid(step, number, bid)
         else:
             bid_in_row(step, equipment.offers, number, row)
@@ -128,14 +130,24 @@ def post_bids(policy: Policy, shared: Shared, scratch: LiveScratch, row: int, va
             if status == r.UNDECIDED:
                 port.on_cost, port.off_cost = port.on_cost + threshold.to_run, threshold.to_rest
         set_widest_mode(step, number, status)
-    for number in range(step.buses[-1].stop_port, len(step.ports)):
+    for number in range(step.buses[-1].stop_port, step.tally[0].first_limit):
         offer_link(step, equipment.offers, number, row)
+    for number in range(step.tally[0].first_reserve, len(step.ports)):
+        read_blocks(step, equipment.offers, number, row)
 
 
 @helper
 def account(policy: Policy, scratch: LiveScratch, candidate: int, row: int, values: Floats) -> None:
     """Advances the state, and adds the step to the value of each objective."""
     equipment, step = scratch.equipment, scratch.equipment.step
+    penalty = 0.0  # it counts the same under every objective
+    for number in range(step.tally[0].first_limit, len(step.ports)):
+        penalty += price_of(step, number) * excess_kw(step, number)
+    for store in equipment.stores:
+        if store.floor_price > 0:
+            penalty += floor_cost(store, soc_after(store, store.rested_soc, step.ports[store.port].kw))
+    for objective in range(len(values)):
+        values[objective] += penalty
     for number in range(step.buses[-1].stop_port):
         port = step.ports[number]
         money = advance(equipment, number, row)

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from mgsim.arrays import Floats, Ints, Record, Records, record
 from mgsim.dispatch.compiler import helper, inlined
+from mgsim.dispatch.offers import read_bounds
 from mgsim.physics import battery
 from mgsim.physics.commitment import choices
 from mgsim.physics.costs import depth_cost
@@ -42,6 +43,8 @@ class Policy(NamedTuple):
     by_power: bool
     units: Records
     thresholds: Records
+    offers: Floats
+    """Their values, which have the stores' own bounds."""
 
 
 class StoreBid(NamedTuple):
@@ -81,6 +84,7 @@ def level_at(levels: Floats, share: float) -> float:
 def store_bid(
     policy: Policy, store: Record, place: int, step: int, variables: Floats, levels: Floats, soc: float
 ) -> StoreBid:
+    read_bounds(store, policy.offers, step)
     soc, bound, first = battery.rested(store, soc), policy.bounds[place, step], policy.variables[place].first
     (least_kw, most_kw), fit = battery.power_range_kw(store, soc), power_fit_at(store, soc)
     floor = max(bound.reserve, store.goal_low * bound.scale + bound.floor)
@@ -95,14 +99,18 @@ def store_bid(
         wanted_kw = variable * (store.charge_kw + store.discharge_kw) - store.charge_kw
         low_kw = high_kw = min(max(wanted_kw, low_kw), high_kw)
     else:  # the first variable tilts the value, so that a fuller store values its charge less
-        value = level_at(levels, variable - variables[first] * (soc - 0.5))
+        fill = 1 - soc / min(store.soc_min, -1e-9) if store.is_deferrable else soc
+        value = level_at(levels, variable - variables[first] * (fill - 0.5))
     out_price = store.discharge_per_kwh * store.step_h + value / fit.out_kw
     curvature = store.per_kw2h * store.step_h
     if store.wear_scale > 0 and most_kw > 0:
         half_kw = most_kw / 2
         out_price += (depth_cost(store, soc - half_kw / fit.out_kw) - depth_cost(store, soc)) / half_kw
     in_price = value / fit.in_kw - store.charge_per_kwh * store.step_h
-    reach, steep = 0.5 / (curvature + 1e-200), store.miss_price / fit.out_kw
+    reach, steep = (
+        0.5 / (curvature + 1e-200),
+        (store.floor_price if store.is_deferrable else store.miss_price) / fit.out_kw,
+    )
     return StoreBid(soc, least_kw, low_kw, high_kw, most_kw, in_price, out_price, curvature, reach, steep)
 
 

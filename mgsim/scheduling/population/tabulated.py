@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 from mgsim.arrays import Bools, Floats, Ints, Records
 from mgsim.dispatch.compiler import inlined, kernel, merged
-from mgsim.dispatch.offers import advance_unit
+from mgsim.dispatch.offers import advance_unit, written_off
 from mgsim.physics.battery import soc_after
 from mgsim.scheduling.curves import Curves
 from mgsim.scheduling.population.policy import Policy, StoreBid, begin_store, set_thresholds, store_bid
-from mgsim.scheduling.stores import miss_cost, step_cost
+from mgsim.scheduling.stores import floor_cost, miss_cost, step_cost
 
 
 class Table(NamedTuple):
@@ -98,7 +98,8 @@ def decode_tabulated(policy: Policy, table: Table, scratch: TableScratch, candid
                 set_thresholds(scratch.thresholds[place], units[place], table.available[step, place], variables)
             setting, kw, cost = best_setting(table, scratch.thresholds, step, bid)
             soc = soc_after(store, bid.soc, kw)
-            total += cost + step_cost(store, kw, bid.soc, soc)
+            total += cost + step_cost(store, kw, bid.soc, soc) + floor_cost(store, soc)
+            soc = written_off(store, soc)
             for place in range(len(units)):
                 total += policy.cost_weights[0] * advance_unit(units[place], table.running[setting, place])
             scratch.setting[step], scratch.kw[step] = setting, kw

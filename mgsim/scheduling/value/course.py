@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mgsim.arrays import Bools, Floats, Record, Records
-from mgsim.dispatch import records as r
 from mgsim.dispatch.compiler import bound, inlined, kernel, merged
+from mgsim.dispatch.joint import has_limits
 from mgsim.dispatch.network import State
-from mgsim.dispatch.offers import advance, offer
+from mgsim.dispatch.offers import advance, offer_limits, offer_ports
 from mgsim.dispatch.records import Equipment, Step
 from mgsim.scenario.site import Site
 from mgsim.scheduling.steps import STORE_BID
@@ -56,7 +56,7 @@ def note_bid(step: Step, store: Record, bid: Record) -> None:
     room, charge = max(store.soc_max - store.rested_soc, 0.0), max(store.rested_soc - store.soc_min, 0.0)
     bid.least_kw = 0.0 if is_resting else max(port.least_kw, min(-room * lasting_kw, port.kw))
     bid.most_kw = 0.0 if is_resting else min(port.most_kw, max(charge * lasting_kw, port.kw))
-    bid.charge_price = mean_bid(step, port, bid.least_kw, 0.0)
+    bid.top_kw, bid.charge_price = port.top_kw, mean_bid(step, port, bid.least_kw, 0.0)
     bid.discharge_price = mean_bid(step, port, 0.0, bid.most_kw)
 
 
@@ -75,9 +75,9 @@ def step_each_class(equipment: Equipment, ahead: CostToGo, states: States, cours
                 states.units[rank, place].on,
                 states.units[rank, place].held_steps,
             )
-        for number in range(len(step.ports)):
-            if step.ports[number].primitive != r.GAP:
-                offer(equipment, number, case)
+        offer_ports(equipment, case)
+        if has_limits(step):
+            offer_limits(equipment, case)
         dispatch_by_value(equipment, ahead, Moment(row, float(rank)))
         for place in range(len(stores)):
             note_bid(step, stores[place], course.store_bids[case, place])
@@ -93,10 +93,12 @@ def step_each_class(equipment: Equipment, ahead: CostToGo, states: States, cours
             states.units[rank, place].held_steps = units[place].held_steps
 
 
-def course_at_rest(cases: Site) -> Course:
+def course_at_rest(cases: Site, state: State) -> Course:
     """No store or unit does anything, and no peak is raised."""
     rows = cases.axis.steps
     bids, on = np.zeros((rows, len(cases.stores)), STORE_BID), np.zeros((rows, len(cases.units)), bool)
+    for own, store in zip(bids.T, cases.stores if cases.reserves else ()):
+        own["top_kw"] = store.top_kw(np.full(2, state.soc[store.name]))
     return Course(bids, on, np.zeros((rows, len(cases.meters))))
 
 
@@ -105,7 +107,7 @@ def expected_course(cases: Site, state: State, ahead: CostToGo, chances: Floats,
     equipment = cases.layout.equipment(cases, state)
     units, stores, meters = equipment.units, equipment.stores, equipment.meters
     start = np.concatenate([stores["soc"], meters["peak_kw"], meters["mean_kw"]])
-    course = course_at_rest(cases)
+    course = course_at_rest(cases, state)
     states = States(np.tile(start, (ahead.classes, 1)), np.tile(units, (ahead.classes, 1)))
     step_on = bound(step_each_class, equipment, ahead, states, course)
     for row, chance in enumerate(chances):

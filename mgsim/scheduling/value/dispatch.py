@@ -36,6 +36,7 @@ _MUST_SERVE_FACTOR = 100.0  # so that not even a few Wh are shed to save a start
 def cost_of_power(ahead: CostToGo, group: Record, moment: Moment, store: Record, kw: float, soc: float) -> float:
     """Now and later, where that power leads to `soc`."""
     own = costs.battery_cost(store, kw, store.rested_soc, soc, store.step_h)
+    own += ahead.floors[moment.row, group.store].price * max(ahead.floors[moment.row, group.store].soc - soc, 0.0)
     return float(own + group.share * value_after(ahead, group, moment, soc))
 
 
@@ -43,36 +44,62 @@ def cost_of_power(ahead: CostToGo, group: Record, moment: Moment, store: Record,
 def bid_stretch(
     step: Step, ahead: CostToGo, group: Record, moment: Moment, store: Record, low_kw: float, high_kw: float
 ) -> None:
-    """Adds the blocks of a store's charge, or those of its discharge."""
+    """Adds the blocks of a store's charge, or those of its discharge.
+
+    One with a floor never bids more than that is worth in one step, so that no load is shed for it.
+    """
+    own_floor = ahead.floors[moment.row, group.store]
+    highest = own_floor.price / battery.terminal_flow(store, 1.0, store.capacity_kwh) if own_floor.price > 0 else inf
     port, soc, tally = step.ports[store.port], store.rested_soc, step.tally[0]
-    role = Role.CHARGE if low_kw < 0 else Role.DISCHARGE
+    role = Role.DEFER if store.is_deferrable else Role.CHARGE if low_kw < 0 else Role.DISCHARGE
     start_soc, end_soc = battery.soc_after(store, soc, low_kw), battery.soc_after(store, soc, high_kw)
     level = floor((start_soc - group.lowest_soc) / group.cell - 1e-4)
-    last_kw, last_cost = low_kw, cost_of_power(ahead, group, moment, store, low_kw, start_soc)
+    last_kw, last_soc, last_cost = low_kw, start_soc, cost_of_power(ahead, group, moment, store, low_kw, start_soc)
     while last_kw < high_kw:
         after = group.lowest_soc + level * group.cell
-        has_room = port.stop_block < port.first_block + r.STORE_BLOCKS - 1 - (role == Role.CHARGE)
+        if own_floor.price > 0 and after + 1e-4 * group.cell < own_floor.soc < last_soc - 1e-4 * group.cell:
+            after, level = own_floor.soc, level + 1
+        has_room = port.stop_block < port.first_block + r.STORE_BLOCKS - 1 - (role != Role.DISCHARGE)
         kw = battery.power_for(store, soc, soc - after) if has_room and after > end_soc + 1e-4 * group.cell else inf
         if not last_kw < kw < high_kw:
             kw, after = high_kw, end_soc
         cost = cost_of_power(ahead, group, moment, store, kw, after)
-        add_block(step, store.port, role, kw, (cost - last_cost) / (kw - last_kw) + TIES[role] * tally.tie)
-        level, last_kw, last_cost = level - 1, kw, cost
+        add_block(
+            step, store.port, role, kw, min((cost - last_cost) / (kw - last_kw), highest) + TIES[role] * tally.tie
+        )
+        level, last_kw, last_soc, last_cost = level - 1, kw, after, cost
+
+
+@inlined
+def marked_up(ahead: CostToGo, cost: float, role: int) -> float:
+    """The factor on the bid of a block with this cost. It is above 1 for some lost load."""
+    factor = _MUST_SERVE_FACTOR if cost == ahead.must_serve_cost else 1.0
+    return factor * ahead.lost_load_factor if role == Role.SHED and cost < ahead.valued_below_cost else factor
 
 
 @merged
 def bid_store(step: Step, ahead: CostToGo, group: Record, moment: Moment, store: Record) -> None:
+    """A deferrable load bids what it is due as any load does."""
     port = step.ports[store.port]
     if group.is_solved and port.most_kw - port.least_kw > step.tally[0].resolution_kw:
         port.stop_block = port.first_block
-        bid_stretch(step, ahead, group, moment, store, port.least_kw, 0.0)
+        bid_stretch(step, ahead, group, moment, store, port.least_kw, -port.due_kw)
+        if port.due_kw > 0:
+            cost = step.blocks[port.first_block].cash
+            for block in step.blocks[port.first_block : port.stop_block]:
+                block.bid = min(block.bid, cost * marked_up(ahead, cost, Role.SHED.value))
+            add_block(step, store.port, Role.SHED, 0.0, cost * marked_up(ahead, cost, Role.SHED.value))
         bid_stretch(step, ahead, group, moment, store, 0.0, port.most_kw)
         set_widest_mode(step, store.port, r.ON)
 
 
 @inlined
 def soc_at_rest(equipment: Equipment, group: Record) -> float:
-    return float(equipment.stores[group.store].rested_soc) if group.store >= 0 else 0.0
+    """What a deferrable load is due is gone then."""
+    if group.store < 0:
+        return 0.0
+    store = equipment.stores[group.store]
+    return float(store.rested_soc + equipment.step.ports[store.port].due_kw * store.step_h)
 
 
 @inlined
@@ -129,9 +156,7 @@ def bid_by_value(equipment: Equipment, ahead: CostToGo, moment: Moment) -> float
             bid_true_cost(step, number)
             for place in range(port.first_block, port.stop_block):
                 block = step.blocks[place]
-                block.bid *= _MUST_SERVE_FACTOR if block.cost == ahead.must_serve_cost else 1.0
-                if block.role == Role.SHED and block.cost < ahead.valued_below_cost:
-                    block.bid *= ahead.lost_load_factor
+                block.bid *= marked_up(ahead, block.cost, block.role)
                 if port.primitive == r.FLOW and port.place >= 0:
                     shift = ahead.price_shifts[moment.row, port.place]
                     block.bid += shift.sell if block.role == Role.EXPORT else shift.buy
@@ -148,6 +173,13 @@ def bid_by_value(equipment: Equipment, ahead: CostToGo, moment: Moment) -> float
         if group.port >= 0:
             rest += bid_peaks(equipment, ahead, group, moment, soc_at_rest(equipment, group))
     return rest
+
+
+@inlined
+def take_chosen(step: Step, ahead: CostToGo) -> None:
+    for number in range(len(step.ports)):
+        port = step.ports[number]
+        port.kw, port.status, port.setpoint_kw = ahead.chosen[number].kw, ahead.chosen[number].status, nan
 
 
 @helper
@@ -169,6 +201,4 @@ def dispatch_by_value(equipment: Equipment, ahead: CostToGo, moment: Moment) -> 
             least = cost
             for number in range(len(step.ports)):
                 ahead.chosen[number].kw, ahead.chosen[number].status = step.ports[number].kw, step.ports[number].status
-    for number in range(len(step.ports)):
-        port = step.ports[number]
-        port.kw, port.status, port.setpoint_kw = ahead.chosen[number].kw, ahead.chosen[number].status, nan
+    take_chosen(step, ahead)

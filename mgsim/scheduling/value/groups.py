@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from math import prod
 
-from mgsim.dispatch.primitives import Unit
+from mgsim.dispatch.primitives import Deferrable, Unit
 from mgsim.scenario.site import Site
 from mgsim.scheduling.dp.statuses import status_count
 from mgsim.scheduling.horizon import Horizon, Switch
@@ -42,13 +42,15 @@ class Group:
 
 
 def groups_of(horizon: Horizon, charges: Sequence[Billing]) -> list[Group]:
-    """Each store has a group, the most efficient first. Billed flows and switches join the nearest one that has room.
+    """Each store has a group, the most efficient battery first. Billed flows and switches join the nearest with room.
 
     A unit that finds none has a group of its own, if its status has any bearing on later steps.
     """
     site = horizon.site
     stores = [(place, store) for place, store in enumerate(site.stores) if store.pack.capacity_kwh > 0]
-    stores.sort(key=lambda own: (-own[1].round_trip_efficiency, -own[1].pack.capacity_kwh))
+    stores.sort(
+        key=lambda own: (isinstance(own[1], Deferrable), -own[1].round_trip_efficiency, -own[1].pack.capacity_kwh)
+    )
     groups = [Group(store.bus, store=place) for place, store in stores]
     on_bus: dict[str, list[Group]] = {bus: [] for bus in site.buses}
     for group in groups:

@@ -36,7 +36,7 @@ def hedged_cost_to_go(valuation: Valuation, weights: Floats) -> CostToGo:
     peaks_kw = _peak_levels(valuation, billed, weights)
     ahead = valuation.lay_out(valuation.levels_within_memory(_LEVELS, PEAKS), peaks_kw)
     first = sorted({*groups[:1], *billed})
-    valuation.solve(ahead, first, course_at_rest(cases))
+    valuation.solve(ahead, first, course_at_rest(cases, valuation.state))
     for numbers in ([number for number in groups if number not in first], groups) if len(groups) > 1 else ():
         course = expected_course(cases, valuation.state, ahead, valuation.chances, weights)
         valuation.solve(ahead, numbers, course)
@@ -50,7 +50,7 @@ def _peak_levels(valuation: Valuation, billed: Sequence[int], weights: Floats) -
     peaks_kw = {number: path.peaks_kw(path.rough_bills()) for number, path in paths.items()}
     if billed:
         rough = valuation.lay_out(valuation.levels_within_memory(_ROUGH_LEVELS, PEAKS), peaks_kw)
-        valuation.solve(rough, billed, course_at_rest(cases))
+        valuation.solve(rough, billed, course_at_rest(cases, valuation.state))
     for number, path in paths.items():
         own = rough.groups[number]
         soc = valuation.stores["soc"][own["store"]] if own["store"] >= 0 else 0.0

@@ -6,6 +6,7 @@ from mgsim.arrays import Bools, Floats
 from mgsim.dispatch.network import State
 from mgsim.scenario.schema import DpOptions
 from mgsim.scenario.site import Site
+from mgsim.scheduling.bounding import bounded
 from mgsim.scheduling.dp.solver import DynamicProgramming
 from mgsim.scheduling.margins import at_margins, price_shifts
 from mgsim.scheduling.problem import Problem
@@ -24,6 +25,7 @@ def cost_to_go_of_plan(site: Site, state: State, plan: Schedule, first: int = 0)
     To each group the other stores hold the plan's power, though they give way before any load is shed.
     """
     steps, power_kw = site.axis.steps, {flow.name: plan.power_kw[flow.name][first:] for flow in site.billed}
+    site = bounded(site, state)
     margins = DynamicProgramming(DpOptions()).best_margins(Problem(site, state, seed=0), power_kw)
     shifts, site = price_shifts(site, margins), at_margins(site, margins)
     valuation = Valuation(site, site, state, np.ones((steps, 1, 1)))
@@ -37,6 +39,8 @@ def cost_to_go_of_plan(site: Site, state: State, plan: Schedule, first: int = 0)
     bids, store_kw = np.zeros((steps, len(site.stores)), STORE_BID), store_kw.reshape(-1, steps).T
     bids["least_kw"], bids["most_kw"] = store_kw.clip(max=0), store_kw.clip(0)
     bids["charge_price"], bids["discharge_price"] = valuation.yield_price, -valuation.yield_price
+    for own, store in zip(bids.T, site.stores if site.reserves else ()):
+        own["top_kw"] = store.top_kw(plan.soc[store.name][first:])
     course = Course(bids, on.reshape(-1, steps).T, np.zeros((steps, len(site.meters))))
     valuation.solve(ahead, range(len(valuation.groups)), course)
     return ahead._replace(price_shifts=shifts)

@@ -26,7 +26,7 @@ _LIKE_FACTOR = 2.0
 def pools_of(site: Site, has_goals: bool) -> list[Pool]:
     """Each has two stores or more, the largest first."""
     on_bus: dict[str, list[Pool]] = {bus: [] for bus in site.buses}
-    usable = [store for store in site.stores if store.pack.usable_kwh > 0]
+    usable = [store for store in site.batteries if store.pack.usable_kwh > 0 and not store.bounds]
     for store in sorted(usable, key=lambda store: -store.pack.usable_kwh):
         if pool := next((pool for pool in on_bus[store.bus] if _are_alike(pool[0], store, has_goals)), None):
             pool.append(store)
@@ -84,5 +84,7 @@ def _are_alike(one: Store, other: Store, has_goals: bool) -> bool:
     return (
         abs(one.round_trip_efficiency - other.round_trip_efficiency) <= _LIKE_EFFICIENCY
         and all(max(pair) <= _LIKE_FACTOR * min(pair) for pair in zip(traits(one), traits(other)))
+        and (one.charges_from_renewables, one.discharges_to_loads)
+        == (other.charges_from_renewables, other.discharges_to_loads)
         and abs(goal(one) - goal(other)) < 1e-9
     )

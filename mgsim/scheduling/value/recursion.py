@@ -17,7 +17,8 @@ import numpy as np
 
 from mgsim.arrays import Floats, Records
 from mgsim.dispatch.compiler import kernel, merged
-from mgsim.scheduling.dp.recursion import Recursion, lesser, step_back, value_the_end
+from mgsim.dispatch.offers import read_bounds
+from mgsim.scheduling.dp.recursion import Recursion, extend_below_floor, lesser, step_back, value_the_end
 
 
 class Stages(NamedTuple):
@@ -83,3 +84,7 @@ def expected_cost_to_go(stores: Records, recursion: Recursion, stages: Stages) -
                 step_back(stores[0], recursion, step, row, after[step, rank, peak], stages.before[rank, peak])
                 bound_values(stages, rank, peak)
         expect(stages.chances[step], stages.before_by_class, stages.after_by_class[step - 1])
+    read_bounds(stores[0], recursion.bounds, 0)
+    for rank in range(classes if stores[0].is_deferrable else 0):
+        for peak in range(peaks):
+            extend_below_floor(stores[0], recursion.lattice.origin[1], recursion.lattice.cell, after[0, rank, peak])

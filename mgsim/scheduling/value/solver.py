@@ -10,7 +10,7 @@ from math import ceil, inf
 
 import numpy as np
 
-from mgsim.arrays import Floats, Records, copied
+from mgsim.arrays import Bools, Floats, Records, copied
 from mgsim.dispatch import records as r
 from mgsim.dispatch.commitment import branches_for
 from mgsim.dispatch.layout import records_of
@@ -18,6 +18,7 @@ from mgsim.dispatch.network import State
 from mgsim.dispatch.objective import MUST_SERVE_PER_KWH
 from mgsim.dispatch.primitives import LOST
 from mgsim.scenario.site import Site
+from mgsim.scheduling.bounding import bounded
 from mgsim.scheduling.curves import Choices, Curves
 from mgsim.scheduling.dp.lattice import Lattice, levels_in_reach
 from mgsim.scheduling.dp.recursion import recursion_for
@@ -31,7 +32,7 @@ from mgsim.scheduling.value.course import Course
 from mgsim.scheduling.value.groups import Group, groups_of
 from mgsim.scheduling.value.peak_levels import PeakTables
 from mgsim.scheduling.value.recursion import expected_cost_to_go, stages_for
-from mgsim.scheduling.value.tables import CHARGE, GROUP, MEMBER, PEAK_LEVEL, CostToGo
+from mgsim.scheduling.value.tables import CHARGE, FLOOR, GROUP, MEMBER, PEAK_LEVEL, CostToGo
 
 MOST_VALUES = 20_000_000
 """In all tables together."""
@@ -52,6 +53,9 @@ class Valuation:
 
         Unless it `has_goals`, the charge that is left at the end counts for nothing.
         """
+        site = bounded(site, state)
+        if stand_ins := [store.repeated(chances.shape[1]) for store in site.stores if store.bounds]:
+            cases = cases.with_primitives(stand_ins)
         self.site, self.state, self.chances, self.steps = site, state, chances, site.axis.steps
         self.classes, self.horizon = chances.shape[1], Horizon(cases, state)
         charges = [billing for billing in billings(site, state) if billing.price[0] > 0]
@@ -68,15 +72,22 @@ class Valuation:
         """A bid above any supply and below lost load: that of a store which leaves its plan only to serve a load."""
         self.stores = copied(self.horizon.stores)
         self.has_goals = has_goals and any(store.soc_final for store in site.stores)
-        self.lost_load_factor = _lost_load_factor(prices, supply_price) if self.has_goals else 1.0
+        is_job, floor_prices = self.stores["is_deferrable"], self.stores["floor_price"]
+        is_bound = self.has_goals or floor_prices[~is_job].any()
+        self.lost_load_factor = _lost_load_factor(prices, supply_price) if is_bound else 1.0
         for role in LOST:
             costs = np.where(work.step.blocks["role"] == role, work.step.blocks["cost"], 0.0)
-            factors = np.where(costs < MUST_SERVE_PER_KWH * step_h, self.lost_load_factor, 1.0) * _LATER
-            work.step.blocks["cost"] += costs * (factors - 1)
+            work.step.blocks["cost"] += costs * (self._later(costs < MUST_SERVE_PER_KWH * step_h) - 1)
         cheapest = min(
             (own * self.lost_load_factor if own < MUST_SERVE_PER_KWH else own for own in prices), default=inf
         )
-        self.stores["miss_price"] *= has_goals * min(_LATER**2 * cheapest / goal_miss_per_kwh(site), 1.0)
+        below_lost_load = min(_LATER**2 * cheapest / goal_miss_per_kwh(site), 1.0)
+        self.stores["miss_price"] *= has_goals * below_lost_load
+        floor_prices *= np.where(is_job, self._later(floor_prices < MUST_SERVE_PER_KWH), below_lost_load)
+
+    def _later(self, has_true_value: Bools) -> Floats:
+        """The factor on the price of lost load in the tables."""
+        return np.where(has_true_value, self.lost_load_factor, 1.0) * _LATER
 
     def values_per_level(self, peaks: int) -> int:
         sizes = (own.statuses(self.site) * (self._finer(own) if not own.charges else peaks) for own in self.groups)
@@ -104,7 +115,10 @@ class Valuation:
                 all_codes += own.ravel().tolist()
             all_statuses += statuses.tolist()
             size += self.steps * self.classes * int(row["peaks"]) * len(statuses) * count
-        step = self.horizon.layout.step
+        step, floors = self.horizon.layout.step, np.zeros((self.steps, len(site.stores)), FLOOR)
+        for own_floors, store, price in zip(floors.T, site.stores, self.stores["floor_price"]):
+            if store.bounds and store in site.batteries:
+                own_floors["soc"], own_floors["price"] = store.bounds.soc_floor, price
         return CostToGo(
             values=np.zeros(size),
             classes=self.classes,
@@ -117,6 +131,7 @@ class Valuation:
             status_by_code=np.array(all_statuses, np.int64),
             windows=self.windows,
             price_shifts=price_shifts(site, {}),
+            floors=floors,
             must_serve_cost=self.highest_price * site.axis.step_h if self.highest_price >= MUST_SERVE_PER_KWH else inf,
             valued_below_cost=MUST_SERVE_PER_KWH * site.axis.step_h,
             lost_load_factor=self.lost_load_factor,
@@ -147,7 +162,7 @@ class Valuation:
                     plans[is_store] = self._plan(course, group)
                 buses = {*self.site.reach(group.bus, _TRADING_BUSES), *(switch.bus for switch in group.switches)}
                 with horizon.within(buses):
-                    curves = horizon.curves(plans[is_store], choices)
+                    curves = horizon.curves_for_any_charge(plans[is_store], choices)
             statuses = joint_statuses(
                 group.units(self.site), self.state, self.site.cost_weight, first_setting, self.steps
             )
@@ -157,7 +172,8 @@ class Valuation:
             lattice = Lattice(origin, float(own["cell"]), int(own["levels"]), int(bands), any_status)
             steepest = 2 * max(self.highest_price, MUST_SERVE_PER_KWH) * pack["capacity_kwh"] * lattice.cell
             stages = stages_for(self.chances, ahead.bills[own["first_peak"] :][: own["peaks"]], steepest, after)
-            expected_cost_to_go(self._store(group), recursion_for(pack, curves, statuses, lattice), stages)
+            recursion = recursion_for(pack, curves, statuses, lattice, horizon.layout.offers.values)
+            expected_cost_to_go(copied(self._store(group)), recursion, stages)
             own["is_solved"] = True
 
     def _finer(self, group: Group) -> int:
@@ -189,7 +205,7 @@ class Valuation:
         charges = ahead.charges[own["first_charge"] : own["stop_charge"]]
         peak_kw[:, charges["meter"]] = ahead.peak_levels["kw"][charges["first_level"] + level]
         self._allow(ahead, peak_kw)
-        return self.horizon.curves(self._plan(course, self.groups[number]), choices)
+        return self.horizon.curves_for_any_charge(self._plan(course, self.groups[number]), choices)
 
     def _plan(self, course: Course, group: Group) -> Records:
         """The dispatch of every case, with the rest of the site on its course."""
@@ -221,5 +237,5 @@ def _lost_load_factor(prices: Sequence[float], supply_price: float) -> float:
 def _joined(traced: Sequence[Curves]) -> Curves:
     starts = np.cumsum([0, *(own.first[-1] for own in traced)])
     first = np.concatenate([*(own.first[:-1] + start for own, start in zip(traced, starts)), starts[-1:]])
-    kw, cost = (np.concatenate([own[field][: own.first[-1]] for own in traced], dtype=float) for field in (1, 2))
-    return Curves(first, kw, cost)
+    columns = (np.concatenate([own[field][: own.first[-1]] for own in traced], dtype=float) for field in (1, 2, 3))
+    return Curves(first, *columns)

@@ -62,6 +62,10 @@ MEMBER = record(
 """A unit's part in its group."""
 
 
+FLOOR = record(soc=float, price=float)
+"""What a battery should hold after a step, and the price of a whole capacity less. That is 0 if it has no floor."""
+
+
 class CostToGo(NamedTuple):
     values: Floats
     """All tables in a row, each by step, class, peak, status and level."""
@@ -78,6 +82,8 @@ class CostToGo(NamedTuple):
     """Each step in its billed window, by meter."""
     price_shifts: Records
     """By step and billed flow, how much more a kW counts at the margin of its bill than in its blocks."""
+    floors: Records
+    """By step and store."""
     must_serve_cost: float
     """That of the site's most expensive lost load, if that is a load which must be served."""
     valued_below_cost: float

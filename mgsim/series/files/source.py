@@ -48,10 +48,15 @@ def _fold(name: str) -> str:
     return " ".join(name.replace("’", "'").casefold().split())
 
 
-def find_column(table: Table, wanted: str | int | None, time_columns: tuple[int, ...]) -> int:
-    """An exact name wins. Otherwise case and a unit in brackets do not count, and a beginning is enough."""
+def find_column(
+    table: Table, wanted: str | int | None, time_columns: tuple[int, ...], of_any_kind: bool = False
+) -> int:
+    """An exact name wins. Otherwise case and a unit in brackets do not count, and a beginning is enough.
+
+    Columns of numbers are preferred, unless it may be `of_any_kind`.
+    """
     names = table.layout.names
-    numeric = value_columns(table, time_columns)
+    numeric = list(range(len(names))) if of_any_kind else value_columns(table, time_columns)
     there = listing(column_label(table, column) for column in numeric) or "none"
     if wanted is None:
         data = [column for column in numeric if not _ROW_NUMBERS.fullmatch(names[column])] or numeric

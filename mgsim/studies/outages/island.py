@@ -70,7 +70,7 @@ def _component(
     inputs: dict[str, Any] = {key: form if isinstance(form, float) else 1.0 for key, form, _ in table.series_forms()}
     inputs.update({table.FORECAST: logged[table.FORECAST]} if table.FORECAST else {})
     profiles = table.profiles(inputs, axis)
-    known = {key: _compact(logged[key]) for key in table.logged(profiles) if key in logged}
+    known = {key: _compact(own) for key, own in table.restored(profiles, logged).items()}
     return Component(name, kind, table, {**profiles, **known}, context)
 
 

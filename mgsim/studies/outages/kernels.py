@@ -13,7 +13,7 @@ from mgsim.arrays import Bools, Floats, Ints
 from mgsim.dispatch import records as r
 from mgsim.dispatch.bids import used_kw
 from mgsim.dispatch.compiler import helper, inlined, kernel, merged
-from mgsim.dispatch.offers import advance, fade, offer, offer_unit
+from mgsim.dispatch.offers import advance, fade, offer_ports, offer_unit
 from mgsim.dispatch.orders import Order
 from mgsim.dispatch.primitives import NOTICED_KW
 from mgsim.dispatch.ranks import settle
@@ -59,9 +59,7 @@ class Island(NamedTuple):
 def serve(island: Island, step_number: int, has_fuel: bool) -> float:
     """Dispatches a step. Returns the litres that it burns, or infinity if it cuts load."""
     equipment, step, litres = island.equipment, island.equipment.step, 0.0
-    for number in range(len(step.ports)):
-        if step.ports[number].primitive != r.GAP:
-            offer(equipment, number, step_number % len(equipment.offers.values))
+    offer_ports(equipment, step_number % len(equipment.offers.values))
     for place in range(0 if has_fuel else len(equipment.units)):
         if island.fuel.burns[place]:
             step.ports[equipment.units[place].port].most_kw = 0.0

@@ -15,7 +15,7 @@ from mgsim.studies.outages.island import fuel_of, island_of, states_at_each_step
 
 _MOST_STEPS_AHEAD = 20_000_000
 _UNITS_FIRST = orders.order_of(
-    orders.Pass([[rules.WARM_UNITS], [orders.UNITS], [orders.STORES]], rules.SURPLUS_TO_STORES), *orders.LAST_RESORT
+    orders.Pass([[orders.WARM_UNITS], [orders.UNITS], [orders.STORES]], rules.SURPLUS_TO_STORES), *orders.LAST_RESORT
 )
 
 

@@ -1,0 +1,171 @@
+"""A load that can wait: a daily job, such as a pump or one car, or sessions, such as those of a car park's chargers."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from math import inf
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from pydantic import Discriminator, Tag, model_validator
+
+from mgsim.arrays import Ints, Profile
+from mgsim.components.kind import Context, Files, OnBus, Profiles
+from mgsim.components.load import LoadTable
+from mgsim.components.status import PresentStep
+from mgsim.dispatch.objective import MUST_SERVE_PER_KWH
+from mgsim.dispatch.primitives import Deferrable, Jobs, Primitive
+from mgsim.errors import InputError
+from mgsim.fields import Moment, NonNegative, Positive, SessionsFile, Table, Times, key
+from mgsim.series.calendar import daily_spans
+from mgsim.series.clock import HOUR_S, TimeAxis, to_instant
+from mgsim.series.files.sessions import Sessions
+
+_NOTICED_KWH = 1e-9
+
+
+class DeferrableStatus(NamedTuple):
+    min_kw: float
+    """All that its jobs can take."""
+    max_kw: float
+    """What they must take to finish in time. Both are negative."""
+    demand_kw: float
+    remaining_kwh: float
+
+
+class Daily(Times):
+    """A job on each of some days. `hours` is its stay, and `days` and `months` go by its arrival."""
+
+    kwh: NonNegative = key("What it needs each time.")
+
+
+class Session(Table):
+    """One job."""
+
+    arrival: Moment = key("By the local clock.")
+    departure: Moment = key("Likewise.")
+    kwh: NonNegative = key("What it needs by then.")
+
+
+def _form(value: object) -> str | None:
+    return "<list>" if isinstance(value, list) else "<sessions>" if isinstance(value, dict | SessionsFile) else None
+
+
+AnySessions = Annotated[
+    Annotated[list[Session], Tag("<list>")] | Annotated[SessionsFile, Tag("<sessions>")],
+    Discriminator(_form, custom_error_type="sessions_form", custom_error_message="no form of sessions"),
+]
+
+
+class Dropped(NamedTuple):
+    """The energy that jobs ask beyond what their stay allows."""
+
+    jobs: int
+    kwh: float
+
+
+class DeferrableTable(OnBus):
+    """A load whose jobs each need their energy between an arrival and a departure."""
+
+    IS_CONSUMER: ClassVar = True
+    RESERVE_SHARE: ClassVar = "load_share"
+
+    max_kw: NonNegative = key("The most that each job takes.")
+    total_kw: NonNegative | None = key("The most that all take at once.", None)
+    unserved_cost_per_kwh: Positive = key("The price of energy that a job does not get in time.", MUST_SERVE_PER_KWH)
+    daily: Daily | None = key("A job that comes every day, and is known ahead.", None)
+    sessions: AnySessions | None = key("Or jobs that are known on arrival: a list, or a file of them.", None)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.refuse(
+            (self.daily is None) == (self.sessions is None) and "daily or sessions gives its jobs. Set one of them."
+        )
+        return self
+
+    @property
+    def lost_load_per_kwh(self) -> float:
+        return self.unserved_cost_per_kwh
+
+    @property
+    def size_keys(self) -> tuple[str, ...]:
+        return ("max_kw",)
+
+    def read_terms(self, files: Files) -> Profiles:
+        """A job that the run cuts asks in proportion to its stay within it, and none asks more than it can take."""
+        axis, (arrival, departure, kwh) = files.axis, self._sessions(files)
+        begins, ends = arrival.clip(axis.start, axis.end), departure.clip(axis.start, axis.end)
+        is_instant = (arrival == departure) & (axis.start <= arrival) & (arrival < axis.end)
+        asked_kwh = kwh * np.where(is_instant, 1.0, (ends - begins) / np.maximum(departure - arrival, 1))
+        kwh = np.minimum(asked_kwh, self.max_kw * (ends - begins) / HOUR_S)
+        order = np.lexsort((kwh, ends, begins))
+        order = order[kwh[order] > 0]
+        times_s = begins[order] - axis.start, ends[order] - axis.start
+        dropped = Dropped(int((asked_kwh > kwh + _NOTICED_KWH).sum()), float((asked_kwh - kwh).sum()))
+        return {"jobs": Jobs(np.arange(len(order)), *times_s, kwh[order], axis.step_s, axis.steps), "dropped": dropped}
+
+    def profiles(self, inputs: Mapping[str, Profile], axis: TimeAxis) -> Profiles:
+        return {}
+
+    def primitives(self, name: str, profiles: Profiles, context: Context) -> Sequence[Primitive]:
+        if "jobs" not in profiles:
+            load = LoadTable(bus=self.bus, demand_kw=0.0, unserved_cost_per_kwh=self.unserved_cost_per_kwh)
+            return load.primitives(name, profiles, context)
+        total_kw = inf if self.total_kw is None else self.total_kw
+        return [Deferrable.of(name, self.bus, profiles["jobs"], self.max_kw, total_kw, self.unserved_cost_per_kwh)]
+
+    def logged(self, profiles: Profiles) -> Profiles:
+        return {}
+
+    def restored(self, profiles: Profiles, logged: Mapping[str, Profile]) -> Profiles:
+        """The log has no jobs, so it is a load of what it asked for in the run."""
+        return {"demand_kw": logged["demand_kw"]}
+
+    def critical(self, profiles: Profiles, share: float) -> Profiles:
+        return {"demand_kw": share * profiles["demand_kw"]}
+
+    def known_at_first(self, profiles: Profiles) -> Profiles:
+        return {} if self.daily else {"jobs": profiles["jobs"].known_at_first()}
+
+    def news_steps(self, profiles: Profiles) -> Ints:
+        steps: Ints = profiles["jobs"].arrival_steps
+        return steps[:0] if self.daily else steps
+
+    def status(self, now: PresentStep) -> DeferrableStatus:
+        assert now.store is not None
+        least_kw, remaining_kwh = now.port.least_kw + 0.0, 0.0 - now.store.rested_soc
+        return DeferrableStatus(least_kw, 0.0 - now.port.due_kw, 0.0 - least_kw, remaining_kwh)
+
+    def warnings(self, path: str, inputs: Mapping[str, Any], axis: TimeAxis) -> Iterator[str]:
+        count, kwh = inputs["dropped"]
+        if count and self.max_kw > 0:
+            yield (
+                f"{path} has {count:,} job{'s' * (count > 1)} whose energy is more than max_kw can give during the "
+                f"stay. The excess, {kwh:,.4g} kWh in all, is dropped from the demand. If it is real, raise max_kw."
+            )
+        elif self.max_kw > 0 and not len(inputs["jobs"].kwh):
+            yield (
+                f"{path} has no job with any energy between {axis.spell(0)} and {axis.spell(axis.steps)}. "
+                "Check time.start and time.duration."
+            )
+
+    def _sessions(self, files: Files) -> Sessions:
+        if self.daily:
+            arrival, departure = daily_spans(self.daily.calendar_period(0.0), files.axis)
+            return Sessions(arrival, departure, np.full(len(arrival), self.daily.kwh))
+        if isinstance(self.sessions, SessionsFile):
+            try:
+                return files.sessions(self.sessions)
+            except InputError as error:
+                raise InputError(f"sessions: {error}") from None
+        listed, zone = self.sessions or [], files.axis.zone
+        moments = [[own.arrival, own.departure] for own in listed]
+        times = [[to_instant(own if zone else own.replace(tzinfo=None), zone) for own in pair] for pair in moments]
+        arrival, departure = np.array(times, np.int64).reshape(-1, 2).T
+        if early := np.flatnonzero(departure < arrival).tolist():
+            raise InputError(
+                *(
+                    f"sessions[{place + 1}].departure is {moments[place][1]}, before its arrival of "
+                    f"{moments[place][0]}. Mend one of them."
+                    for place in early[:10]
+                )
+            )
+        return Sessions(arrival, departure, np.array([own.kwh for own in listed], float))

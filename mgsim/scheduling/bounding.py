@@ -1,0 +1,134 @@
+"""The bounds that the stores have in one plan. With them, a scheduler needs to know neither jobs nor backups.
+
+A **deferrable load** lies between two courses: every job served at once, and every job served at the last moment. For
+jobs that do not overlap, any course between the two can be served. For jobs that do, that is a relaxation.
+
+A battery's **`soc_reserve`** is to be reached at any cost short of shedding, and to be left only for load that nothing
+else can serve. So the horizon is first run by a rule that charges with all that the site has and sheds as little as it
+can. Where even that run is below the reserve, its charge takes the reserve's place. A plan can then keep to its floor
+without shedding for it, and missing the floor can be priced far above any cost.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mgsim.arrays import Floats, each_step
+from mgsim.dispatch import orders
+from mgsim.dispatch import records as r
+from mgsim.dispatch.compiler import kernel
+from mgsim.dispatch.jobs import serve
+from mgsim.dispatch.joint import lost_from_kw
+from mgsim.dispatch.network import State
+from mgsim.dispatch.offers import advance, offer_limits, offer_ports
+from mgsim.dispatch.orders import Move, Order, Pass
+from mgsim.dispatch.primitives import Bounds, Deferrable, Role, Store
+from mgsim.dispatch.primitives.store import SOC_ROUNDING
+from mgsim.dispatch.ranks import settle
+from mgsim.dispatch.records import Equipment
+from mgsim.scenario.site import Site
+
+_CHARGE, _DISCHARGE, _REDUCE = ([Move([role])] for role in (Role.CHARGE, Role.DISCHARGE, Role.REDUCE))
+_SURPLUS = [[orders.BACKUP], [orders.LOADS], [orders.UNITS], [orders.GRID], [orders.STORES]]
+
+
+def _charging(*first: list[Move]) -> Order:
+    """Stores that are still short of a reserve have a setpoint. They charge until the `first` tiers have given way."""
+    return orders.order_of(
+        Pass([[orders.GRID], [orders.UNITS], _CHARGE, *first], moves_setpoints=False),
+        Pass([_CHARGE]),
+        Pass([_DISCHARGE], moves_setpoints=False),
+        Pass([_DISCHARGE, [orders.WAITING], _REDUCE], _SURPLUS),
+        *orders.LAST_RESORT,
+    )
+
+
+_ORDERS = (_charging([orders.WAITING], _REDUCE), _charging(_REDUCE), _charging([orders.WAITING], _REDUCE, _DISCHARGE))
+"""Jobs wait for a reserve, or they do not, or other stores are emptied for it too. Each may cause shedding later."""
+
+
+class _Run(NamedTuple):
+    lost_kw: float
+    missed_kwh: float
+    soc: Floats
+    """By store, at the start and after each step."""
+
+
+def bounded(site: Site, state: State) -> Site:
+    """A site that is bounded already stays as it is."""
+    waiting = [own for own in site.stores if (own.bounds or own in site.deferrables) and not own.is_bounded_for_plan]
+    if loads := [_between_courses(load, state) for load in waiting if isinstance(load, Deferrable)]:
+        site = site.with_primitives(loads)
+    if len(waiting) == len(loads):
+        return site
+    runs = [_charged_at_any_cost(site, state, _ORDERS[0])]
+    if len(site.stores) > 1 and (runs[0].lost_kw or runs[0].missed_kwh):
+        runs += [_charged_at_any_cost(site, state, order) for order in _ORDERS[1:]]
+    paths = zip(site.stores, min(runs, key=lambda run: run[:2]).soc)
+    return site.with_primitives([_within_reach(store, path) for store, path in paths if store in waiting])
+
+
+def _between_courses(load: Deferrable, state: State) -> Deferrable:
+    latest, earliest = (serve(load, state, np.full(load.jobs.steps, kw)) for kw in (0.0, np.inf))
+    floor, drain = 0.0 - latest["remaining_kwh"], load.jobs.arriving_kwh()
+    lowest = float((np.append(state.soc[load.name], floor[:-1]) - drain).min())
+    bounds = Bounds(lowest, 0.0 - earliest["remaining_kwh"], latest["most_kw"].copy(), drain, floor)
+    pack = load.pack._replace(soc_min=lowest, soc_reserve=lowest, charge_kw=float(latest["most_kw"].max()))
+    return replace(load, pack=pack, bounds=bounds, is_bounded_for_plan=True)
+
+
+def _within_reach(store: Store, path: Floats) -> Store:
+    """It gets a floor only if it has to charge for that. Otherwise it is enough that discharge stops there."""
+    assert store.bounds is not None
+    wanted = each_step(store.bounds.soc_reserve, len(path) - 1)
+    floor, rested = np.minimum(wanted, path[1:]), path[:-1] * store.pack.retention
+    stop = np.where(path[1:] < rested - SOC_ROUNDING, floor, wanted)
+    must_charge = (floor > np.append(rested[0], floor[:-1] * store.pack.retention) + SOC_ROUNDING).any()
+    bounds = store.bounds._replace(soc_reserve=_compact(stop), soc_floor=_compact(floor) if must_charge else 0.0)
+    return replace(store, bounds=bounds, is_bounded_for_plan=True)
+
+
+def _compact(values: Floats) -> Floats | float:
+    return float(values[0]) if (values == values[0]).all() else values
+
+
+def _charged_at_any_cost(site: Site, state: State, order: Order) -> _Run:
+    """A store that picks its own start begins full."""
+    steps, equipment = site.axis.steps, site.layout.equipment(site, state)
+    reserves = np.zeros((len(site.stores), steps))
+    for store, own, reserve in zip(site.stores, equipment.stores, reserves):
+        own["soc"] = store.pack.soc_max if store.cyclic else own["soc"]
+        reserve[:] = store.bounds.soc_reserve if store.bounds and store in site.batteries else -np.inf
+    soc = np.tile(equipment.stores["soc"][:, None], steps + 1)
+    lost_kw = charge_at_any_cost(
+        equipment, order, np.maximum.accumulate(reserves[:, ::-1], axis=1)[:, ::-1].copy(), soc
+    )
+    missed_kwh = np.maximum(reserves - soc[:, 1:], 0).sum(axis=1) @ equipment.stores["capacity_kwh"]
+    return _Run(round(lost_kw, 6), round(float(missed_kwh), 6), soc)
+
+
+@kernel
+def charge_at_any_cost(equipment: Equipment, order: Order, highest_ahead: Floats, soc: Floats) -> float:
+    """Fills in each store's charge after each step. Returns the sum of the kW that are shed."""
+    step, lost_kw = equipment.step, 0.0
+    for row in range(highest_ahead.shape[1]):
+        offer_ports(equipment, row)
+        offer_limits(equipment, row)
+        for unit in equipment.units:
+            port = step.ports[unit.port]
+            if port.may_run:
+                port.status, port.kw = r.ON, port.firm_kw
+        for place in range(len(equipment.stores)):
+            port = step.ports[equipment.stores[place].port]
+            port.kw = port.least_kw
+            if equipment.stores[place].rested_soc < highest_ahead[place, row] + SOC_ROUNDING:
+                port.setpoint_kw = port.kw
+        settle(step, order)
+        for number in range(step.buses[-1].stop_port):
+            lost_from = lost_from_kw(step, step.ports[number])
+            lost_kw += min(max(step.ports[number].kw, lost_from), 0.0) - lost_from
+            advance(equipment, number, row)
+        for place in range(len(equipment.stores)):
+            soc[place, row + 1] = equipment.stores[place].soc
+    return lost_kw
