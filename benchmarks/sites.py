@@ -48,6 +48,40 @@ def random_site(seed: int, buses: int = 1, step_min: int = 60, generators: int |
     return site
 
 
+def equipped_site(seed: int, buses: int = 1, step_min: int = 60) -> dict[str, Any]:
+    """A `random_site` with a daily job, and by chance with backups, rules, limits, converters and reserves."""
+    site, rng = random_site(seed, buses, step_min), np.random.default_rng([seed, buses, 14])
+
+    def during(value: float, otherwise: float, longest_h: int) -> dict[str, Any]:
+        begin = int(rng.integers(24))
+        hours = f"{begin}-{(begin + int(rng.integers(1, longest_h + 1))) % 24}"
+        return {"default": otherwise, "periods": [{"hours": hours, "value": value}]}
+
+    site["deferrable"], site["reserve"] = {}, {}
+    for number, load in enumerate(site["load"].values()):
+        size_kw, stay_h, arrival = max(load["demand_kw"]), int(rng.integers(4, 15)), int(rng.integers(24))
+        if number == 0 or rng.random() < 0.5:
+            max_kw, hours = size_kw * rng.uniform(0.1, 0.4), f"{arrival}:{rng.choice(['00', '20'])}-{(arrival + stay_h) % 24}"
+            daily = {"kwh": max_kw * stay_h * rng.uniform(0.2, 0.7), "hours": hours}
+            site["deferrable"][f"job{number}"] = {"bus": load["bus"], "max_kw": max_kw, "daily": daily}
+        if rng.random() < 0.5:
+            site["reserve"][load["bus"]] = {"load_share": rng.uniform(0.05, 0.2), "pv_share": rng.uniform(0, 0.3)}
+    for battery in site["battery"].values():
+        usual = rng.uniform(0.2, 0.4)
+        battery["soc_reserve"] = [0, usual, during(rng.uniform(0.6, 0.95), usual, 6)][rng.integers(3)]
+        battery["charge_from"] = "renewables" if rng.random() < 0.3 else "any"
+        battery["discharge_to"] = "loads" if rng.random() < 0.3 else "any"
+    for grid in site["grid"].values():
+        grid.update({key: during(grid[key] * rng.uniform(0, 0.6), grid[key], 6) for key in ("import_kw", "export_kw")})
+        grid["min_export_price_per_kwh"] = float(np.quantile(grid["export_price_per_kwh"], rng.uniform(0, 0.5)))
+    for link in site["link"].values():
+        kw = link["rated_kw"] * np.array([0, 0.3, 0.7, 1])
+        lost_kw = np.cumsum(np.diff(kw, prepend=0) * np.sort(rng.uniform(0, 0.1, 4)))
+        link.update(efficiency=1, loss_curve=np.column_stack([kw, lost_kw]).tolist(), standby_kw=0.005 * kw[-1])
+        link.update(reverse_kw=kw[-1] * rng.uniform(0.3, 1), available=during(0, 1, 3) if rng.random() < 0.3 else 1)
+    return site
+
+
 def _battery(rng: np.random.Generator, size_kw: float) -> dict[str, Any]:
     power_kw = size_kw * rng.uniform(0.25, 0.9)
     return {

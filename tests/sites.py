@@ -1,6 +1,7 @@
 """Sites for tests: small ones from TOML text, and wild ones that use every feature, by seed."""
 
 import tomllib
+from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -115,6 +116,56 @@ def wild_site(seed, tremblay=True):
     quick = {"population": 12, "iterations": 6, "encoding": "power" if maybe(0.3) else "value"}
     schedulers = dict.fromkeys(["jaya", "woa", "gwo", "pso", "ga", "ica", "random"], quick)
     return {"time": time, "objective": objective, "scheduler": schedulers, "link": links, **tables}
+
+
+def wild_equipped_site(seed, overlap=False):
+    """A wild site that also has jobs, backups, rules for its batteries, limits in time, converters and reserves."""
+    data, rng = wild_site(seed), np.random.default_rng([seed, 14])
+    step_min, minutes = (int(data["time"][key].removesuffix("min")) for key in ("step", "duration"))
+    buses, start = sorted({load["bus"] for load in data["load"].values()}), datetime.fromisoformat(data["time"]["start"])
+
+    def maybe(chance=0.5):
+        return bool(rng.random() < chance)
+
+    def series(*values):
+        return {"values": rng.choice(values, minutes // step_min).tolist()}
+
+    def jobs():
+        max_kw, times = rng.uniform(3, 40), rng.integers(-30, minutes + 30, 2 * rng.integers(1, 5))
+        stays = np.sort(times.reshape(-1, 2)) if overlap else np.sort(times).reshape(-1, 2)
+        sessions = [
+            {
+                "arrival": start + timedelta(minutes=arrival),
+                "departure": start + timedelta(minutes=departure),
+                "kwh": max_kw * (departure - arrival) / 60 * rng.uniform(0.1, 1.1),
+            }
+            for arrival, departure in stays.tolist()
+        ]
+        limits = {"max_kw": max_kw, "total_kw": max_kw * rng.uniform(0.8, 2) if maybe(0.3) else None}
+        return {**limits, "sessions": sessions, "unserved_cost_per_kwh": rng.uniform(0.3, 20) if maybe(0.3) else 10_000}
+
+    data["deferrable"] = {f"jobs_{bus}": {"bus": bus, **jobs()} for bus in buses if maybe(0.6)}
+    data["reserve"] = {
+        bus: {"kw": series(0, 5, 20), "load_share": 0.2 * maybe(), "pv_share": 0.3 * maybe()}
+        | {"shortfall_cost_per_kwh": rng.choice([100, 100, 0.3])}
+        for bus in buses
+        if maybe(0.4)
+    }
+    for battery in data["battery"].values():
+        battery["soc_reserve"] = [0, 0.4, series(0, 0.3, 0.3, 0.8)][rng.integers(3)]
+        battery.update(charge_from="renewables" if maybe(0.3) else "any", discharge_to="loads" if maybe(0.3) else "any")
+        battery["soc_initial"] = 1.0 if maybe(0.1) else battery["soc_initial"]
+    for grid in data["grid"].values():
+        grid.update({key: series(0, grid[key] / 2, grid[key]) for key in ("import_kw", "export_kw") if maybe()})
+        grid["min_export_price_per_kwh"] = 0.05 if maybe() else None
+    for link in data["link"].values():
+        link.update(reverse_kw=link["rated_kw"] * rng.choice([0, 0.5, 1]), standby_kw=0.5 * maybe())
+        link["available"] = series(1, 1, 0.5, 0) if maybe() else 1
+        if maybe():
+            kw = link["rated_kw"] * np.array([0, 0.2, 0.6, 1])
+            lost_kw = np.cumsum(np.diff(kw, prepend=0) * np.sort(rng.uniform(0, 0.3, 4)))
+            link.update(efficiency=1, loss_curve=np.column_stack([kw, lost_kw]))
+    return data
 
 
 class Reckless:
