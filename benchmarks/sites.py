@@ -61,7 +61,10 @@ def equipped_site(seed: int, buses: int = 1, step_min: int = 60) -> dict[str, An
     for number, load in enumerate(site["load"].values()):
         size_kw, stay_h, arrival = max(load["demand_kw"]), int(rng.integers(4, 15)), int(rng.integers(24))
         if number == 0 or rng.random() < 0.5:
-            max_kw, hours = size_kw * rng.uniform(0.1, 0.4), f"{arrival}:{rng.choice(['00', '20'])}-{(arrival + stay_h) % 24}"
+            max_kw, hours = (
+                size_kw * rng.uniform(0.1, 0.4),
+                f"{arrival}:{rng.choice(['00', '20'])}-{(arrival + stay_h) % 24}",
+            )
             daily = {"kwh": max_kw * stay_h * rng.uniform(0.2, 0.7), "hours": hours}
             site["deferrable"][f"job{number}"] = {"bus": load["bus"], "max_kw": max_kw, "daily": daily}
         if rng.random() < 0.5:

@@ -122,7 +122,10 @@ def wild_equipped_site(seed, overlap=False):
     """A wild site that also has jobs, backups, rules for its batteries, limits in time, converters and reserves."""
     data, rng = wild_site(seed), np.random.default_rng([seed, 14])
     step_min, minutes = (int(data["time"][key].removesuffix("min")) for key in ("step", "duration"))
-    buses, start = sorted({load["bus"] for load in data["load"].values()}), datetime.fromisoformat(data["time"]["start"])
+    buses, start = (
+        sorted({load["bus"] for load in data["load"].values()}),
+        datetime.fromisoformat(data["time"]["start"]),
+    )
 
     def maybe(chance=0.5):
         return bool(rng.random() < chance)

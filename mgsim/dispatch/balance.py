@@ -25,9 +25,9 @@ link that fills up.
 
 from math import inf
 
-from mgsim.dispatch.compiler import helper, inlined, merged
-from mgsim.dispatch.joint import is_under_a_binding_limit, limit_price, recount
-from mgsim.dispatch.records import GAP, Step
+from mgsim.dispatch.compiler import helper, inlined, merged, optional
+from mgsim.dispatch.joint import is_under_an_unsettled_limit, limit_price, recount, settle_limits
+from mgsim.dispatch.records import GAP, Step, Terms
 from mgsim.physics.link import received_kw
 
 FORCED = -inf
@@ -68,14 +68,18 @@ def merit_order(step: Step, bus: int, sign: float, asker: int) -> tuple[int, flo
     return first, first_price
 
 
-@helper
-def merit_order_under_limits(step: Step, bus: int, sign: float, asker: int) -> tuple[int, float]:
+@optional
+def merit_order_under_limits(step: Step, terms: Terms, bus: int, sign: float, asker: int) -> tuple[int, float]:
     """Likewise, with what the joint limits add to a trade between each port and the asker."""
+    if terms is None:
+        return -1, inf
     first, first_price, factor = -1, inf, step.buses[bus].factor
+    has_terms = step.ports[asker].first_term < step.ports[asker].stop_term
     for number in range(step.buses[bus].first_port, step.buses[bus].stop_port):
         price = quote(step, number, sign)[0]
         if number != asker and price < inf:
-            price += limit_price(step, asker, number, sign, factor)[0] / factor
+            if has_terms or step.ports[number].first_term < step.ports[number].stop_term:
+                price += limit_price(step, terms, asker, number, sign, factor)[0] / factor
             if price < first_price:
                 first, first_price = number, price
     return first, first_price
@@ -127,7 +131,7 @@ def best_offer(step: Step, asker: int, sign: float) -> tuple[int, float]:
         bus, head = buses[here], head + 1
         bus.is_queued = False
         if tally.heeds:
-            number, price = merit_order_under_limits(step, here, sign, asker)
+            number, price = merit_order_under_limits(step, step.terms, here, sign, asker)
         else:
             number, price = merit_order(step, here, sign, asker)
         if price * bus.factor + bus.toll < best_price:
@@ -196,7 +200,9 @@ def trade(step: Step, number: int, goal_kw: float, price: float) -> bool:
         near_room_kw, ratio, _ = crossing(step, end, sign)
         room_kw, factor = min(room_kw / ratio, near_room_kw), factor * ratio
         end = step.buses[step.ends[end].near].via
-    moved_kw = min(room_kw, wanted_kw, limit_price(step, number, partner, sign, factor)[1] if heeds else inf)
+    moved_kw = min(
+        room_kw, wanted_kw, limit_price(step, step.terms, number, partner, sign, factor)[1] if heeds else inf
+    )
     shift(step, number, goal_kw if moved_kw == wanted_kw else port.kw - sign * moved_kw, price)
     moved_kw *= factor
     shift(step, partner, up_to_kw if moved_kw >= offered_kw * (1 - 1e-15) else other.kw + sign * moved_kw, other_price)
@@ -207,8 +213,8 @@ def trade(step: Step, number: int, goal_kw: float, price: float) -> bool:
         moved_kw /= ratio
         end = step.buses[step.ends[end].near].via
     if heeds:
-        recount(step, number, step.tally[0].first_limit)
-        recount(step, partner, step.tally[0].first_limit)
+        recount(step, step.terms, number, step.tally[0].first_limit)
+        recount(step, step.terms, partner, step.tally[0].first_limit)
     return True
 
 
@@ -233,21 +239,23 @@ def close_gap(step: Step, bus: int) -> None:
             break
 
 
-@helper
-def trade_under_limits(step: Step) -> None:
-    """Where a joint limit binds or has bound, a change of any member can give the others a reason to trade."""
+@optional
+def trade_under_limits(step: Step, terms: Terms) -> None:
+    """Where a joint limit has changed its price, its members trade again, and so do the gaps."""
+    if terms is None:
+        return
+    has_moved = False
     for _ in range(_MOST_ROUNDS_UNDER_LIMITS):
-        has_moved = False
+        had_moved, has_moved = has_moved, False
         for here in range(len(step.buses)):
             bus = step.buses[here]
             for number in range(bus.first_port, 0 if bus.is_closed else bus.stop_port):
                 port = step.ports[number]
-                if port.kw != 0 if port.primitive == GAP else is_under_a_binding_limit(step, port):
+                if is_under_an_unsettled_limit(step, port) or (had_moved and port.primitive == GAP and port.kw != 0):
                     has_moved |= trade_both_ways(step, number)
         if not has_moved:
             break
-    for number in range(step.tally[0].first_limit, len(step.ports)):
-        step.ports[number].has_bound = False
+    settle_limits(step)
 
 
 @inlined

@@ -2,7 +2,6 @@
 
 from mgsim.dispatch import records as r
 from mgsim.dispatch.compiler import inlined
-from mgsim.dispatch.joint import has_limits
 from mgsim.dispatch.offers import offer_blocks, read_blocks
 from mgsim.dispatch.records import Offers, Step
 from mgsim.dispatch.ties import LINK_TIES, TIES
@@ -13,7 +12,7 @@ def price_gaps(step: Step, shortage_price: float, surplus_price: float) -> None:
     """For bids that are costs."""
     tally = step.tally[0]
     tally.shortage_price, tally.surplus_price, tally.prices_losses = shortage_price, surplus_price, True
-    tally.heeds = r.ALL_LIMITS if has_limits(step) else r.NO_LIMITS
+    tally.heeds = r.ALL_LIMITS if tally.first_limit < len(step.ports) else r.NO_LIMITS
 
 
 @inlined

@@ -19,9 +19,9 @@ from mgsim.arrays import Record, Records, record
 from mgsim.dispatch import records as r
 from mgsim.dispatch.balance import total_cost
 from mgsim.dispatch.bids import cost_in_mode, falls, used_kw
-from mgsim.dispatch.compiler import helper, inlined, merged
+from mgsim.dispatch.compiler import helper, inlined, merged, optional
 from mgsim.dispatch.modes import change_mode
-from mgsim.dispatch.records import Step
+from mgsim.dispatch.records import Step, Terms
 
 BRANCH = record(
     port=int,
@@ -79,10 +79,12 @@ def nearest_fall(step: Step, number: int) -> int:
     return nearest
 
 
-@helper
-def idle_holder(step: Step) -> int:
+@optional
+def idle_holder(step: Step, terms: Terms) -> int:
     """Undecided units hold a reserve for nothing. If one that needs them has some that give no power, this is the one
     of those that would cost most for each kW that it holds. Otherwise -1."""
+    if terms is None:
+        return -1
     for bus in step.buses:
         found, highest, idle_kw = -1, -inf, 0.0
         for number in range(bus.first_port, bus.stop_port if bus.reserve >= 0 else 0):
@@ -104,7 +106,7 @@ def port_to_split(step: Step) -> int:
             distance = distance_to_bid(step, number)
             if distance > most and (step.ports[number].status == r.UNDECIDED or nearest_fall(step, number) >= 0):
                 furthest, most = number, distance
-    return idle_holder(step) if furthest < 0 and step.tally[0].heeds else furthest
+    return idle_holder(step, step.terms) if furthest < 0 else furthest
 
 
 @merged

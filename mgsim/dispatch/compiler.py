@@ -71,6 +71,12 @@ def inlined_kernel(function: Function) -> Function:
     return kernel(function, forceinline=True)
 
 
+def optional(function: Function) -> Function:
+    """A helper that returns at once if one of its arguments is None. The rest is then not even compiled."""
+    options = _OPTIONS | {"no_rewrites": False}  # one of the rewrites is the pruning of dead branches
+    return cast(Function, _njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)(function))
+
+
 def helper(function: Function) -> Function:
     """A function that only kernels call."""
     return cast(Function, _njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))

@@ -14,17 +14,12 @@ from math import inf
 
 from mgsim.arrays import Record
 from mgsim.dispatch import records as r
-from mgsim.dispatch.compiler import helper, inlined, merged
+from mgsim.dispatch.compiler import helper, inlined, merged, optional
 from mgsim.dispatch.limits import Amount
 from mgsim.dispatch.primitives import Role
-from mgsim.dispatch.records import Step
+from mgsim.dispatch.records import Step, Terms
 
 _NO_RATE = 1e-9
-
-
-@inlined
-def has_limits(step: Step) -> bool:
-    return bool(step.tally[0].first_limit < len(step.ports))
 
 
 @helper
@@ -68,7 +63,6 @@ def excess_kw(step: Step, number: int) -> float:
 @helper
 def move_limit(step: Step, number: int, kw: float) -> None:
     limit, tally, before_kw = step.ports[number], step.tally[0], excess_kw(step, number)
-    limit.has_bound |= max(limit.kw, kw) > -tally.tiny_kw and price_of(step, number) > 0
     limit.kw = kw
     if number < tally.first_reserve:
         tally.short_kw += excess_kw(step, number) - before_kw
@@ -76,12 +70,13 @@ def move_limit(step: Step, number: int, kw: float) -> None:
         tally.cost += price_of(step, number) * (excess_kw(step, number) - before_kw)
 
 
-@helper
-def recount(step: Step, number: int, first_limit: int) -> None:
+@optional
+def recount(step: Step, terms: Terms, number: int, first_limit: int) -> None:
     """Brings a port's terms up to date, and with them the limits from the first one given."""
+    if terms is None:
+        return
     port = step.ports[number]
-    for place in range(port.first_term, port.stop_term):
-        term = step.blocks[place]
+    for term in terms[port.first_term : port.stop_term]:
         slope, origin_kw, low_kw, high_kw = shape_of(step, port, term)
         change_kw = slope * (min(max(port.kw, low_kw), high_kw) - origin_kw) - term.counted_kw
         term.counted_kw += change_kw
@@ -89,10 +84,10 @@ def recount(step: Step, number: int, first_limit: int) -> None:
             move_limit(step, term.limit, step.ports[term.limit].kw + change_kw)
 
 
-@helper
+@inlined
 def open_limit(step: Step, number: int, kw: float) -> None:
     """Starts a limit's count at this power, in a tally that does not have it yet."""
-    step.ports[number].kw, step.ports[number].has_bound = -inf, True
+    step.ports[number].kw, step.ports[number].settled_kw = -inf, inf
     move_limit(step, number, kw)
 
 
@@ -103,57 +98,77 @@ def count_bus(step: Step, bus: int, first_limit: int) -> None:
     if own.reserve >= 0:
         open_limit(step, own.reserve, step.blocks[step.ports[own.reserve].first_block].low_kw)
     for number in range(own.first_port, own.stop_port):
-        for place in range(step.ports[number].first_term, step.ports[number].stop_term):
-            step.blocks[place].counted_kw = 0.0
-        recount(step, number, first_limit)
+        for term in step.terms[step.ports[number].first_term : step.ports[number].stop_term]:
+            term.counted_kw = 0.0
+        recount(step, step.terms, number, first_limit)
 
 
-@helper
-def count_limits(step: Step) -> None:
+@optional
+def count_limits(step: Step, terms: Terms) -> None:
     """All of them from scratch, into a tally that does not have them yet."""
-    tally = step.tally[0]
-    for number in range(tally.first_limit, tally.first_reserve):
+    if terms is None:
+        return
+    for number in range(step.tally[0].first_limit, step.tally[0].first_reserve):
         open_limit(step, number, 0.0)
     for bus in range(len(step.buses)):
-        count_bus(step, bus, tally.first_limit)
+        count_bus(step, bus, step.tally[0].first_limit)
 
 
-@helper
-def add_rates(step: Step, number: int, move: float) -> float:
+@inlined
+def add_rates(step: Step, port: Record, move: float) -> float:
     """Adds to each of a port's limits what this move does to it. Returns for how many such moves that holds."""
-    port, moves = step.ports[number], inf
-    beyond_kw = port.kw + (step.tally[0].tiny_kw if move > 0 else -step.tally[0].tiny_kw)
+    beyond_kw, moves = port.kw + (step.tally[0].tiny_kw if move > 0 else -step.tally[0].tiny_kw), inf
     for place in range(port.first_term, port.stop_term):
-        slope, _, low_kw, high_kw = shape_of(step, port, step.blocks[place])
+        slope, _, low_kw, high_kw = shape_of(step, port, step.terms[place])
         if low_kw < beyond_kw < high_kw:
-            step.ports[step.blocks[place].limit].rate += slope * move
+            step.ports[step.terms[place].limit].rate += slope * move
         for edge_kw in (low_kw, high_kw):
             if (edge_kw - beyond_kw) * move > 0:
                 moves = min(moves, (edge_kw - port.kw) / move)
     return moves
 
 
-@helper
-def limit_price(step: Step, asker: int, partner: int, sign: float, factor: float) -> tuple[float, float]:
+@optional
+def limit_price(step: Step, terms: Terms, asker: int, partner: int, sign: float, factor: float) -> tuple[float, float]:
     """What the limits add to the price of each kW that the asker trades, and for how many kW that holds.
 
     The partner moves by `sign · factor` for each of them.
     """
-    room_kw, price = min(add_rates(step, asker, -sign), add_rates(step, partner, sign * factor)), 0.0
+    if terms is None:
+        return 0.0, inf
+    price, room_kw, tiny_kw = 0.0, inf, step.tally[0].tiny_kw
+    for number, move in ((asker, -sign), (partner, sign * factor)):
+        room_kw = min(room_kw, add_rates(step, step.ports[number], move))
     for number in (asker, partner):
         for place in range(step.ports[number].first_term, step.ports[number].stop_term):
-            limit, own_price = step.ports[step.blocks[place].limit], price_of(step, step.blocks[place].limit)
+            limit, own_price = step.ports[terms[place].limit], price_of(step, terms[place].limit)
             rate, limit.rate = limit.rate, 0.0
             if abs(rate) > _NO_RATE and own_price > 0:
-                is_over = limit.kw > (-step.tally[0].tiny_kw if rate > 0 else step.tally[0].tiny_kw)
+                is_over = limit.kw > (-tiny_kw if rate > 0 else tiny_kw)
                 price += own_price * rate if is_over else 0.0
                 room_kw = min(room_kw, -limit.kw / rate) if is_over == (rate < 0) else room_kw
     return price, room_kw
 
 
+@inlined
+def is_unsettled(step: Step, number: int) -> bool:
+    """Whether a limit has moved in a way that may change its price: other than within its slack, or up to its end."""
+    limit, tiny_kw = step.ports[number], step.tally[0].tiny_kw
+    if limit.settled_kw > -tiny_kw:
+        return bool(abs(limit.kw - limit.settled_kw) > tiny_kw)
+    return bool(limit.kw > tiny_kw and price_of(step, number) > 0)
+
+
 @merged
-def is_under_a_binding_limit(step: Step, port: Record) -> bool:
+def is_under_an_unsettled_limit(step: Step, port: Record) -> bool:
     found = False
     for place in range(port.first_term, port.stop_term):
-        found |= step.ports[step.blocks[place].limit].has_bound
+        found |= is_unsettled(step, step.terms[place].limit)
     return found
+
+
+@inlined
+def settle_limits(step: Step) -> None:
+    for number in range(step.tally[0].first_limit, len(step.ports)):
+        is_free = price_of(step, number) == 0
+        step.ports[number].settled_kw = -inf if is_free else step.ports[number].kw

@@ -109,7 +109,7 @@ class _Builder:
         buses = [self._add_bus(number, name, on_bus[name]) for name, number in bus.items()]
         ends = self._add_links(bus, buses)
         first_limit = len(self.ports)
-        self._add_limits(bus, buses)
+        terms = self._add_limits(bus, buses)
         stores = [self._store_state(store) for store in network.stores]
         values = np.empty((network.axis.steps, len(self.columns)))
         for column, profile in zip(values.T, self.columns):
@@ -124,7 +124,9 @@ class _Builder:
         return Layout(
             port=self.port,
             bus=bus,
-            step=r.Step(*(records_of(*table) for table in tables)),
+            step=r.Step._make(
+                [*(records_of(*table) for table in tables), records_of(r.TERM, terms) if network.limits else None]
+            ),
             offers=r.Offers(records_of(r.ENTRY, self.entries), values),
             units=records_of(r.UNIT_STATE, [self._unit_state(unit) for unit in network.units]),
             stores=records_of(r.STORE_STATE, stores),
@@ -197,9 +199,9 @@ class _Builder:
                 buses[number].update(island=numbers[0], has_ring=has_ring)
         return ends
 
-    def _add_limits(self, bus: Mapping[str, int], buses: list[Row]) -> None:
-        """A reserve's one block has its need as `low_kw`, and its price. Each port's terms lie side by side."""
-        terms: dict[int, list[Row]] = defaultdict(list)
+    def _add_limits(self, bus: Mapping[str, int], buses: list[Row]) -> list[Row]:
+        """Returns their terms. A reserve's one block has its need as `low_kw`, and its price."""
+        by_port: dict[int, list[Row]] = defaultdict(list)
         for limit in self.network.limits:
             block: Row = {"role": Role.GAP}
             if isinstance(limit, Reserve):
@@ -207,12 +209,15 @@ class _Builder:
                 buses[bus[limit.bus]]["reserve"] = len(self.ports)
                 self.highest_cost = max(self.highest_cost, block["cost"])
             for primitive, amount, weight in limit.terms:
-                term = {"role": Role.GAP, "limit": len(self.ports), "amount": amount, "weight": weight}
-                terms[self.port[primitive.name]].append(term)
+                by_port[self.port[primitive.name]].append(
+                    {"limit": len(self.ports), "amount": amount, "weight": weight}
+                )
             self._add_port(None, {"primitive": r.LIMIT, "place": -1}, [block])
-        for port, own in terms.items():
-            self.ports[port].update(first_term=len(self.blocks), stop_term=len(self.blocks) + len(own))
-            self.blocks += own
+        terms: list[Row] = []
+        for port, own in by_port.items():
+            self.ports[port].update(first_term=len(terms), stop_term=len(terms) + len(own))
+            terms += own
+        return terms
 
     def _block(self, block: Block) -> Row:
         cash = block.price_per_kwh * self.step_h

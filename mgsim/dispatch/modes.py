@@ -136,11 +136,9 @@ def dispatch_from_scratch(step: Step) -> None:
         free_link(step, number)
         step.ports[number].kw = 0.0
     measure_gaps(step)
-    if step.tally[0].heeds:
-        count_limits(step)
+    count_limits(step, step.terms)
     close_gaps(step)
-    if step.tally[0].heeds:
-        trade_under_limits(step)
+    trade_under_limits(step, step.terms)
 
 
 @inlined
@@ -152,8 +150,7 @@ def enter_mode(step: Step, number: int, status: int, first: int, stop: int) -> N
     port.kw = min(max(port.kw, port.low_kw), port.high_kw)
     step.tally[0].cost += cost_in_mode(step, number) - cost_before
     shift(step, gap, step.ports[gap].kw + (before_kw - port.kw), 0.0)
-    if step.tally[0].heeds:
-        recount(step, number, step.tally[0].first_limit)
+    recount(step, step.terms, number, step.tally[0].first_limit)
 
 
 @helper
@@ -176,5 +173,4 @@ def change_mode(step: Step, number: int, status: int, first: int, stop: int) -> 
         # Where several ports have changed, one's trade can give another a reason to trade again.
         if not (switches and total_cost(step) < cost_before - step.tally[0].tie):
             break
-    if step.tally[0].heeds:
-        trade_under_limits(step)
+    trade_under_limits(step, step.terms)

@@ -5,10 +5,10 @@ from math import nan
 from mgsim.arrays import Floats, Record
 from mgsim.billing.meter import PERIOD, Meter, measured
 from mgsim.dispatch import records as r
-from mgsim.dispatch.compiler import helper, inlined, inlined_kernel, kernel, merged
+from mgsim.dispatch.compiler import helper, inlined, inlined_kernel, merged, optional
 from mgsim.dispatch.limits import Amount
 from mgsim.dispatch.primitives import Role
-from mgsim.dispatch.records import Equipment, Offers, Step
+from mgsim.dispatch.records import Equipment, Offers, Step, Terms
 from mgsim.physics import ageing, battery
 from mgsim.physics.commitment import choices, held_after
 
@@ -126,22 +126,24 @@ def offer_store(step: Step, store: Record) -> None:
         step.ports[store.port].top_kw = top_kw(store, soc, most_kw)
 
 
-@kernel
-def offer_limits(equipment: Equipment, row: int) -> None:
-    """After all other offers. No store then offers more than a hard limit would let it have alone."""
+@optional
+def narrow_offers(equipment: Equipment, terms: Terms, row: int) -> None:
+    """No store then offers more than a hard limit would let it have alone."""
+    if terms is None:
+        return
     step, tally = equipment.step, equipment.step.tally[0]
     for number in range(tally.first_limit, len(step.ports)):
         read_blocks(step, equipment.offers, number, row)
         step.ports[number].most_kw = 0.0
     for port in step.ports:
-        for term in step.blocks[port.first_term : port.stop_term]:
+        for term in terms[port.first_term : port.stop_term]:
             if term.limit < tally.first_reserve and term.weight < 0:
                 step.ports[term.limit].most_kw += max(
                     port.most_kw if term.amount == Amount.GIVEN else -port.least_kw, 0
                 )
     for store in equipment.stores:
         port = step.ports[store.port]
-        for term in step.blocks[port.first_term : port.stop_term]:
+        for term in terms[port.first_term : port.stop_term]:
             if term.limit < tally.first_reserve and term.weight > 0:
                 room_kw = step.ports[term.limit].most_kw
                 least_kw = max(port.least_kw, -room_kw) if term.amount == Amount.TAKEN else port.least_kw
@@ -172,6 +174,12 @@ def offer(equipment: Equipment, number: int, row: int) -> None:
         offer_store(step, equipment.stores[port.place])
     elif port.primitive == r.LINK:
         offer_link(step, equipment.offers, number, row)
+
+
+@inlined_kernel
+def offer_limits(equipment: Equipment, row: int) -> None:
+    """After all other offers."""
+    narrow_offers(equipment, equipment.step.terms, row)
 
 
 @helper

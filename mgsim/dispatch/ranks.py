@@ -24,13 +24,13 @@ from mgsim.dispatch.balance import (
     trade_under_limits,
 )
 from mgsim.dispatch.bids import price_gaps
-from mgsim.dispatch.compiler import helper, inlined, kernel, merged
+from mgsim.dispatch.compiler import inlined, kernel, merged, optional
 from mgsim.dispatch.joint import count_limits, excess_kw
 from mgsim.dispatch.modes import join_ports
 from mgsim.dispatch.offers import add_block
 from mgsim.dispatch.orders import DOWN, UP, Order
 from mgsim.dispatch.primitives import Role
-from mgsim.dispatch.records import Step
+from mgsim.dispatch.records import Step, Terms
 from mgsim.dispatch.ties import LINK_TIES
 
 _TOLL = 16.0
@@ -138,26 +138,30 @@ def bid_ranks(step: Step, one: Record, ranks: Records, raises: bool, lowers: boo
             port.low_kw = max(bid_outwards(step, port, ranks[DOWN], -1.0, one.is_priced), min(least_kw, port.kw))
 
 
-@helper
-def exceeds_a_limit(step: Step) -> bool:
+@optional
+def exceeds_a_limit(step: Step, terms: Terms) -> bool:
     """It leaves the tally spoilt."""
-    count_limits(step)
+    if terms is None:
+        return False
+    count_limits(step, terms)
     found = False
     for number in range(step.tally[0].first_limit, step.tally[0].first_reserve):
         found |= excess_kw(step, number) > 0
     return found
 
 
-@helper
-def mend_limits(step: Step) -> None:
+@optional
+def mend_limits(step: Step, terms: Terms) -> None:
     """A bus dumps no more for that than a plan might."""
+    if terms is None:
+        return
     for number in range(len(step.buses)):
         join_ports(step, number)
         dump = step.ports[step.buses[number].stop_port - 2]
         dump.low_kw = max(dump.low_kw, min(dump.kw, -step.buses[number].dumpable_kw))
     step.tally[0].heeds = r.HARD_LIMITS
-    count_limits(step)
-    trade_under_limits(step)
+    count_limits(step, terms)
+    trade_under_limits(step, terms)
 
 
 @merged
@@ -222,7 +226,7 @@ def settle(step: Step, order: Order) -> None:
             return
         raises, lowers = one.raises and is_short(step), one.lowers and has_surplus(step)
         if one.mends_limits:
-            raises = lowers = has_hard_limits and exceeds_a_limit(step)
+            raises = lowers = has_hard_limits and exceeds_a_limit(step, step.terms)
             if not raises:
                 return
         turn, is_stale = turn + 1, one.mends_limits
@@ -236,7 +240,7 @@ def settle(step: Step, order: Order) -> None:
         bid_ranks(step, one, order.ranks[turn - 1], raises, lowers)
         close_gaps(step)
         if one.mends_limits:
-            mend_limits(step)
+            mend_limits(step, step.terms)
         if raises and start_units(step):
             turn, is_stale = 0, True
         elif one.repeats_last and not has_repeated:

@@ -6,7 +6,7 @@ are per kW for one step. Every bus has two more ports: its dump, and its gap, wh
 Each joint limit has a port too.
 """
 
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
@@ -47,7 +47,7 @@ PORT = record(
     first_entry=int,
     stop_entry=int,
     first_term=int,
-    stop_term=int,  # among the blocks: its part in each joint limit that it is under
+    stop_term=int,
     first_meter=int,
     stop_meter=int,  # a billed flow has one for each demand charge
     efficiency=float,  # of a link's first kW, or of a round trip through a store
@@ -87,7 +87,7 @@ PORT = record(
     best_status=int,
     # Of a joint limit.
     rate=float,  # by how much the trade that is being priced would move it
-    has_bound=bool,  # since its members last traded
+    settled_kw=float,  # where it was when its members last had nothing to gain
 )
 
 BLOCK = record(
@@ -100,10 +100,7 @@ BLOCK = record(
     bid=float,
     price=float,  # what the dispatch goes by: the bid, made convex
     price_below=float,
-    weight=float,  # of a bend in a link's loss curve, or of a term
-    limit=int,
-    amount=int,
-    counted_kw=float,  # these three are a term's
+    weight=float,  # of a bend in a link's loss curve
     pool_first=int,
     pool_kw=float,
     pool_cost=float,  # these three are for making bids convex
@@ -134,6 +131,9 @@ BUS = record(
 
 END = record(port=int, near=int, far=int, sign=float)
 """A link as one of its buses sees it. With `sign`, its power is what it sends towards that bus."""
+
+TERM = record(limit=int, amount=int, weight=float, counted_kw=float)
+"""A port's part in a joint limit: the limit's port, what counts, and what it last added there."""
 
 TALLY = record(
     cost=float,  # of all bids, gaps aside
@@ -197,6 +197,11 @@ METER_STATE = record(first_row=int, peak_kw=float, mean_kw=float)
 """What strategies see of a demand charge during a run. The money is worked out afterwards, in `bills`."""
 
 
+Terms: TypeAlias = Any
+"""Records, or None on a site without joint limits. The code for limits is `optional` and takes this as an argument,
+so those sites neither compile nor run it."""
+
+
 class Step(NamedTuple):
     """The step that is being dispatched."""
 
@@ -207,9 +212,12 @@ class Step(NamedTuple):
     ends: Records
     tally: Records
     """Of one row."""
+    terms: Terms
+    """Port by port."""
 
     def copy(self) -> "Step":
-        return Step(copied(self.ports), copied(self.blocks), copied(self.buses), self.ends, copied(self.tally))
+        terms = None if self.terms is None else copied(self.terms)
+        return Step(copied(self.ports), copied(self.blocks), copied(self.buses), self.ends, copied(self.tally), terms)
 
 
 class Offers(NamedTuple):

@@ -105,5 +105,5 @@ class Replay(BuiltIn):
         if self._valued is None:
             rest = self.site.window(self._first, self.site.axis.steps)
             ahead = cost_to_go_of_plan(rest, self._state, self.schedule, self._first)
-            self._valued = control.Valued(self._first, ahead, np.zeros(rest.axis.steps))
+            self._valued = control.Valued.of(rest, self._first, ahead, np.zeros(rest.axis.steps))
         return self._valued

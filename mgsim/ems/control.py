@@ -7,8 +7,9 @@ import numpy as np
 from mgsim.arrays import Floats, Records
 from mgsim.dispatch import records as r
 from mgsim.dispatch.commitment import BRANCH
-from mgsim.dispatch.compiler import helper, inlined, kernel
+from mgsim.dispatch.compiler import inlined, kernel, optional
 from mgsim.dispatch.joint import lost_from_kw
+from mgsim.dispatch.network import Network
 from mgsim.dispatch.orders import Order
 from mgsim.dispatch.primitives import Role
 from mgsim.dispatch.ranks import settle
@@ -35,7 +36,13 @@ class Valued(NamedTuple):
     first_step: int
     ahead: CostToGo
     ranks: Floats
-    stores_first: Order = rules.STORES_FIRST
+    fallback: Order | None
+    """The order by which backups are used, or None on a site without any. That spares it the code for them."""
+
+    @staticmethod
+    def of(site: Network, first_step: int, ahead: CostToGo, ranks: Floats) -> "Valued":
+        has_backups = any(store.bounds for store in site.batteries)
+        return Valued(first_step, ahead, ranks, rules.STORES_FIRST if has_backups else None)
 
 
 NO_RULE = Rule(FOLLOW_PLAN, 0.0, np.zeros(0, BRANCH))
@@ -60,8 +67,7 @@ def decide_by_rule(equipment: Equipment, rule: Rule, step_number: int) -> bool:
     if rule.name != BATTERY_FIRST:
         rules.meet_deficit_at_least_cost(equipment, rule.branches)
     settle(step, rule.stores_first)
-    if step.tally[0].first_reserve < len(step.ports):
-        rules.hold_reserves(step, rule.stores_first)
+    rules.hold_reserves(step, step.terms, rule.stores_first)
     if rule.name == CYCLE_CHARGING:
         rules.load_running_units(equipment)
         settle(step, rule.charging)
@@ -69,12 +75,14 @@ def decide_by_rule(equipment: Equipment, rule: Rule, step_number: int) -> bool:
     return True
 
 
-@helper
-def fall_back_on_backups(equipment: Equipment, valued: Valued) -> None:
+@optional
+def fall_back_on_backups(equipment: Equipment, ahead: CostToGo, order: Order | None) -> None:
     """No backup bids by value. So where load is shed, the step is tried once more by rank with all load served.
 
     That takes a backup only after all else, and stands only if it does take one. Otherwise the load was shed by choice.
     """
+    if order is None:
+        return
     step, has_backup, is_shed, is_taken = equipment.step, False, False, False
     for store in equipment.stores:
         has_backup |= (
@@ -86,12 +94,12 @@ def fall_back_on_backups(equipment: Equipment, valued: Valued) -> None:
             port.kw, is_shed = low_kw, True
     if not is_shed:
         return
-    settle(step, valued.stores_first)
+    settle(step, order)
     for store in equipment.stores:
         last = step.blocks[step.ports[store.port].stop_block - 1]
         is_taken |= last.role == Role.BACKUP and step.ports[store.port].kw > last.low_kw + step.tally[0].resolution_kw
     if not is_taken:
-        take_chosen(step, valued.ahead)
+        take_chosen(step, ahead)
 
 
 @kernel
@@ -99,7 +107,7 @@ def decide_by_value(equipment: Equipment, valued: Valued, step_number: int) -> N
     """A flow or a dump has a setpoint only where it is moved from what it wants."""
     row = step_number - valued.first_step
     dispatch_by_value(equipment, valued.ahead, Moment(row, valued.ranks[row]))
-    fall_back_on_backups(equipment, valued)
+    fall_back_on_backups(equipment, valued.ahead, valued.fallback)
     for port in equipment.step.ports:
         if port.primitive != r.GAP and abs(port.kw - port.wanted_kw) <= equipment.step.tally[0].tiny_kw:
             port.kw = port.wanted_kw

@@ -47,7 +47,7 @@ class DayAhead(Replanning):
         if not forecast.is_exact:  # what it would save the charge for may never come
             holds &= sum(unserved_kw(ahead, schedule).values(), np.zeros(stop - step))[:steps] <= NOTICED_KW
         self.plan = plan_to_follow(ahead, state, schedule, step, holds)
-        self._valued = cache(lambda: Valued(step, cost_to_go_of_plan(seen, paid, schedule), np.zeros(steps)))
+        self._valued = cache(lambda: Valued.of(seen, step, cost_to_go_of_plan(seen, paid, schedule), np.zeros(steps)))
         persistence = {} if forecast.is_exact else forecast.persistence_kw(step, step + steps)
         self.history.note(step, steps, forecasts, persistence, schedule)
         objective = (

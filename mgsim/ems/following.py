@@ -15,9 +15,11 @@ from mgsim.dispatch.records import Equipment
 from mgsim.physics.commitment import ON_KW
 from mgsim.plant.kernels import apply_setpoint
 from mgsim.scenario.site import Site
+from mgsim.scheduling.bounding import bounded
 from mgsim.scheduling.schedule import Schedule
 
 _NOTICED_SOC = 1e-3  # ageing moves a store a little from its plan
+_ROUNDING = 1e-9
 _NOTICED_GAP = 1e-5  # as a share of the power that flows; a solver's tolerance is the plant's to close
 
 
@@ -61,10 +63,24 @@ def plan_to_follow(site: Site, state: State, schedule: Schedule, first_step: int
     for bus in site.buses:
         kw = schedule.power_kw[bus][:steps]
         setpoint_kw[:, layout.port[bus]] = np.where(kw == 0, np.nan, kw)
-    allotments = _allotments(site, schedule)
+    allotments, holds = _allotments(site, schedule), holds & _spares_backups(site, state, schedule)[:steps]
     return Plan(
         first_step, holds, setpoint_kw, expected, allotments, np.searchsorted(allotments["step"], range(steps + 1))
     )
+
+
+def _spares_backups(site: Site, state: State, schedule: Schedule) -> Bools:
+    """For each step, whether no battery goes further below its reserve than load has need of."""
+
+    def spares(site: Site) -> Bools:
+        found = np.ones(site.axis.steps, bool)
+        for store in site.batteries:
+            if store.bounds:
+                is_below = schedule.soc[store.name][1:] < store.bounds.soc_reserve - _ROUNDING
+                found &= ~(is_below & (schedule.power_kw[store.name] > 0))
+        return found
+
+    return found if (found := spares(site)).all() else spares(bounded(site, state))
 
 
 def _allotments(site: Site, schedule: Schedule) -> Records:
@@ -94,9 +110,9 @@ def is_as_expected(equipment: Equipment, expected: Floats) -> bool:
 def decide_by_plan(equipment: Equipment, queues: Queues, plan: Plan, step_number: int) -> bool:
     """Returns false if the plan does not fit the step.
 
-    No setpoint reaches into a backup, so the gap that a plan meant one to close is left to the plant.
+    Unlike a setpoint, a plan may reach into a backup, and may shed what a job is due.
     """
-    step, row, flowing_kw, backup_kw = equipment.step, step_number - plan.first_step, 0.0, 0.0
+    step, row, flowing_kw = equipment.step, step_number - plan.first_step, 0.0
     if not (row < len(plan.holds) and plan.holds[row] and is_as_expected(equipment, plan.expected[row])):
         return False
     for number in range(len(step.ports)):
@@ -105,11 +121,9 @@ def decide_by_plan(equipment: Equipment, queues: Queues, plan: Plan, step_number
             apply_setpoint(step, number, kw)
             flowing_kw += abs(kw)
             if port.primitive == r.STORE:
-                backup_kw += max(min(kw, port.top_kw) - port.most_kw, 0.0)
-                port.kw = max(port.kw, min(kw, 0.0))  # unlike a setpoint, a plan may shed what a job is due
+                port.kw = max(port.kw, min(kw, port.top_kw))
     measure_gaps(step)
-    gap_kw = abs(step.tally[0].short_kw - backup_kw) + step.tally[0].surplus_kw
-    if gap_kw > NOTICED_KW + _NOTICED_GAP * flowing_kw:
+    if step.tally[0].short_kw + step.tally[0].surplus_kw > NOTICED_KW + _NOTICED_GAP * flowing_kw:
         return False
     for own in plan.allotments[plan.first_allotment[row] : plan.first_allotment[row + 1]]:
         queues.jobs[queues.queues[own.load].first + own.job].allotted_kw = own.kw

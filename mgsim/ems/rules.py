@@ -13,14 +13,14 @@ from mgsim.dispatch import records as r
 from mgsim.dispatch.balance import is_short, measure_gaps, sum_gaps_by_island
 from mgsim.dispatch.bids import price_gaps
 from mgsim.dispatch.commitment import commit
-from mgsim.dispatch.compiler import helper, inlined, merged
+from mgsim.dispatch.compiler import helper, inlined, merged, optional
 from mgsim.dispatch.joint import count_limits, excess_kw
 from mgsim.dispatch.modes import dispatch_from_scratch, hold, set_mode, set_widest_mode
 from mgsim.dispatch.offers import add_block
 from mgsim.dispatch.orders import Order, Pass
 from mgsim.dispatch.primitives import Role
 from mgsim.dispatch.ranks import settle
-from mgsim.dispatch.records import Equipment, Step
+from mgsim.dispatch.records import Equipment, Step, Terms
 from mgsim.physics import battery, costs
 
 BRANCHINGS = 4096
@@ -115,11 +115,13 @@ def next_holder(step: Step, bus: Record) -> int:
     return found
 
 
-@helper
-def hold_reserves(step: Step, order: Order) -> None:
+@optional
+def hold_reserves(step: Step, terms: Terms, order: Order) -> None:
     """Starts one unit at a time, and has the `order` place its minimum load."""
+    if terms is None:
+        return
     while True:
-        count_limits(step)
+        count_limits(step, terms)
         number = -1
         for bus in step.buses:
             if number < 0 and bus.reserve >= 0 and excess_kw(step, bus.reserve) > 0:

@@ -82,7 +82,7 @@ class Stochastic(Replanning):
         cost_to_go = hedged_cost_to_go(valuation, spread.first_chances)._replace(
             price_shifts=price_shifts(site, margins)
         )
-        self._valued = Valued(step, shared_out(cost_to_go, ahead, pools), spread.ranks)
+        self._valued = Valued.of(ahead, step, shared_out(cost_to_go, ahead, pools), spread.ranks)
         self.history.note(step, until - step, forecasts, self.forecast.persistence_kw(step, until))
 
     def finish(self, state: State) -> None:

@@ -59,13 +59,13 @@ def cost_between(curves: Curves, point: int, last: int, kw: float) -> float:
     return float(curves.cost[point] + share * (curves.cost[point + 1] - curves.cost[point]))
 
 
-@inlined
+@merged
 def push(step: Step, store: int, goal_kw: float) -> bool:
     """One trade towards the goal. Returns whether it moved."""
     has_moved = trade(step, store, goal_kw, FORCED)
     if step.tally[0].heeds:
         hold(step, store)
-        trade_under_limits(step)
+        trade_under_limits(step, step.terms)
     return has_moved
 
 

@@ -50,8 +50,9 @@ def rise_along(curves: Curves, point: int) -> tuple[float, float, float]:
 
 
 @helper
-def next_stretch(curves: Curves, point: int, last: int, raises_need: bool) -> int:
-    while point < last and (rise_along(curves, point)[2] > _STAYS) != raises_need:
+def next_stretch(curves: Curves, point: int, last: int, sign: float) -> int:
+    """The first from this point on along which the need rises (sign 1), or stays (sign -1)."""
+    while point < last and (rise_along(curves, point)[2] > _STAYS) != (sign > 0):
         point += 1
     return point
 
@@ -61,7 +62,7 @@ def curves_at_top(curves: Curves, first: int, stop: int, top_kw: float, price: f
     count = 0
     for curve in range(first, stop):
         start, last = curves.first[curve], curves.first[curve + 1] - 1
-        level, rising = next_stretch(curves, start, last, False), next_stretch(curves, start, last, start <= last)
+        level, rising = next_stretch(curves, start, last, -1.0), next_stretch(curves, start, last, 1.0)
         kw = cost = need_kw = used_kw = 0.0  # the last is of the rising stretch
         if start <= last:
             kw, cost, need_kw = curves.kw[start], curves.cost[start], curves.need_kw[start]
@@ -75,12 +76,12 @@ def curves_at_top(curves: Curves, first: int, stop: int, top_kw: float, price: f
                 takes_level = rise_along(curves, level)[1] <= slope + is_short * price * rate
             width_kw, slope, rate = rise_along(curves, level if takes_level else rising)
             if takes_level:
-                level, need_kw = next_stretch(curves, level + 1, last, False), need_kw + rate * width_kw
+                level, need_kw = next_stretch(curves, level + 1, last, -1.0), need_kw + rate * width_kw
             elif used_kw == 0 and not is_short and need_kw + rate * width_kw > top_kw:
                 used_kw = width_kw = (top_kw - need_kw) / rate
                 need_kw = top_kw
             else:
                 width_kw, used_kw = width_kw - used_kw, 0.0
-                rising, need_kw = next_stretch(curves, rising + 1, last, True), need_kw + rate * width_kw
+                rising, need_kw = next_stretch(curves, rising + 1, last, 1.0), need_kw + rate * width_kw
             kw, cost = kw + width_kw, cost + slope * width_kw
         found.first[curve - first + 1] = count

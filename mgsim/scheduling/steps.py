@@ -8,11 +8,11 @@ from mgsim.arrays import Bools, Floats, Ints, Record, Records, record
 from mgsim.dispatch import records as r
 from mgsim.dispatch.balance import has_surplus, is_short, open_gap, shift
 from mgsim.dispatch.bids import bid_in_row, cost_in_mode, falls, free_link, price_gaps, used_kw
-from mgsim.dispatch.compiler import helper, inlined, kernel, merged
+from mgsim.dispatch.compiler import helper, inlined, kernel, merged, optional
 from mgsim.dispatch.joint import count_bus, excess_kw, open_limit, price_of
 from mgsim.dispatch.modes import dispatch_from_scratch, hold, join_ports, set_mode
 from mgsim.dispatch.offers import allow_import, offer_link, read_blocks
-from mgsim.dispatch.records import Offers, Step
+from mgsim.dispatch.records import Offers, Step, Terms
 
 MODE = record(status=int, first=int, stop=int)
 POSITION = record(status=int, first=int, stop=int, kw=float, cost=float, top_kw=float)
@@ -50,9 +50,11 @@ def bid_as_given(step: Step, number: int, bid: Record) -> None:
     port.least_kw, port.top_kw, port.stop_block = bid.least_kw, bid.top_kw, port.first_block + 2
 
 
-@helper
-def load_limits(work: Workspace, plan: Records, row: int) -> None:
+@optional
+def load_limits(work: Workspace, terms: Terms, plan: Records, row: int) -> None:
     """A hard limit has members beyond the area, so its count is the plan's."""
+    if terms is None:
+        return
     tally = work.step.tally[0]
     for number in range(tally.first_limit, tally.first_reserve):
         open_limit(work.step, number, plan[row, number].kw)
@@ -97,8 +99,7 @@ def load_step(work: Workspace, plan: Records, row: int) -> None:
             step.ports[step.ends[end].port].kw = plan[row, step.ends[end].port].kw
             offer_link(step, work.offers, step.ends[end].port, row)
             free_link(step, step.ends[end].port)
-    if tally.heeds:
-        load_limits(work, plan, row)
+    load_limits(work, step.terms, plan, row)
 
 
 @helper

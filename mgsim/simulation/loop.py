@@ -9,7 +9,6 @@ from typing import NamedTuple
 from mgsim.dispatch import records as r
 from mgsim.dispatch.compiler import kernel, merged
 from mgsim.dispatch.jobs import Queues, advance_jobs, offer_jobs
-from mgsim.dispatch.joint import has_limits
 from mgsim.dispatch.offers import offer_limits, offer_ports
 from mgsim.dispatch.orders import Order
 from mgsim.dispatch.ranks import settle
@@ -42,8 +41,7 @@ def offer_all(equipment: Equipment, queues: Queues, row: int) -> None:
     offer_ports(equipment, row)
     for place in range(len(queues.queues)):
         offer_jobs(equipment, queues, place)
-    if has_limits(equipment.step):
-        offer_limits(equipment, row)
+    offer_limits(equipment, row)
 
 
 @merged

@@ -10,7 +10,6 @@ import numpy as np
 
 from mgsim.arrays import Bools, Floats, Record, Records
 from mgsim.dispatch.compiler import bound, inlined, kernel, merged
-from mgsim.dispatch.joint import has_limits
 from mgsim.dispatch.network import State
 from mgsim.dispatch.offers import advance, offer_limits, offer_ports
 from mgsim.dispatch.records import Equipment, Step
@@ -76,8 +75,7 @@ def step_each_class(equipment: Equipment, ahead: CostToGo, states: States, cours
                 states.units[rank, place].held_steps,
             )
         offer_ports(equipment, case)
-        if has_limits(step):
-            offer_limits(equipment, case)
+        offer_limits(equipment, case)
         dispatch_by_value(equipment, ahead, Moment(row, float(rank)))
         for place in range(len(stores)):
             note_bid(step, stores[place], course.store_bids[case, place])
