@@ -4,6 +4,7 @@ The dispatch traces it. The store is pushed from full charge to full discharge, 
 at a breakpoint of the curve. So the curve is exact, and `dp` and the decoders know no more of a step than this.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,8 @@ class Choices(NamedTuple):
     """A row of modes for each way to set the switches."""
     reserve: int = -1
     """The port of a reserve that the store holds, if each point is to note what that needs of it."""
+    barred: Bools = np.zeros(0, bool)
+    """By step, if there are steps that get no curves and are left as they are."""
 
 
 class Curves(NamedTuple):
@@ -40,6 +43,14 @@ class Curves(NamedTuple):
     cost: Floats
     need_kw: Floats = np.zeros(0)
     """Only for a store that holds a reserve. `headroom` turns these curves into true ones."""
+
+
+def joined(traced: Sequence[Curves]) -> Curves:
+    """One after the other."""
+    starts = np.cumsum([0, *(own.first[-1] for own in traced)])
+    first = np.concatenate([*(own.first[:-1] + start for own, start in zip(traced, starts)), starts[-1:]])
+    columns = (np.concatenate([own[field][: own.first[-1]] for own in traced], dtype=float) for field in (1, 2, 3))
+    return Curves(first, *columns)
 
 
 @inlined
@@ -57,6 +68,11 @@ def cost_between(curves: Curves, point: int, last: int, kw: float) -> float:
         return float(curves.cost[point])
     share = (kw - curves.kw[point]) / (curves.kw[point + 1] - curves.kw[point])
     return float(curves.cost[point] + share * (curves.cost[point + 1] - curves.cost[point]))
+
+
+@inlined
+def is_barred(choices: Choices, row: int) -> bool:
+    return bool(0 <= row < len(choices.barred) and choices.barred[row])
 
 
 @merged
@@ -99,7 +115,11 @@ def trace_curves(work: Workspace, plan: Records, choices: Choices, curves: Curve
     """Returns false if `curves` is too small."""
     step, settings, count = work.step, len(choices.settings), 0
     for row in range(len(plan)):
-        is_repeat = repeats(work, plan, row)
+        if is_barred(choices, row):
+            for curve in range(row * settings, (row + 1) * settings):
+                curves.first[curve + 1] = count
+            continue
+        is_repeat = repeats(work, plan, row) and not is_barred(choices, row - 1)
         if not is_repeat:
             load_step(work, plan, row)
         for curve in range(row * settings, (row + 1) * settings):
@@ -133,6 +153,7 @@ def trace_curves(work: Workspace, plan: Records, choices: Choices, curves: Curve
 def adopt(work: Workspace, plan: Records, choices: Choices, settings: Ints, store_kw: Floats) -> None:
     """Changes the plan to a new course of these ports."""
     for row in range(len(plan)):
-        load_step(work, plan, row)
-        apply_setting(work.step, choices, settings[row], store_kw[row])
-        save_step(work, plan, row)
+        if not is_barred(choices, row):
+            load_step(work, plan, row)
+            apply_setting(work.step, choices, settings[row], store_kw[row])
+            save_step(work, plan, row)

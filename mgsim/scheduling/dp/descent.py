@@ -12,15 +12,19 @@ import numpy as np
 
 from mgsim.arrays import Floats, Ints, Records, copied
 from mgsim.dispatch import records as r
-from mgsim.dispatch.primitives import Unit
+from mgsim.dispatch.primitives import Deferrable, Unit
+from mgsim.scheduling.curves import Choices, joined
 from mgsim.scheduling.dp.grouping import Group
-from mgsim.scheduling.dp.lattice import NEVER
-from mgsim.scheduling.dp.passes import Passes
+from mgsim.scheduling.dp.lattice import NEVER, Statuses
+from mgsim.scheduling.dp.passes import Outcome, Passes
+from mgsim.scheduling.dp.shifting import REACHES, Reach, Shifts
 from mgsim.scheduling.dp.statuses import joint_statuses
 from mgsim.scheduling.horizon import NO_STORE, Horizon
 from mgsim.scheduling.schedule import Schedule, goal_penalty, priced, unserved_kwh
 
 _MOST_VISITS = 5
+_MOST_SHIFTINGS = 3
+_SHIFTING_LEVELS = 31
 _TRADING_BUSES = 10  # a group trades with so many, which keeps the work linear in a large network
 _WORTH_ANOTHER_LOOK = 1e-4  # as a share of what a bus costs
 
@@ -53,13 +57,9 @@ class Descent:
     def improve(self, group: Group) -> bool:
         """Returns whether the gain is worth another look at the neighbours."""
         horizon, site, place = self.horizon, self.site, group.store
-        units = [site.units[switch.unit] for switch in group.switches if switch.unit is not None]
-        choices, first_setting = horizon.choices(place, group.switches)
-        statuses = joint_statuses(units, horizon.state, site.cost_weight, first_setting, horizon.steps)
-        self.visits += 1
-        self.work += horizon.steps * (len(statuses.pattern) + len(choices.settings))
+        units, choices, statuses, buses = self._opened(group)
+        self._count(statuses, len(choices.settings))
         store = NO_STORE if place is None else self.stores[place : place + 1]
-        buses = {*site.reach(group.buses[0], _TRADING_BUSES), *(() if place is None else [site.stores[place].bus])}
         with horizon.within(buses) as ports:
             passes = Passes(store, horizon.curves_for_any_charge(self.plan, choices), statuses, self.levels, horizon)
             outcome = passes.best_cycle() if place is not None and site.stores[place].cyclic else passes.best()
@@ -68,14 +68,68 @@ class Descent:
                 before += self.step_costs(ports) + self.switch_costs(units)
             if outcome.cost >= min(before, NEVER / 10):
                 return False
-            horizon.adopt(self.plan, choices, outcome.course.setting, outcome.course.kw, outcome.store["soc"][0])
+            self._adopt(place, choices, outcome.course.setting, outcome)
+        return before == np.inf or self._is_worth_a_look(before - outcome.cost, ports, len(buses))
+
+    def shift(self, group: Group, job: int, reach: Reach) -> bool:
+        """As `improve`, while the deferrable load at the place `job` may shift too."""
+        horizon, place, load = self.horizon, group.store, self.site.stores[job]
+        assert isinstance(load, Deferrable) and place is not None
+        (units, choices, statuses, buses), alone = self._opened(group), horizon.choices(job, ())[0]
+        power_kw = self.plan["kw"][:, alone.store]
+        shifts = Shifts.within(reach, load, power_kw, self.paths[load.name], len(statuses.pattern))
+        if shifts is None:
+            return False
+        statuses, plans = shifts.statuses(statuses), np.repeat(self.plan[None], len(shifts.moves), axis=0)
+        self._count(statuses, len(choices.settings) * len(plans))
+        with horizon.within({*buses, load.bus}) as ports:
+            traced = []
+            for plan, kw, barred in zip(plans, shifts.power_kw, ~shifts.may_move):
+                horizon.adopt(plan, alone._replace(barred=barred), np.zeros(horizon.steps, np.int64), kw)
+                traced.append(horizon.curves_for_any_charge(plan, choices._replace(barred=barred)))
+            curves = shifts.curves(joined(traced))
+            outcome = Passes(self.stores[place : place + 1], curves, statuses, _SHIFTING_LEVELS, horizon).best()
+            gain = self.store_cost[place] + self.step_costs(ports) + self.switch_costs(units) - outcome.cost
+            if gain <= 0:
+                return False
+            move, setting = np.divmod(outcome.course.setting, len(choices.settings))
+            self.plan[:] = plans[move, np.arange(horizon.steps)]
+            self._adopt(place, choices, setting, outcome)
+        self.paths[load.name] = load.soc_path(self.paths[load.name][0], power_kw)
+        return self._is_worth_a_look(gain, ports, len(buses))
+
+    def shift_jobs(self, groups: Sequence[Group], budget: int) -> None:
+        """Shifts each deferrable load with each group near it, and descends again, while it gains and work is left."""
+        stores, most_work = self.site.stores, self.work + budget
+        jobs = [place for place, own in enumerate(stores) if isinstance(own, Deferrable) and own.name in self.paths]
+        pairs = [(own, job) for job in jobs for own in groups if own.store not in (None, job)]
+        pairs = [(group, job) for group, job in pairs if stores[job].bus in group.buses]
+        for _ in range(_MOST_SHIFTINGS):
+            if not sum(self.shift(*pair, reach) for reach in REACHES for pair in pairs if self.work < most_work):
+                return
+            self.run(groups)
+
+    def _opened(self, group: Group) -> tuple[list[Unit], Choices, Statuses, set[str]]:
+        """The last are the buses that it trades with."""
+        horizon, site, place = self.horizon, self.site, group.store
+        units = [site.units[switch.unit] for switch in group.switches if switch.unit is not None]
+        choices, first_setting = horizon.choices(place, group.switches)
+        statuses = joint_statuses(units, horizon.state, site.cost_weight, first_setting, horizon.steps)
+        buses = {*site.reach(group.buses[0], _TRADING_BUSES), *(() if place is None else [site.stores[place].bus])}
+        return units, choices, statuses, buses
+
+    def _count(self, statuses: Statuses, settings: int) -> None:
+        self.visits += 1
+        self.work += self.horizon.steps * (len(statuses.pattern) + settings)
+
+    def _adopt(self, place: int | None, choices: Choices, setting: Ints, outcome: Outcome) -> None:
+        self.horizon.adopt(self.plan, choices, setting, outcome.course.kw, outcome.store["soc"][0])
         if place is not None:
             self.stores[place], self.store_cost[place] = outcome.store[0], outcome.store_cost
-            self.paths[site.stores[place].name] = np.concatenate([outcome.store["soc"], outcome.course.soc])
-        if before == np.inf:
-            return True
-        cost_of_a_bus = np.abs(self.plan["cost"][:, ports].sum(axis=1)).sum() / len(buses)
-        return bool(before - outcome.cost > _WORTH_ANOTHER_LOOK * cost_of_a_bus)
+            self.paths[self.site.stores[place].name] = np.concatenate([outcome.store["soc"], outcome.course.soc])
+
+    def _is_worth_a_look(self, gain: float, ports: Ints, buses: int) -> bool:
+        return bool(gain > _WORTH_ANOTHER_LOOK * np.abs(self.plan["cost"][:, ports].sum(axis=1)).sum() / buses)
 
     def perturbed(self, place: int) -> "Descent":
         """A copy with one store at rest and the units on its bus on, from where others can take its work."""

@@ -25,6 +25,7 @@ _MOST_BUDGETED_BUSES = 10
 _PERTURBATIONS_PER_BUS = 3
 _PERTURBED_BUSES = 4
 _MOST_TURNS = 4
+_SHIFTING_SHARE = 10  # times that budget, since the statuses of a shifting job take less work than those of units
 
 
 @dataclass(frozen=True)
@@ -116,4 +117,6 @@ class DynamicProgramming:
                 trial, near = best.perturbed(place), site.reach(bus, _PERTURBED_BUSES)
                 trial.run(sorted((g for g in groups if g.buses[0] in near), key=lambda group: group.store == place))
                 best, work, visits = min(best, trial, key=Descent.total), work + trial.work, visits + trial.visits
-        return replace(best.schedule(), evaluations=visits)
+        best.visits = visits
+        best.shift_jobs(groups, _SHIFTING_SHARE * budget)
+        return replace(best.schedule(), evaluations=best.visits)

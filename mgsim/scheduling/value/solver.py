@@ -19,7 +19,7 @@ from mgsim.dispatch.objective import MUST_SERVE_PER_KWH
 from mgsim.dispatch.primitives import LOST
 from mgsim.scenario.site import Site
 from mgsim.scheduling.bounding import bounded
-from mgsim.scheduling.curves import Choices, Curves
+from mgsim.scheduling.curves import Choices, Curves, joined
 from mgsim.scheduling.dp.lattice import Lattice, levels_in_reach
 from mgsim.scheduling.dp.recursion import recursion_for
 from mgsim.scheduling.dp.statuses import joint_statuses, status_codes
@@ -153,7 +153,7 @@ class Valuation:
             group, own = self.groups[number], ahead.groups[number]
             choices, first_setting = horizon.choices(group.store, group.switches)
             if group.charges:
-                curves = _joined(
+                curves = joined(
                     [self._curves_at(ahead, course, number, level, choices) for level in range(own["peaks"])]
                 )
             else:
@@ -232,10 +232,3 @@ def _lost_load_factor(prices: Sequence[float], supply_price: float) -> float:
     valued = [price for price in prices if price < MUST_SERVE_PER_KWH]
     is_worth_serving = bool(valued) and min(valued) > supply_price
     return max(_LATER**2 * MUST_SERVE_PER_KWH / max(valued), 1.0) if is_worth_serving else 1.0
-
-
-def _joined(traced: Sequence[Curves]) -> Curves:
-    starts = np.cumsum([0, *(own.first[-1] for own in traced)])
-    first = np.concatenate([*(own.first[:-1] + start for own, start in zip(traced, starts)), starts[-1:]])
-    columns = (np.concatenate([own[field][: own.first[-1]] for own in traced], dtype=float) for field in (1, 2, 3))
-    return Curves(first, *columns)
