@@ -131,17 +131,23 @@ class Descent:
     def _is_worth_a_look(self, gain: float, ports: Ints, buses: int) -> bool:
         return bool(gain > _WORTH_ANOTHER_LOOK * np.abs(self.plan["cost"][:, ports].sum(axis=1)).sum() / buses)
 
-    def perturbed(self, place: int) -> "Descent":
-        """A copy with one store at rest and the units on its bus on, from where others can take its work."""
-        other, store = copy.copy(self), self.site.stores[place]
+    def perturbed(self, running: Sequence[int], resting: int | None = None) -> "Descent":
+        """A copy with the units at these places on where they may be, and perhaps a store at rest."""
+        other = copy.copy(self)
         other.plan, other.stores, other.store_cost = copied(self.plan), copied(self.stores), self.store_cost.copy()
-        other.paths = {name: path for name, path in self.paths.items() if name != store.name}
-        other.visits = other.work = 0
-        other.plan["kw"][:, self.horizon.layout.port[store.name]], other.store_cost[place] = 0.0, np.inf
-        beside = [number for number, unit in enumerate(self.site.units) if unit.bus == store.bus]
-        self.horizon.switch_units(other.plan, beside, running=True)
+        other.paths, other.visits, other.work = self.paths.copy(), 0, 0
+        if resting is not None:
+            other.paths.pop(name := self.site.stores[resting].name, None)
+            other.plan["kw"][:, self.horizon.layout.port[name]], other.store_cost[resting] = 0.0, np.inf
+        self.horizon.switch_units(other.plan, running, running=True)
         self.horizon.dispatched(other.plan)
         return other
+
+    def better_of(self, other: "Descent") -> "Descent":
+        """With the work of both."""
+        better = min(self, other, key=Descent.total)
+        better.visits, better.work = self.visits + other.visits, self.work + other.work
+        return better
 
     def step_costs(self, ports: Ints | slice = slice(None)) -> float:
         gap_price = self.horizon.layout.step.tally["prohibitive_price"][0]

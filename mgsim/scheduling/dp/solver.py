@@ -1,7 +1,7 @@
 """The `dp` scheduler as a whole: descents from several starts, within searches over a bill's peaks and prices."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -12,7 +12,7 @@ from mgsim.dispatch.bills import bill
 from mgsim.scenario.schema import DpOptions
 from mgsim.scheduling.dp.blending import best_blend
 from mgsim.scheduling.dp.descent import Descent
-from mgsim.scheduling.dp.grouping import groups_of
+from mgsim.scheduling.dp.grouping import Group, groups_of
 from mgsim.scheduling.dp.peak_search import PeakSearch
 from mgsim.scheduling.dp.price_search import search_prices
 from mgsim.scheduling.horizon import Horizon
@@ -21,11 +21,11 @@ from mgsim.scheduling.problem import Problem
 from mgsim.scheduling.schedule import Schedule, repriced, weighed
 
 _WORK_PER_BUS = 120_000  # in steps times statuses and settings; further starts are tried while it lasts
+_RESERVE_SHARE, _SHIFTING_SHARE = 5, 10  # times that, where units hold a reserve and where jobs can shift
 _MOST_BUDGETED_BUSES = 10
 _PERTURBATIONS_PER_BUS = 3
 _PERTURBED_BUSES = 4
 _MOST_TURNS = 4
-_SHIFTING_SHARE = 10  # times that budget, since the statuses of a shifting job take less work than those of units
 
 
 @dataclass(frozen=True)
@@ -103,20 +103,45 @@ class DynamicProgramming:
         budget = work_per_bus * min(len(site.buses), _MOST_BUDGETED_BUSES)
         best = Descent(horizon, horizon.idle(running=True), self.options.states)
         best.run(groups)
-        tried = [best]
         if len(groups) > 1 and site.units and (best.work < budget or best.falls_short()):
-            tried.append(Descent(horizon, horizon.idle(running=False), self.options.states))
-            tried[-1].run(groups)
-            best = min(tried, key=Descent.total)
-        work, visits = sum(descent.work for descent in tried), sum(descent.visits for descent in tried)
-        places = list(dict.fromkeys(group.store for group in groups if group.store is not None))
-        perturbations: Counter[str] = Counter()
-        for place in places if len(places) > 1 else ():
-            perturbations[bus := site.stores[place].bus] += 1
-            if work < budget and perturbations[bus] <= _PERTURBATIONS_PER_BUS:
-                trial, near = best.perturbed(place), site.reach(bus, _PERTURBED_BUSES)
-                trial.run(sorted((g for g in groups if g.buses[0] in near), key=lambda group: group.store == place))
-                best, work, visits = min(best, trial, key=Descent.total), work + trial.work, visits + trial.visits
-        best.visits = visits
+            trial = Descent(horizon, horizon.idle(running=False), self.options.states)
+            trial.run(groups)
+            best = best.better_of(trial)
+        best = _with_stores_rested(best, groups, budget)
+        best = _with_units_kept_on(best, groups, _RESERVE_SHARE * budget)
         best.shift_jobs(groups, _SHIFTING_SHARE * budget)
         return replace(best.schedule(), evaluations=best.visits)
+
+
+def _with_stores_rested(best: Descent, groups: Sequence[Group], budget: int) -> Descent:
+    """One at a time, so that others can take its work."""
+    site, perturbations = best.site, Counter[str]()
+    places = list(dict.fromkeys(group.store for group in groups if group.store is not None))
+    for place in places if len(places) > 1 else ():
+        perturbations[bus := site.stores[place].bus] += 1
+        if best.work < budget and perturbations[bus] <= _PERTURBATIONS_PER_BUS:
+            beside = [number for number, unit in enumerate(site.units) if unit.bus == bus]
+            trial, near = best.perturbed(beside, resting=place), site.reach(bus, _PERTURBED_BUSES)
+            trial.run(sorted((g for g in groups if g.buses[0] in near), key=lambda group: group.store == place))
+            best = best.better_of(trial)
+    return best
+
+
+def _with_units_kept_on(best: Descent, groups: Sequence[Group], budget: int) -> Descent:
+    """One at a time, where they hold a reserve. A large unit may then stand in for more small ones than a group has."""
+    held = {reserve.bus for reserve in best.site.reserves}
+    holders = [switch for switch in best.horizon.switches if switch.unit is not None and switch.bus in held]
+    for switch in holders:
+        beside = {other for other in holders if other.bus == switch.bus}
+        is_split = not any(beside <= set(group.switches) for group in groups)
+        if (
+            is_split
+            and switch.unit is not None
+            and best.work < budget
+            and not best.plan["status"][:, switch.port].all()
+        ):
+            trial, near = best.perturbed([switch.unit]), [group for group in groups if group.buses[0] == switch.bus]
+            trial.run([group for group in near if switch not in group.switches])
+            trial.run(near)
+            best = best.better_of(trial)
+    return best

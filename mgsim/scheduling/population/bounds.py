@@ -22,8 +22,17 @@ def soc_bounds(horizon: Horizon, running: Records) -> Records:
     """By store and step. `running` has every unit on that may be."""
     bounds = np.zeros((len(horizon.stores), horizon.steps), BOUND)
     for place, store in enumerate(horizon.site.stores):
-        bounds[place] = _worked_back(store, *_leeway_kw(horizon, running, place))
+        own = bounds[place]
+        own[["reserve", "scale", "floor", "ceiling"]] = _worked_back(store, *_leeway_kw(horizon, running, place))
+        if store.bounds and store in horizon.site.batteries:
+            own["backup"], own["backup_in"] = _backups_ahead(each_step(store.bounds.soc_floor, horizon.steps))
     return bounds
+
+
+def _backups_ahead(floor: Floats) -> tuple[Floats, Floats]:
+    highest, steps = np.maximum.accumulate(floor[::-1])[::-1], np.arange(len(floor))
+    due = np.flatnonzero(floor == highest)
+    return highest, (due[np.searchsorted(due, steps)] - steps) / len(floor)
 
 
 def _leeway_kw(horizon: Horizon, running: Records, place: int) -> tuple[Floats, Floats]:

@@ -49,15 +49,16 @@ class Decoder(ABC):
         horizon, encoding = self.horizon, self.encoding = horizons[0], Encoding(horizons[0].site, by_power)
         self.all_running = horizon.idle(running=True)
         self.equipment = horizon.layout.equipment(horizon.site, horizon.state)
+        bounds = soc_bounds(horizon, self.all_running)
         variables = [
-            (place * encoding.per_store, encoding.take(1) if store.cyclic else -1)
-            for place, store in enumerate(horizon.site.stores)
+            (place * encoding.per_store, *(encoding.take(1) if has else -1 for has in (store.cyclic, backups.any())))
+            for place, (store, backups) in enumerate(zip(horizon.site.stores, bounds["backup_in"]))
         ]
         self.policy = Policy(
             stores=np.array([own.stores for own in horizons]),
             cost_weights=np.array([own.site.cost_weight for own in horizons]),
             variables=np.array(variables, STORE_VARIABLES),
-            bounds=soc_bounds(horizon, self.all_running),
+            bounds=bounds,
             levels=value_levels(horizons, blends),
             variable_of_step=encoding.variable_of_step,
             by_power=by_power,
@@ -98,6 +99,8 @@ class Decoder(ABC):
             cost = horizon.site.cost_weight * (unit.start_cost + unit.stop_cost) + bound_steps * idling[first_block]
             threshold["variable"] = self.encoding.take(2) if cost > 0 and not unit.duty.must_run else -1
             threshold["cycle_cost"] = cost
+        lasting = (thresholds["variable"] >= 0) & (self.equipment.units["min_down_steps"] > 1)
+        thresholds["ending"] = self.encoding.take(1) if lasting.any() else -1
         return thresholds
 
     @abstractmethod
@@ -176,7 +179,7 @@ def _with_a_store(policy: Policy) -> Policy:
         return policy
     return policy._replace(
         stores=NO_STORE[None].copy(),
-        variables=np.array([(0, -1)], STORE_VARIABLES),
+        variables=np.array([(0, -1, -1)], STORE_VARIABLES),
         bounds=np.zeros((1, len(policy.variable_of_step)), BOUND),
         levels=np.zeros((1, 1, LEVELS)),
         variable_of_step=np.zeros_like(policy.variable_of_step),

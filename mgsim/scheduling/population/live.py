@@ -125,7 +125,8 @@ def post_bids(policy: Policy, shared: Shared, scratch: LiveScratch, row: int, va
             bid_with_allowance(step, number, allowance_kw, excess_price)
         elif port.primitive == r.UNIT:
             threshold = scratch.thresholds[port.place]
-            set_thresholds(threshold, equipment.units[port.place], port.most_kw > 0, variables)
+            steps_left = len(equipment.offers.values) - row
+            set_thresholds(threshold, equipment.units[port.place], port.most_kw > 0, steps_left, variables)
             status = r.OFF if threshold.to_run == inf else r.ON if threshold.to_rest == inf else r.UNDECIDED
             if status == r.UNDECIDED:
                 port.on_cost, port.off_cost = port.on_cost + threshold.to_run, threshold.to_rest

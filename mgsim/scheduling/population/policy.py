@@ -20,12 +20,19 @@ from mgsim.physics.commitment import choices
 from mgsim.physics.costs import depth_cost
 from mgsim.scheduling.stores import power_fit_at
 
-STORE_VARIABLES = record(first=int, start=int)
-"""Where a store's variables begin, and which of them picks a cyclic store's starting charge, or -1."""
-BOUND = record(reserve=float, scale=float, floor=float, ceiling=float)
-"""After a step, a store should hold its reserve, and lie between `goal * scale` plus floor and ceiling."""
-THRESHOLD = record(variable=int, cycle_cost=float, to_run=float, to_rest=float)
-"""A unit's first variable or -1, what a needless start and stop would cost, and its thresholds in this step."""
+STORE_VARIABLES = record(first=int, start=int, lead=int)
+"""Where a store's variables begin, which picks a cyclic start, and which how early a backup is filled. Or -1."""
+BOUND = record(reserve=float, scale=float, floor=float, ceiling=float, backup=float, backup_in=float)
+"""After a step, a store should hold its reserve, and lie between `goal * scale` plus floor and ceiling.
+
+The highest `backup` that it has still to reach is due in this share of the horizon.
+"""
+THRESHOLD = record(variable=int, ending=int, cycle_cost=float, to_run=float, to_rest=float)
+"""A unit's first variable or -1, what a needless start and stop would cost, and its thresholds in this step.
+
+No start follows a stop at the end of the horizon. The variable `ending` picks for what share of its least time off that
+lifts the threshold to rest.
+"""
 
 
 class Policy(NamedTuple):
@@ -88,6 +95,9 @@ def store_bid(
     soc, bound, first = battery.rested(store, soc), policy.bounds[place, step], policy.variables[place].first
     (least_kw, most_kw), fit = battery.power_range_kw(store, soc), power_fit_at(store, soc)
     floor = max(bound.reserve, store.goal_low * bound.scale + bound.floor)
+    lead = policy.variables[place].lead
+    if lead >= 0 and bound.backup_in < variables[lead] ** 2:
+        floor = max(floor, bound.backup)
     ceiling = store.goal_high * bound.scale + bound.ceiling
     low_kw, high_kw = least_kw, most_kw
     if floor > store.soc_min:
@@ -123,9 +133,11 @@ def power_to(store: Record, soc: float, goal: float, most_kw: float) -> float:
 
 
 @inlined
-def set_thresholds(threshold: Record, unit: Record, available: bool, variables: Floats) -> None:
+def set_thresholds(threshold: Record, unit: Record, available: bool, steps_left: int, variables: Floats) -> None:
     """What it may not do has an infinite one."""
     may_stop, may_run = choices(unit, unit.on, unit.held_steps, available)
     height = threshold.cycle_cost * variables[threshold.variable + unit.on] ** 2 if threshold.variable >= 0 else 0.0
+    if unit.on and threshold.ending >= 0 and steps_left < variables[threshold.ending] * unit.min_down_steps:
+        height = 0.0
     threshold.to_run = inf if not may_run else 0.0 if unit.on else height
     threshold.to_rest = inf if not may_stop else height if unit.on else 0.0

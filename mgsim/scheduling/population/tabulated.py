@@ -95,7 +95,8 @@ def decode_tabulated(policy: Policy, table: Table, scratch: TableScratch, candid
         for step in range(len(scratch.kw)):
             bid = store_bid(policy, store, 0, step, variables, levels, soc)
             for place in range(len(units)):
-                set_thresholds(scratch.thresholds[place], units[place], table.available[step, place], variables)
+                available, steps_left = table.available[step, place], len(scratch.kw) - step
+                set_thresholds(scratch.thresholds[place], units[place], available, steps_left, variables)
             setting, kw, cost = best_setting(table, scratch.thresholds, step, bid)
             soc = soc_after(store, bid.soc, kw)
             total += cost + step_cost(store, kw, bid.soc, soc) + floor_cost(store, soc)
