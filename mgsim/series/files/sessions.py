@@ -1,6 +1,5 @@
 """A file with a row for each job: when it arrives, when it departs and what energy it needs."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import tzinfo
@@ -12,15 +11,12 @@ from mgsim.arrays import Floats, Ints, Texts
 from mgsim.errors import InputError
 from mgsim.limits import MAX_MAGNITUDE
 from mgsim.series.clock import DAY_S, TimeAxis, from_wall
-from mgsim.series.files.layout import TIME_KINDS, kind_of
 from mgsim.series.files.numbers import decimal_mark, parse_numbers
 from mgsim.series.files.readings import Options
 from mgsim.series.files.source import column_label, find_column, stated_unit
-from mgsim.series.files.stamps import find_stamps
+from mgsim.series.files.stamps import Reading, find_stamps
 from mgsim.series.files.table import Stamps, Table
 from mgsim.series.units import Unit
-
-_TOTAL = re.compile(r"\W*(?:total|sum|gesamt|average|mean)", re.IGNORECASE)
 
 
 class Sessions(NamedTuple):
@@ -39,11 +35,7 @@ class Cells(NamedTuple):
     values: Floats
 
     def quoted(self, row: int) -> str:
-        return (
-            f'"{self.texts[row]}"'
-            if kind_of(self.texts[row]) != "empty" and self.texts[row] == self.texts[row]
-            else "nothing"
-        )
+        return "nothing" if str(self.texts[row]).strip() in ("", "nan", "NaT") else f'"{self.texts[row]}"'
 
 
 class Rows(NamedTuple):
@@ -109,48 +101,47 @@ def _found(table: Table, key: str, wanted: str | int) -> int:
 
 
 def _times(table: Table, named: Sequence[int], options: Options, run_zone: tzinfo | None) -> list[tuple[Texts, Floats]]:
-    """The cells and the instants of the arrivals and of the departures.
-
-    Both are read as one column, so that they agree on the order of day and month. A date takes its time of day from
-    the next column, and a time of day its date from the nearest column before it.
-    """
+    """The cells and the instants of the arrivals and of the departures."""
     found = [_stamp_columns(table, column, named) for column in named[:2]]
-    readers = [find_stamps(_only(table, columns), options.date_format) for columns in found]
-    for key, column, reader in zip(("arrival", "departure"), named, readers):
-        if reader is None:
-            raise InputError(
-                f"{key}: column {column_label(table, column)} holds no dates. Name another, or set date_format."
-            )
-    assert readers[0] is not None and readers[1] is not None
-    cells = [table.columns(reader[0]) for reader in readers if reader]
-    count = len(cells[0][0])
-    if [[table.layout.kinds[column] for column in own] for own in found].count(
-        [table.layout.kinds[column] for column in found[0]]
-    ) == 2 and len(cells[0]) == len(cells[1]):
-        both = readers[0][1]([np.concatenate(pair) for pair in zip(*cells)])
-        halves = [slice(count), slice(count, None)]
-        stamps = [
-            both._replace(wall=both.wall[half], offsets=None if both.offsets is None else both.offsets[half])
-            for half in halves
-        ]
+    (first, read_first), (second, read_second) = (
+        _reading(table, key, columns, options) for key, columns in zip(("arrival", "departure"), found)
+    )
+    cells = table.columns(first), table.columns(second)
+    if [table.layout.kinds[column] for column in first] == [table.layout.kinds[column] for column in second]:
+        # Read as one column, they agree on the order of day and month.
+        arrivals, departures = _halves(read_first([np.concatenate(pair) for pair in zip(*cells)]))
     else:
-        stamps = [reader[1](own) for reader, own in zip(readers, cells) if reader]
-    if any(own.typical for own in stamps):
+        arrivals, departures = read_first(cells[0]), read_second(cells[1])
+    if arrivals.typical or departures.typical:
         raise InputError("its dates have no year. Add the years, or set date_format if they do have one.")
     if found[0][0] == found[1][0]:  # one date for both, so an earlier time of day lies in the next day
-        stamps[1] = stamps[1]._replace(wall=stamps[1].wall + DAY_S * (stamps[1].wall < stamps[0].wall))
-    arrival, departure = (_instants(own, options.zone, run_zone, False) for own in stamps)
-    departure = np.where(departure < arrival, _instants(stamps[1], options.zone, run_zone, True), departure)
-    texts = [
-        own[0] if len(own) == 1 else np.array([" ".join(map(str, row)) for row in zip(*own)], object) for own in cells
-    ]
-    return list(zip(texts, (arrival, departure)))
+        departures = departures._replace(wall=departures.wall + DAY_S * (departures.wall < arrivals.wall))
+    arrival, departure = (_instants(own, options.zone, run_zone, second_time=False) for own in (arrivals, departures))
+    later = _instants(departures, options.zone, run_zone, second_time=True)  # where the clocks went back
+    return [(_joined(cells[0]), arrival), (_joined(cells[1]), np.where(departure < arrival, later, departure))]
+
+
+def _reading(table: Table, key: str, columns: Sequence[int], options: Options) -> Reading:
+    if reading := find_stamps(_only(table, columns), options.date_format):
+        return reading
+    label = column_label(table, columns[-1])
+    raise InputError(f"{key}: column {label} holds no dates. Name another, or set date_format.")
+
+
+def _halves(both: Stamps) -> list[Stamps]:
+    offsets = [None, None] if both.offsets is None else np.split(both.offsets, 2)
+    return [both._replace(wall=wall, offsets=own) for wall, own in zip(np.split(both.wall, 2), offsets)]
+
+
+def _joined(cells: Sequence[Texts]) -> Texts:
+    return cells[0] if len(cells) == 1 else np.array([" ".join(map(str, row)) for row in zip(*cells)], object)
 
 
 def _stamp_columns(table: Table, column: int, named: Sequence[int]) -> tuple[int, ...]:
+    """A date takes its time of day from the next column, and a time of day its date from the nearest one before it."""
     kinds = table.layout.kinds
-    if kinds[column] in TIME_KINDS[:2] and kinds[column + 1 : column + 2] == ["time"] and column + 1 not in named:
-        return (column, column + 1) if kinds[column] == "date" else (column,)
+    if kinds[column : column + 2] == ["date", "time"] and column + 1 not in named:
+        return column, column + 1
     dates = [other for other, kind in enumerate(kinds) if kind == "date"]
     if kinds[column] == "time" and dates:
         return max((other for other in dates if other < column), default=dates[0]), column
@@ -171,11 +162,9 @@ def _instants(stamps: Stamps, zone: tzinfo | None, run_zone: tzinfo | None, seco
         return stamps.wall
     instants, is_read = stamps.wall.copy(), ~np.isnan(stamps.wall)
     instants[is_read] = from_wall(stamps.wall[is_read].astype(np.int64), zone or stamps.zone or run_zone, second_time)
-    return (
-        instants
-        if stamps.offsets is None
-        else np.where(np.isnan(stamps.offsets), instants, stamps.wall - stamps.offsets)
-    )
+    if stamps.offsets is None:
+        return instants
+    return np.where(np.isnan(stamps.offsets), instants, stamps.wall - stamps.offsets)
 
 
 def _energy_kwh(table: Table, column: int, cells: Texts, options: Options, unit: Unit | None) -> Floats:
