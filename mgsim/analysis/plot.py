@@ -1,4 +1,4 @@
-"""The picture of a run: supply against demand, state of charge and prices on one time axis."""
+"""The picture of a run: supply against demand, state of charge, limits and prices on one time axis."""
 
 import json
 from collections import defaultdict
@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from mgsim.analysis.canvas import canvas, legend_beside
 from mgsim.analysis.flows import layers, panels, store_colours
+from mgsim.analysis.limits import CHARGE, Line, lines, own_charts
 from mgsim.arrays import Floats
 from mgsim.errors import InputError
 from mgsim.log.record import Log
@@ -20,6 +21,9 @@ from mgsim.series import clock
 _MOST_POINTS = 1100
 _MOST_LINES = 6
 _SPANS_S = (60, 600, clock.HOUR_S, *(days * clock.DAY_S for days in (1, 7, 28, 365)))
+
+_Entry = tuple[Any, str]
+"""Of a legend: what was drawn, and its label."""
 
 
 class _Bins:
@@ -64,13 +68,23 @@ def draw_run(log: Log, start: object = None, end: object = None) -> Figure:
                 bins.add((title, place, -1), low, layer.down_kw)
         for name, key in [*((name, "soc") for name in stores), *prices]:
             bins.add((name, key), low, rows[name][key])
-    heights = [3.2 if len(charts) == 1 else 2.1] * len(charts) + [1.4] * (bool(stores) + bool(prices))
+        for line in (extra := lines(header, rows)):
+            bins.add(line[:3], low, line.values)
+    units = own_charts(header, extra)
+    titles = [*charts, *[CHARGE] * bool(stores), *units]
+    heights = [3.2 if len(charts) == 1 else 2.1] * len(charts) + [1.4] * (len(titles) - len(charts) + bool(prices))
     with canvas(11, 0.7 + sum(heights)) as figure:
         all_axes = list(figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0])
-        for axes, (title, stack) in zip(all_axes, stacks.items()):
-            _draw_stack(axes, bins, title, stack)
-        if stores:
-            _draw_charge(all_axes[len(charts)], bins, stores, log)
+        for axes, title in zip(all_axes, titles):
+            if title in stacks:
+                entries = _draw_stack(axes, bins, title, stacks[title])
+            elif title in units:
+                entries = []
+                axes.axhline(0, color="#555555", linewidth=0.6)
+                axes.set(title=title, ylabel=units[title])
+            else:
+                entries = _draw_charge(axes, bins, stores, log)
+            legend_beside(axes, entries + [_draw_line(axes, bins, line) for line in extra if line.chart == title])
         if prices:
             _draw_prices(all_axes[-1], bins, prices, header.currency)
         _label_time(all_axes[-1], bins, log)
@@ -103,8 +117,8 @@ def _held(values: Floats) -> Floats:
     return np.append(values, values[-1])
 
 
-def _draw_stack(axes: Axes, bins: _Bins, title: str, stack: list[tuple[str, str]]) -> None:
-    entries: dict[int, tuple[Any, str]] = {}
+def _draw_stack(axes: Axes, bins: _Bins, title: str, stack: list[tuple[str, str]]) -> list[_Entry]:
+    entries: dict[int, _Entry] = {}
     for sign in (1, -1):
         base = np.zeros(len(bins.times))
         for place, (label, colour) in enumerate(stack):
@@ -115,10 +129,16 @@ def _draw_stack(axes: Axes, bins: _Bins, title: str, stack: list[tuple[str, str]
     (line,) = axes.step(bins.times, _held(bins.mean[title]), where="post", color="black", linewidth=1.1)
     axes.axhline(0, color="#555555", linewidth=0.6)
     axes.set(title=title, ylabel="kW")
-    legend_beside(axes, [(line, "demand"), *(entries[place] for place in sorted(entries, reverse=True))])
+    return [(line, "demand"), *(entries[place] for place in sorted(entries, reverse=True))]
 
 
-def _draw_charge(axes: Axes, bins: _Bins, names: list[str], log: Log) -> None:
+def _draw_line(axes: Axes, bins: _Bins, line: Line) -> _Entry:
+    values = _held(bins.mean[line[:3]])
+    (drawn,) = axes.step(bins.times, values, where="post", color=line.colour, linestyle=line.style, linewidth=1.1)
+    return drawn, line.label
+
+
+def _draw_charge(axes: Axes, bins: _Bins, names: list[str], log: Log) -> list[_Entry]:
     entries, first = [], int(bins.edges[0])
     before = log.by_name(first - 1, first) if first else None
     for name, colour in store_colours(log.header, names).items():
@@ -133,8 +153,8 @@ def _draw_charge(axes: Axes, bins: _Bins, names: list[str], log: Log) -> None:
                 axes.fill_between(bins.times, low, high, step="post", color=colour, alpha=0.2, linewidth=0)
         entries.append((line, name))
     spread = ", with its range" if bins.size > 1 and len(names) <= 2 else ""
-    axes.set(title=f"State of charge{spread}", ylabel="%", ylim=(-3, 103))
-    legend_beside(axes, entries if len(names) <= _MOST_LINES else [(entries[0][0], f"{len(names)} stores")])
+    axes.set(title=CHARGE + spread, ylabel="%", ylim=(-3, 103))
+    return entries if len(names) <= _MOST_LINES else [(entries[0][0], f"{len(names)} stores")]
 
 
 def _draw_prices(axes: Axes, bins: _Bins, prices: list[tuple[str, str]], currency: str) -> None:

@@ -10,7 +10,7 @@ from mgsim.scheduling.problem import Problem, Scheduler
 from mgsim.scheduling.schedule import Schedule
 from mgsim.search.registry import OPTIMISERS
 
-_WARM: set[tuple[str, int]] = set()
+_WARM: set[tuple[str, int, bool]] = set()
 
 
 def _built_in(name: str, options: Any) -> Any:
@@ -54,7 +54,8 @@ def make_scheduler(scenario: Scenario, own: object = None) -> Scheduler:
         warn(f"{scenario.spec.ems.scheduler} cannot plan for {keys}, so milp makes the plans.")
     if own is None and ":" not in name:
         own = built_in = _built_in(name, getattr(tables, name))
-        if (kind := (name, min(len(scenario.site.stores), 2))) not in _WARM:
+        has_limits = bool(scenario.site.limits or scenario.site.reserves)
+        if (kind := (name, min(len(scenario.site.stores), 2), has_limits)) not in _WARM:
             built_in.warm_up(Problem(scenario.site.window(0, 1), scenario.site.initial_state(), 0))
             _WARM.add(kind)
     own = load_class(name, scenario.folder) if own is None else own

@@ -8,6 +8,7 @@ import numpy as np
 
 from mgsim.analysis.canvas import PALETTE
 from mgsim.analysis.flows import layers, panels, store_colours
+from mgsim.analysis.limits import CHARGE, lines, own_charts
 from mgsim.analysis.monthly import table_by_month
 from mgsim.analysis.tracing import Rows
 from mgsim.arrays import Floats
@@ -15,6 +16,7 @@ from mgsim.log.record import Header, Log
 from mgsim.series.clock import clock_changes, offset_s
 
 _MOST_LINES = 6
+_DASHES = {"solid": "solid", "dashed": "dash", "dotted": "dot"}
 
 
 def chart_data(log: Log, most_values: int) -> dict[str, Any]:
@@ -24,7 +26,7 @@ def chart_data(log: Log, most_values: int) -> dict[str, Any]:
     used = np.zeros(len(specs), dtype=bool)
     for first, stop in log.blocks():
         used |= [np.nan_to_num(values).any() for _, values in _series(header, log.by_name(first, stop))]
-    used |= [spec["role"] == "demand" for spec in specs]
+    used |= [spec["role"] in ("demand", "limit") for spec in specs]
     size = -(-log.steps * int(used.sum()) // most_values)
     sums = np.zeros((len(specs), -(-log.steps // size)))
     for first, stop in log.blocks():
@@ -41,6 +43,7 @@ def chart_data(log: Log, most_values: int) -> dict[str, Any]:
         "offsets": [[axis.start, offset_s(axis.zone, axis.start)], *([c.instant, c.after_s] for c in changes)],
         "currency": header.currency,
         "panels": list(panels(header)),
+        "limits": list(own_charts(header, lines(header, log.by_name(0, 1))).items()),
         "series": [
             {**spec, "data": base64.b64encode(row.tobytes()).decode()} for spec, row, u in zip(specs, means, used) if u
         ],
@@ -77,6 +80,11 @@ def _series(header: Header, rows: Rows) -> Iterator[tuple[dict[str, Any], Floats
         yield spec("fade", name, colour), 100 * (1 - rows[name]["health"])
         if "planned_soc" in rows[name]:
             yield spec("planned_soc", f"{name}, planned", colour), 100 * rows[name]["planned_soc"]
+    titles = list(panels(header))
+    for line in lines(header, rows):
+        role = "backup" if line.chart == CHARGE else "demand" if line.chart in titles else "limit"
+        where = {"panel": titles.index(line.chart)} if role == "demand" else {"chart": line.chart}
+        yield spec(role, line.label, line.colour, dash=_DASHES[line.style], **where), line.values
     for place, name in enumerate(header.grids[: _MOST_LINES // 2]):
         for way in ("import", "export"):
             colour = PALETTE[2 * place + (way == "export")]
@@ -88,7 +96,11 @@ def _series(header: Header, rows: Rows) -> Iterator[tuple[dict[str, Any], Floats
             ("outcome", ("demand_kw", "available_kw", "power_kw")),
             ("planned", ("forecast_kw", "forecast_kw", "planned_kw")),
         ):
-            net_kw = sum((rows[name][asked] for name in loads), zero) - sum(rows[name][given] for name in sources)
+            # Where no plan has fixed a deferrable load's power, it has no forecast, and so no error.
+            asked_kw = (
+                np.where(np.isnan(rows[name][asked]), rows[name]["demand_kw"], rows[name][asked]) for name in loads
+            )
+            net_kw = sum(asked_kw, zero) - sum(rows[name][given] for name in sources)
             yield spec(role, "net load" + ", forecast" * (role == "planned"), "#000000"), net_kw
             if "scheduler" in header.run:
                 bought_kw = sum((rows[name][run] for name in units), zero)

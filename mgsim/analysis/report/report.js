@@ -25,7 +25,7 @@ class Timeline {
     }
     this.addControls(section.querySelector(".controls"));
     this.draw();
-    for (const chart of section.querySelectorAll(".dispatch, .plan, .battery")) {
+    for (const chart of section.querySelectorAll(".dispatch, .plan, .battery, .limits")) {
       chart.on("plotly_relayout", (change) => this.follow(change));
     }
   }
@@ -81,12 +81,12 @@ class Timeline {
   draw() {
     const { run, section } = this;
     const { x, means, seconds, isFinest } = this.bins();
-    const lines = (role, more = {}, dash = "solid") => run.series
-      .filter((series) => series.role === role && (series.panel ?? this.panel) === this.panel)
+    const lines = (role, more = {}, dash = "solid", chart = null) => run.series
+      .filter((series) => series.role === role && (series.panel ?? this.panel) === this.panel && (!chart || series.chart === chart))
       .map((series) => {
         const y = means(series.values).map((value) => (role === "fade" ? 100 - value : value));
         const atEnds = /soc|fade/.test(role); // these are states at the end of each step
-        const line = { color: series.colour, width: more.stackgroup ? 0 : 1.4, shape: atEnds ? "linear" : "hv", dash };
+        const line = { color: series.colour, width: more.stackgroup ? 0 : 1.4, shape: atEnds ? "linear" : "hv", dash: series.dash ?? dash };
         const name = text(series.label) + (role === "fade" ? ", health" : "");
         const hasTwin = role === "down" && run.series.some((s) => s.role === "up" && s.label === series.label && s.panel === this.panel);
         const points = atEnds ? { x: x.slice(1), y } : { x, y: [...y, y.at(-1)] };
@@ -97,7 +97,7 @@ class Timeline {
       const range = [this.from, this.to].map((instant) => stamp(instant + this.offset(instant)));
       const xaxis = { type: "date", range, gridcolor: "#e9edf1", anchor: lower ? "y2" : "y" };
       const axes = lower ? { yaxis: { ...upper, domain: [0.34, 1] }, yaxis2: { ...lower, domain: [0, 0.26] } } : { yaxis: upper };
-      if (chart) Plotly.react(chart, traces, layout(lower ? height + 130 : height, { xaxis, ...axes }), CONFIG);
+      if (chart) Plotly.react(chart, traces, layout(lower ? height + 130 : height, { xaxis, showlegend: true, ...axes }), CONFIG);
     };
     const below = { yaxis: "y2" };
     const percent = axis("charge, %", { range: [-3, 103] });
@@ -106,7 +106,8 @@ class Timeline {
     plot("dispatch", 380, [...stacks, ...prices], axis("kW"), prices.length && axis(`${text(run.currency)} per kWh`));
     const charges = planned.length ? [...lines("soc", below), ...planned] : [];
     plot("plan", 280, [...lines("outcome"), ...lines("planned", {}, "dot"), ...charges], axis("kW"), planned.length && percent);
-    plot("battery", 230, [...lines("soc"), ...health], percent, health.length && axis("health, %"));
+    plot("battery", 230, [...lines("soc"), ...lines("backup"), ...health], percent, health.length && axis("health, %"));
+    run.limits.forEach(([title, unit], n) => plot(`limits-${n}`, 200, lines("limit", {}, "solid", title), axis(unit, { rangemode: "tozero" })));
     const [size, unit] = [[86400, "d"], [3600, "h"], [60, "min"], [1, "s"]].find(([size]) => seconds % size === 0);
     section.querySelector(".resolution").textContent = `${isFinest ? "Steps of" : "Shown as means over"} ${seconds / size} ${unit}.`;
   }

@@ -17,6 +17,8 @@ from mgsim.analysis.wording import (
     spelt,
 )
 from mgsim.components.registry import KINDS
+from mgsim.components.reserve import ReserveTable
+from mgsim.fields import Table
 from mgsim.series.clock import spell_duration
 
 _TILES = (
@@ -57,6 +59,7 @@ def sections(run: Run, charts: Mapping[str, Any]) -> dict[str, Any]:
         "averaged": charts["step"] > header.axis.step_s and spell_duration(charts["step"]),
         "has_plan": "planned" in roles,
         "has_battery": "soc" in roles,
+        "limits": [title for title, _ in charts["limits"]],
         "components": [
             ["Component", "Kind", "Bus", "Gave, kWh", "Took, kWh", "Cost", "Emitted, kg", ""],
             *(
@@ -127,7 +130,8 @@ def _baseline(run: Run) -> list[list[str]]:
 def _settings(scenario: Mapping[str, Any]) -> dict[str, list[tuple[str, str]]]:
     """By table, the keys that are not at their defaults."""
     found = {title: flatten(scenario[title]) for title in (*_SETTINGS, "series") if scenario.get(title)}
-    for kind, table_class in KINDS.items():
+    classes: dict[str, type[Table]] = {**KINDS, "reserve": ReserveTable}
+    for kind, table_class in classes.items():
         fields = table_class.model_fields
         for name, table in scenario.get(kind, {}).items():
             own = {key: value for key, value in table.items() if key not in fields or value != fields[key].default}
