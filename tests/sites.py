@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 import mgsim
+from mgsim.scenario.schema import SCHEDULERS
 
 SOLAR_ISLAND = """
 time = { duration = "1d", step = "1h" }
@@ -14,6 +15,15 @@ economics = { years = 10, discount_rate = 0 }
 load.site.demand_kw = 10
 pv.roof = { rated_kw = 30, capacity_factor = [0.8, 0], capital.cost_per_kw = 1000 }
 battery.store = { capacity_kwh = 150, soc_initial = 0, capital.cost_per_kwh = 200 }
+"""
+EQUIPPED_HOME = """
+time = { duration = "3h", step = "1h" }
+load.house.demand_kw = 2
+deferrable.car = { max_kw = 3, daily = { kwh = 5, hours = "0-3" } }
+battery.store = { capacity_kwh = 10, soc_reserve.values = [0.5, 0.5, 0.8] }
+grid.utility = { import_kw = 20, export_kw.values = [5, 0, 5], import_price_per_kwh = 0.2 }
+link.inverter = { from = "main", to = "dc", rated_kw = 5, standby_kw = 0.1, available.values = [1, 1, 0] }
+reserve.main.kw.values = [4, 4, 40]
 """
 
 
@@ -171,6 +181,10 @@ def wild_equipped_site(seed, overlap=False):
     return data
 
 
+EQUIPPED_SEEDS = [seed for seed in range(26) if len({own["bus"] for own in wild_site(seed)["load"].values()}) <= 2]
+"""Sites with more buses take seconds each to plan."""
+
+
 class Reckless:
     """Asks anything of anyone."""
 
@@ -243,3 +257,25 @@ def tied_site(seed, hours=4):
         for n, (a, b) in enumerate(pairs)
     }
     return {**data, "time": {"step": "1h", "duration": f"{hours}h"}}
+
+
+class Asks:
+    """Gives the same setpoints in every step."""
+
+    def __init__(self, **setpoints):
+        self.setpoints = setpoints
+
+    def decide(self, now):
+        return self.setpoints
+
+
+PLANNERS = ("dp", "milp", "jaya", "stochastic")
+
+
+def run_by(scenario, how):
+    """By a scheduler or a strategy, given its name, or by a strategy of one's own."""
+    return mgsim.simulate(scenario, scheduler=how) if how in SCHEDULERS else mgsim.simulate(scenario, how)
+
+
+def column(run, name, key="power_kw"):
+    return run.frame()[name, key].round(6).tolist()

@@ -8,6 +8,7 @@ from selenium.webdriver.common.by import By
 
 import mgsim
 from benchmarks.sites import random_site
+from tests.sites import EQUIPPED_HOME, site
 
 MARKUP = "<img src=x onerror=alert(1)><b>%{x}"
 
@@ -66,3 +67,15 @@ def test_several_runs_are_compared_and_markup_in_a_name_stays_text(browser):
     assert MARKUP in [label.text for label in browser.find_elements(By.CSS_SELECTOR, ".battery .legendtext")]
     assert not browser.find_elements(By.TAG_NAME, "img") and not errors(browser)
     assert "load_following" in browser.find_element(By.TAG_NAME, "table").text
+
+
+def test_equipment_has_charts_and_a_job_without_a_plan_leaves_no_hole(browser):
+    opened(browser, mgsim.simulate(site(EQUIPPED_HOME), "stochastic"))
+    lines = dict(
+        browser.execute_script(
+            "return [...document.querySelectorAll('.chart')].flatMap(c => c.data.map(t => [t.name, t.y]))"
+        )
+    )
+    assert lines["needed on main"] == [4, 4, 40, 40] and lines["store, reserve"] == [50, 50, 80, 80]
+    assert None not in lines["net load, forecast"] and not errors(browser)
+    assert "reserve.main" in browser.find_element(By.CLASS_NAME, "scenario").text

@@ -1,4 +1,4 @@
-"""Nothing that is logged up to a step depends on any demand, output or outage after it."""
+"""Nothing that is logged up to a step depends on any demand, output, outage or session after it."""
 
 import numpy as np
 import pandas as pd
@@ -41,6 +41,15 @@ def varied_site(seed, now, future):
         times = pd.date_range(end="2025-02-02 12:00", periods=STEPS + 60, freq="h")
         kw = np.append(rng.uniform(10, 60, 60), keys["load__site__demand_kw"]["values"])
         keys |= {"load__site__demand_kw": pd.Series(kw, times), "forecast__history": "2d"}
+    if seed == 2:
+        early, late = (own.uniform(*span, 4) for own, span in ((rng, (0, now + 1)), (later, (now + 1, STEPS))))
+        start, stays = pd.Timestamp("2025-01-30 05:00"), np.append(rng.uniform(1, 9, 4), later.uniform(1, 9, 4))
+        times = [
+            start + pd.to_timedelta(hours, "h").round("min")
+            for hours in (np.append(early, late), np.append(early, late) + stays)
+        ]
+        sessions = [{"arrival": arrival, "departure": departure, "kwh": 9} for arrival, departure in zip(*times)]
+        keys |= {"deferrable__cars": {"max_kw": 9, "sessions": sessions}, "scheduler__milp__gap": 0.01}
     if seed % 3 == 0:
         keys["battery__far"] = {"bus": "shed", "capacity_kwh": 400, "charge_efficiency": 0.5, "soc_final": "free"}
         keys["link__line"] = {"from": "main", "to": "shed", "rated_kw": 20, "efficiency": 0.95}

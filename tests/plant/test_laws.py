@@ -5,13 +5,27 @@ import pytest
 import mgsim
 from mgsim.scenario.schema import STRATEGIES
 from tests.laws import assert_lawful
-from tests.sites import Reckless, wild_site
+from tests.sites import EQUIPPED_SEEDS, Reckless, wild_equipped_site, wild_site
 
 
 @pytest.mark.parametrize("seed", range(80))
 def test_a_reckless_strategy_breaks_nothing(seed):
     scenario = mgsim.load_scenario(wild_site(seed))
     assert_lawful(scenario, mgsim.simulate(scenario, Reckless(seed)))
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_nor_does_it_touch_a_backup_charge_an_absent_car_or_gain_from_a_converter(seed):
+    scenario = mgsim.load_scenario(wild_equipped_site(seed, overlap=seed % 2))
+    assert_lawful(scenario, mgsim.simulate(scenario, Reckless(seed)))
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES)
+@pytest.mark.parametrize("seed", EQUIPPED_SEEDS)
+def test_every_strategy_keeps_the_laws_of_the_equipment_on_wrong_forecasts_too(seed, strategy):
+    data = wild_equipped_site(seed, overlap=seed % 4 == 3)
+    scenario = mgsim.load_scenario(data, {"forecast.method": "noisy" if seed % 2 else "perfect"})
+    assert_lawful(scenario, mgsim.simulate(scenario, strategy))
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)

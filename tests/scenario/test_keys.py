@@ -41,6 +41,9 @@ FILES = {
     "b.csv": "time,a\n2025-06-02 00:00,3\n2025-06-02 12:00,4\n2025-06-02 12:00,5\n2025-06-03 00:00,\n2025-06-03 12:00,1\n",
     "c.csv": "time;a\n01/06/2025;3.500\n02/06/2025;1.250\n03/06/2025;2.500\n",
     **{f"{name}.json": f'{{"energyratestructure": [[{{"rate": {rate}}}]]}}' for name, rate in (("a", 0.1), ("b", 0.2))},
+    **{
+        f"{name}.csv": f"in,out,a,b\n2025-06-02 02:00,2025-06-02 12:00,{kwh},9\n" for name, kwh in (("e", 20), ("f", 5))
+    },
     "own.py": """
 class Model:
     def __init__(self, kw=1): self.kw = kw
@@ -59,6 +62,8 @@ MODULE = {"modules": 99, "voc_v": 20, "isc_a": 5, "vmp_v": 16, "imp_a": 4, "kv_v
 CELL = {"nominal_v": 3.3, "capacity_ah": 2.3, "r_ohm": 0.01}
 PACK = {"model": "tremblay", "capacity_ah": 300, "nominal_v": 250}
 TIER = {"above_kwh": 9, "price_per_kwh": 0.01}
+CAR = {"max_kw": 7, "daily": {"kwh": 20, "hours": "2-12"}}
+STAY = {"arrival": "2025-06-02T02:00", "departure": "2025-06-02T12:00", "kwh": 20}
 TMY = "pkg:pvlib/data/703165TY.csv"
 SOURCE = {"bus": "far", "emissions_kg_per_mwh": 90, "capital": {"cost_per_kw": 1}}
 OUTPUT = {**SOURCE, "cost_per_kwh": 0.01, "curtailable": False}
@@ -123,14 +128,27 @@ CASES = [
     ("economics.escalation", {}, {"grid": 0.1, "fuel": 0.1, "upkeep": 0.1}),
     ("battery.store", None, {"c_rate": 0.1}),
     ("generator.diesel", {"rated_kw": 50, "cost_per_hour": 1}, {"reference_kw": 25}),
+    ("battery.store", None, {"soc_reserve": 0.4, "charge_from": "renewables"}),
+    ("battery.store", {"capacity_kwh": 900, "soc_final": "free"}, {"discharge_to": "loads"}),
+    ("grid.utility", None, {"min_export_price_per_kwh": 0.5}),
+    ("link.line", None, {"loss_curve": [[0, 0], [9, 1]], "standby_kw": 0.1, "available": 0.1}),
+    ("link.line", {"from": "far", "to": "main", "rated_kw": 9}, {"reverse_kw": 1}),
+    ("reserve.main", {"kw": 200}, {"kw": 210, "load_share": 0.1, "pv_share": 0.1, "wind_share": 0.1, "shortfall_cost_per_kwh": 1}),
+    ("deferrable.car", CAR, {"bus": "far", "max_kw": 3, "total_kw": 3, "unserved_cost_per_kwh": 0.01}),
+    ("deferrable.car.daily", CAR["daily"], {"kwh": 5, "hours": "12-20", "days": "weekends", "months": [1]}),
+    ("deferrable.car.sessions.0", STAY, {"arrival": "2025-06-02T06:00", "departure": "2025-06-02T06:00", "kwh": 2}),
+    ("deferrable.car.sessions", {"file": "e.csv", "arrival": 1, "departure": 2, "kwh": 3}, {"arrival": 2, "departure": 1, "kwh": 4, "file": "f.csv"}),
     ("scheduler.dp", {}, {"states": 5}),
     ("scheduler.milp", {}, {"time_limit": 1e-6, "gap": 0.9}),
     ("scheduler.jaya", {"population": 5, "iterations": 1}, {"population": 30, "iterations": 20, "encoding": "power"}),
     ("", {"forecast": {"method": "noisy"}}, {"seed": 1}),
 ]  # fmt: skip
-# These two groups are the keys of a file series and of an FMU, whose own tests show them at work.
+# These groups are the keys of files and of an FMU, whose own tests show them at work.
 TESTED_ELSEWHERE = {("ExternalTable", key) for key in ("fmu", "power", "power_scale", "delivered", "outputs")}
 TESTED_ELSEWHERE |= {("WeatherFile", key) for key in fields.FileOptions.model_fields}
+TESTED_ELSEWHERE |= {
+    ("SessionsFile", key) for key in ("timezone", "date_format", "decimal", "sheet", "unit", "scale", "fill")
+}
 
 
 def built(path, content):
@@ -142,6 +160,8 @@ def built(path, content):
     if path.endswith("ratchet"):  # only the first of three months has a high peak
         data.update(time={"start": "2025-05-31", "duration": "32d", "step": "1h"}, ems={"strategy": "battery_first"})
         data["load"]["town"]["demand_kw"] = {"default": 1, "periods": [{"months": [5], "value": 150}]}
+    if path.startswith("deferrable.car."):
+        data["deferrable"] = {"car": {"max_kw": 7, **({"sessions": [{}]} if path.endswith(".0") else {})}}
     if path.endswith("escalation"):
         data["pv"]["roof"]["capital"]["upkeep_per_kw_year"] = 9
     for part in filter(None, path.split(".")):

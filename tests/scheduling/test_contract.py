@@ -9,14 +9,14 @@ import mgsim
 from mgsim.scenario.schema import SCHEDULERS
 from mgsim.scheduling.schedule import weighed
 from tests.laws import assert_lawful
-from tests.sites import wild_site
+from tests.sites import EQUIPPED_SEEDS, wild_equipped_site, wild_site
 
-SEEDS = range(30)
+SEEDS = [*range(30), *(f"equipped {seed}" for seed in EQUIPPED_SEEDS)]
 
 
 @cache
 def scenario_of(seed):
-    return mgsim.load_scenario(wild_site(seed))
+    return mgsim.load_scenario(wild_site(seed) if isinstance(seed, int) else wild_equipped_site(int(seed.split()[1])))
 
 
 @cache
@@ -26,7 +26,7 @@ def proven(seed):
 
 def shortfall(scenario, run):
     ends = run.summary["components"]
-    return sum(store.goal_miss_kwh(0, ends[store.name]["soc_final"]) for store in scenario.site.stores)
+    return sum(store.goal_miss_kwh(0, ends[store.name]["soc_final"]) for store in scenario.site.batteries)
 
 
 @pytest.mark.parametrize("name", SCHEDULERS)
@@ -64,6 +64,6 @@ def test_it_also_plans_in_closed_loop(name):
 def test_the_batch_objective_is_what_the_decoded_plan_costs(seed, encoding):
     site = scenario_of(seed).site
     problem = mgsim.Problem(site, site.initial_state(), 0).with_encoding(encoding)
-    candidates = np.random.default_rng(seed).uniform(problem.lower, problem.upper, (4, len(problem.lower)))
-    decoded = [weighed(site, problem.state, problem.decode(genes)).sum() for genes in candidates]
+    candidates = np.random.default_rng(SEEDS.index(seed)).uniform(problem.lower, problem.upper, (4, len(problem.lower)))
+    decoded = [weighed(problem.site, problem.state, problem.decode(genes)).sum() for genes in candidates]
     assert problem.objective(candidates) == pytest.approx(decoded, rel=1e-4, abs=1e-2)

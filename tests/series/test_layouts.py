@@ -153,4 +153,5 @@ def test_publishers_files_are_not_an_hour_off(data, name, column, start, zone, v
         else {"pv": {"x": {"available_kw": form}}}
     )
     scenario = mgsim.load_scenario({"time": {"start": start, "duration": "1h", "timezone": zone}, **table})
-    assert next(iter(scenario.inputs.values())).values.mean() == pytest.approx(value, rel=1e-5)
+    key = "grid.x.import_price_per_kwh" if "Price" in column else "pv.x.available_kw"
+    assert scenario.inputs[key].values.mean() == pytest.approx(value, rel=1e-5)

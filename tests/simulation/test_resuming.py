@@ -20,6 +20,8 @@ battery.store = { capacity_kwh = 80, charge_efficiency = 0.9 }
 generator.diesel = { rated_kw = 50, min_kw = 15, cost_per_kwh = 0.3, start_cost = 1, min_up = "2h" }
 grid.utility = { import_kw = 25, import_price_per_kwh = [0.1, 0.4, 0.2], demand_charge.price_per_kw = 1 }
 """
+STAYS = [{"arrival": f"2025-01-01T{hour}:05", "departure": "2025-01-02T12:00", "kwh": 30} for hour in (10, 15)]
+OPEN_JOBS = {"time.start": "2025-01-01", "deferrable.cars": {"max_kw": 2, "sessions": STAYS}}
 STRATEGY = """
 import os, time
 
@@ -85,19 +87,22 @@ def test_a_run_that_is_killed_again_and_again_ends_with_the_same_numbers(monkeyp
 
 
 @pytest.mark.parametrize(
-    ("strategy", "scheduler", "method"),
+    ("strategy", "scheduler", "method", "more"),
     [
-        ("day_ahead", "dp", "perfect"),
-        ("day_ahead", "woa", "perfect"),
-        ("day_ahead", "dp", "learned"),
-        ("stochastic", None, "learned"),
-        ("stochastic", None, "adaptive"),
-        ("cycle_charging", None, "perfect"),
+        ("day_ahead", "dp", "perfect", {}),
+        ("day_ahead", "woa", "perfect", {}),
+        ("day_ahead", "dp", "learned", {}),
+        ("stochastic", None, "learned", {}),
+        ("stochastic", None, "adaptive", {}),
+        ("cycle_charging", None, "perfect", {}),
+        ("battery_first", None, "perfect", OPEN_JOBS),
+        ("stochastic", None, "adaptive", OPEN_JOBS),
+        ("day_ahead", "milp", "perfect", {**OPEN_JOBS, "generator.diesel": {"rated_kw": 50, "cost_per_kwh": 0.3}}),
     ],
 )
-def test_a_full_disk_loses_nothing(strategy, scheduler, method, monkeypatch):
+def test_a_full_disk_loses_nothing(strategy, scheduler, method, more, monkeypatch):
     keys = {"time.duration": "2d", "forecast.method": method, "scheduler.woa": {"population": 6, "iterations": 3}}
-    scenario = mgsim.load_scenario("site.toml", keys)
+    scenario = mgsim.load_scenario("site.toml", keys | more)
     unbroken, put = mgsim.simulate(scenario, strategy, scheduler=scheduler), FileWriter._put
 
     def fill_up(self, path, offset, data):

@@ -1,0 +1,132 @@
+"""Jobs, with answers worked out by hand."""
+
+from datetime import datetime, timedelta
+
+import gymnasium
+import pytest
+
+import mgsim
+from mgsim.scenario.schema import RULES
+from tests.sites import PLANNERS, Asks, column, run_by, site
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*milp makes the plans")
+
+GARAGE = """
+time = { start = 2025-01-06, duration = "4h", step = "1h" }
+grid.utility = { import_kw = 50, import_price_per_kwh.values = [0.4, 0.1, 0.3, 0.2] }
+"""
+
+
+def garage(*stays, max_kw=10, total_kw=None, **keys):
+    """Each stay is the hours of an arrival and a departure, and the kWh."""
+    at = lambda hours: datetime(2025, 1, 6) + timedelta(hours=hours)  # noqa: E731
+    sessions = [{"arrival": at(arrival), "departure": at(departure), "kwh": kwh} for arrival, departure, kwh in stays]
+    return site(GARAGE, deferrable__cars={"max_kw": max_kw, "total_kw": total_kw, "sessions": sessions}, **keys)
+
+
+@pytest.mark.parametrize("how", [*RULES, Asks()])
+def test_a_job_is_served_at_once_for_the_part_of_a_step_that_it_is_there(how):
+    run = run_by(garage((0.5, 4, 18)), how)
+    assert column(run, "cars") == [-5, -10, -3, 0] and column(run, "cars", "remaining_kwh") == [13, 3, 0, 0]
+    assert run.summary["demand_kwh"] == pytest.approx(18)
+
+
+@pytest.mark.parametrize("setpoint_kw", [0, 99])
+def test_a_job_gets_what_it_is_due_whatever_the_setpoint(setpoint_kw):
+    assert column(run_by(garage((0, 3.5, 18)), Asks(cars=setpoint_kw)), "cars") == [0, -3, -10, -5]
+
+
+def test_a_setpoint_goes_to_the_job_with_the_least_slack():
+    """Had the long stay got the first two hours' power, the short one would be due 10 kWh beside the setpoint."""
+    run = run_by(garage((0, 4, 10), (0, 2, 10)), Asks(cars=-5))
+    assert column(run, "cars") == [-5, -5, -5, -5]
+
+
+@pytest.mark.parametrize("how", PLANNERS)
+def test_a_plan_takes_the_cheap_hours(how):
+    assert run_by(garage((0, 3.5, 18)), how).summary["operating_cost"] == pytest.approx(1 + 0.9 + 1, rel=1e-3)
+
+
+def test_overlapping_sessions_go_to_milp_and_each_keeps_its_own_stay():
+    """Pooled, the 20 kWh would all be taken at 0.1. But the second car comes after that hour."""
+    with pytest.warns(mgsim.MgsimWarning, match="deferrable.cars.sessions, which overlap"):
+        summary = mgsim.simulate(garage((0, 4, 15), (2, 3, 5))).summary
+    assert (summary["planned_by"], summary["operating_cost"]) == ("milp", pytest.approx(1 + 1.5 + 1))
+
+
+@pytest.mark.parametrize("how", [*RULES, *PLANNERS])
+def test_what_total_kw_cannot_give_in_time_is_unserved(how):
+    summary = run_by(garage((0, 2, 20), (0, 2, 20), total_kw=15), how).summary
+    assert (summary["demand_kwh"], summary["unserved_kwh"]) == pytest.approx((40, 10))
+
+
+@pytest.mark.parametrize("how", RULES)
+def test_a_job_waits_before_load_is_shed(how):
+    run = run_by(garage((0, 4, 12), load__house__demand_kw=46), how)
+    assert column(run, "cars") == [-4, -4, -4, 0] and run.summary["unserved_kwh"] == 0
+
+
+def test_the_run_s_ends_cut_a_job_and_energy_beyond_its_stay_is_dropped():
+    scenario = garage((-3, 1, 8), (1, 2, 25), (2, 2, 1), (3, 5, 12))
+    assert run_by(scenario, "battery_first").summary["demand_kwh"] == pytest.approx(2 + 10 + 0 + 6)
+    assert [text for text in scenario.warnings if "2 jobs" in text and "16 kWh" in text]
+
+
+@pytest.mark.parametrize(
+    ("start", "days", "kwh"),
+    [("2025-01-10T12:00", "weekdays", 12), ("2025-01-10T12:00", "weekends", 24), ("2025-01-11T00:00", "weekdays", 6 + 6)],
+)  # fmt: skip
+def test_a_daily_job_goes_by_the_day_of_its_arrival(start, days, kwh):
+    """The 10th is a Friday, and the run lasts three days."""
+    daily = {"max_kw": 7, "daily": {"kwh": 12, "hours": "18:00-06:00", "days": days}}
+    time = {"start": start, "duration": "3d", "step": "1h"}
+    scenario = site(GARAGE, time=time, deferrable__car=daily, grid__utility__import_price_per_kwh=0.1)
+    assert run_by(scenario, "battery_first").summary["demand_kwh"] == pytest.approx(kwh)
+
+
+@pytest.mark.parametrize("strategy", ["day_ahead", "stochastic"])
+def test_on_a_forecast_a_session_is_unknown_until_it_arrives(strategy):
+    """Knowing of the car at 2:00, a plan would fill the battery for it at 0.1."""
+    keys = {"battery__store": {"capacity_kwh": 10, "soc_initial": 0}, "forecast__method": "persistence"}
+    assert column(run_by(garage((2, 3, 10), **keys), strategy), "utility") == [0, 0, 10, 0]
+    keys["forecast__method"] = "perfect"
+    assert column(run_by(garage((2, 3, 10), **keys), "day_ahead"), "utility") == [0, 10, 0, 0]
+
+
+def test_a_strategy_sees_what_its_jobs_can_take_must_take_and_need():
+    with mgsim.Simulation(garage((0, 1.5, 12), (0, 4, 3))) as simulation:
+        cars = simulation.now["cars"]
+        assert (cars.min_kw, cars.max_kw, cars.demand_kw, cars.remaining_kwh) == pytest.approx((-13, -7, 13, 15))
+
+
+def test_an_agent_can_make_a_job_wait():
+    env = gymnasium.make("mgsim.interop.gym:mgsim/Microgrid-v0", scenario=garage((0, 4, 15)))
+    observation, _ = env.reset()
+    assert observation[env.unwrapped.observation_names.index("cars.remaining_kwh")] == 1
+    assert [env.step([share])[1] for share in (0, -1, 0, 0)] == pytest.approx([0, -1, 0, -1])
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ({"max_kw": 7}, "daily or sessions"),
+        ({"max_kw": 7, "sessions": [{"arrival": "2025-01-06T02:00", "departure": "2025-01-06T01:00", "kwh": 1}]}, r"sessions\[1\].departure"),
+    ],
+)  # fmt: skip
+def test_faults_are_named(table, message):
+    with pytest.raises(mgsim.MgsimError, match=message):
+        site(GARAGE, deferrable__cars=table)
+
+
+@pytest.mark.parametrize(
+    ("name", "start", "days", "max_kw", "at_once_kw", "least_kw"),
+    [("workplace", "2015-09-01", 30, 6.6, 60.72, 24.649524), ("norway", "2020-01-01", 31, 7.2, 113.463038, 39.062857)],
+)
+def test_the_peak_of_measured_sessions(data, name, start, days, max_kw, at_once_kw, least_kw):
+    """The least peaks are those of a linear programme that was solved without mgsim."""
+    sessions = {"file": data / "sites" / f"ev_sessions_{name}.csv", "arrival": 1, "departure": 2, "kwh": 3}
+    grid = {"import_kw": 500, "import_price_per_kwh": 0, "demand_charge": {"price_per_kw": 1, "window": "15min"}}
+    time = {"start": start, "duration": f"{days}d", "step": "15min"}
+    scenario = site("", time=time, deferrable__cars={"max_kw": max_kw, "sessions": sessions}, grid__utility=grid)
+    assert mgsim.simulate(scenario, "battery_first").summary["operating_cost"] == pytest.approx(at_once_kw)
+    assert mgsim.schedule(scenario).summary["objective"] == pytest.approx(least_kw, rel=1e-3)

@@ -1,0 +1,87 @@
+"""Files of charging sessions, as chargers and spreadsheets write them."""
+
+from datetime import datetime
+from pathlib import Path
+
+import pytest
+import xlsxwriter
+
+import mgsim
+
+# The minutes of arrival and departure since the run's start, and the kWh.
+TRUTH = [(8 * 60, 12 * 60 + 30, 10.5), (22 * 60, 30 * 60, 20)]
+
+
+def jobs_in(text, zone=None, start="2025-01-13", **keys):
+    if text is not None:
+        Path("sessions.csv").write_text(text, "utf-8")
+    sessions = {"file": "sessions.csv", "arrival": "in", "departure": "out", "kwh": "energy", **keys}
+    time = {"start": start, "duration": "2d", "step": "1h", "timezone": zone}
+    scenario = mgsim.load_scenario({"time": time, "deferrable": {"cars": {"max_kw": 50, "sessions": sessions}}})
+    jobs = scenario.site.deferrables[0].jobs
+    return list(zip(jobs.arrival_s / 60, jobs.departure_s / 60, jobs.kwh.round(9)))
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        ("in,out,energy\n2025-01-13 08:00,2025-01-13 12:30,10.5\n2025-01-13 22:00,2025-01-14 06:00,20\n", {}),
+        ("Charger 7\n\nID;In;Out;Energy [Wh]\nb;13.01.2025 22:00;14.01.2025 06:00;20000\na;13.01.2025 08:00;13.01.2025 12:30;10500\nTotal;;;30500\n", {}),
+        ("in;out;energy\n13/01/2025 8:00;13/01/2025 12:30;10,5\n13/01/2025 22:00;14/01/2025 6:00;20\n", {}),
+        ("in,out,energy\n1/13/2025 8:00 AM,1/13/2025 12:30 PM,10.5 kWh\n1/13/2025 10:00 PM,1/14/2025 6:00 AM,20 kWh\n", {}),
+        ("day,in,out,energy\n2025-01-13,08:00,12:30,10.5\n2025-01-13,22:00,06:00,20\n", {}),
+        ("in date,in time,out date,out time,energy\n2025-01-13,08:00,2025-01-13,12:30,10.5\n2025-01-13,22:00,2025-01-14,06:00,20\n", {"arrival": "in date", "departure": "out date"}),
+        ("in,out,energy\n1736755200,1736771400,10.5\n1736805600,1736834400,20\n", {}),
+        ("in,out,energy\n2025-01-13T07:00Z,2025-01-13T11:30Z,10.5\n2025-01-13T21:00Z,2025-01-14T05:00Z,20\n", {"zone": "Europe/Oslo"}),
+        ("in,out,energy\n2025-01-13 07:00,2025-01-13 11:30,10.5\n2025-01-13 21:00,2025-01-14 05:00,20\n", {"zone": "Europe/Oslo", "timezone": "UTC"}),
+        ("2025-01-13 08:00,2025-01-13 12:30,0.021\n2025-01-13 22:00,2025-01-14 06:00,\n", {"arrival": 1, "departure": 2, "kwh": 3, "unit": "MWh", "scale": 0.5, "fill": 20}),
+        ("in,out,energy\n2024-03-01 08:00,,n/a\n2025-01-13 08:00,2025-01-13 12:30,10.5\n2025-01-13 22:00,2025-01-14 06:00,20\n", {}),
+        ("in;out;energy\n25-13-01 08:00;25-13-01 12:30;10.500\n25-13-01 22:00;25-14-01 06:00;20.000\n", {"date_format": "%y-%d-%m %H:%M", "decimal": "."}),
+    ],
+)  # fmt: skip
+def test_any_layout_gives_the_same_jobs(text, keys):
+    assert jobs_in(text, **keys) == TRUTH
+
+
+def test_a_workbook():
+    with xlsxwriter.Workbook("sessions.xlsx", {"default_date_format": "yyyy-mm-dd hh:mm"}) as book:
+        book.add_worksheet().write(0, 0, "notes")
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["in", "out", "energy"])
+        sheet.write_row(1, 0, [datetime(2025, 1, 13, 8), datetime(2025, 1, 13, 12, 30), 10.5])
+        sheet.write_row(2, 0, [datetime(2025, 1, 13, 22), datetime(2025, 1, 14, 6), 20])
+    assert jobs_in(None, file="sessions.xlsx", sheet=2) == TRUTH
+
+
+def test_a_stay_in_the_hour_that_the_clocks_repeat():
+    text = "in,out,energy\n2025-10-26 02:40,2025-10-26 02:10,5\n2025-10-26 01:00,2025-10-26 04:00,6\n"
+    assert jobs_in(text, "Europe/Oslo", "2025-10-26") == [(60, 300, 6), (160, 190, 5)]
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("2025-01-13 15:00,2025-01-13 14:00,5", 'line 3 has its departure, "2025-01-13 14:00", before its arrival'),
+        ("2021-01-13 15:00,2021-01-13 14:00,5", "line 3 has its departure"),
+        ("2025-01-13 15:00,,5", "line 3 has nothing for its departure, in column out"),
+        ("2025-01-13 15:00,2025-01-13 16:00,", "line 3 has nothing for its energy.*fill"),
+        ("2025-01-13 15:00,2025-01-13 16:00,-5", "line 3 .*0 kWh or more"),
+    ],
+)
+def test_a_faulty_row_is_named(row, message):
+    good = "2025-01-13 08:00,2025-01-13 12:30,10.5\n"
+    with pytest.raises(mgsim.MgsimError, match=f"sessions.csv: {message}"):
+        jobs_in(f"in,out,energy\n{good}{row}\n{good}")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("in,out,energy\n01/02/2025 08:00,01/02/2025 12:30,1\n03/02/2025 08:00,03/02/2025 09:00,1\n", "date_format"),
+        ("in,out,energy (kW)\n2025-01-13 08:00,2025-01-13 12:30,10.5\n", "no energy"),
+        ("in,leave,energy\n2025-01-13 08:00,2025-01-13 12:30,10.5\n", 'departure: it has no column "out"'),
+    ],
+)
+def test_what_is_in_doubt_is_refused(text, message):
+    with pytest.raises(mgsim.MgsimError, match=message):
+        jobs_in(text)
