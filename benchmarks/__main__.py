@@ -9,7 +9,19 @@ import warnings
 from contextlib import chdir
 from pathlib import Path
 
-GROUPS = ("speed", "peers", "growth", "quality", "operation", "forecasts", "foresight", "bills", "sizing", "studies")
+GROUPS = (
+    "speed",
+    "peers",
+    "growth",
+    "quality",
+    "operation",
+    "forecasts",
+    "foresight",
+    "bills",
+    "sizing",
+    "equipment",
+    "studies",
+)
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(GROUPS):

@@ -22,7 +22,13 @@ RACKS = """
 time = { duration = "2h", step = "1h" }
 load.racks = { bus = "dc", demand_kw.values = [24.5, 71.5] }
 grid.utility = { import_kw = 200, import_price_per_kwh = 0.1 }
-link.converter = { from = "main", to = "dc", rated_kw = 100, loss_curve = [[0, 0], [50, 1], [100, 6]], standby_kw = 0.5 }
+
+[link.converter]
+from = "main"
+to = "dc"
+rated_kw = 100
+loss_curve = [[0, 0], [50, 1], [100, 6]]
+standby_kw = 0.5
 """
 
 

@@ -74,8 +74,12 @@ def test_the_run_s_ends_cut_a_job_and_energy_beyond_its_stay_is_dropped():
 
 @pytest.mark.parametrize(
     ("start", "days", "kwh"),
-    [("2025-01-10T12:00", "weekdays", 12), ("2025-01-10T12:00", "weekends", 24), ("2025-01-11T00:00", "weekdays", 6 + 6)],
-)  # fmt: skip
+    [
+        ("2025-01-10T12:00", "weekdays", 12),
+        ("2025-01-10T12:00", "weekends", 24),
+        ("2025-01-11T00:00", "weekdays", 6 + 6),
+    ],
+)
 def test_a_daily_job_goes_by_the_day_of_its_arrival(start, days, kwh):
     """The 10th is a Friday, and the run lasts three days."""
     daily = {"max_kw": 7, "daily": {"kwh": 12, "hours": "18:00-06:00", "days": days}}
@@ -110,9 +114,12 @@ def test_an_agent_can_make_a_job_wait():
     ("table", "message"),
     [
         ({"max_kw": 7}, "daily or sessions"),
-        ({"max_kw": 7, "sessions": [{"arrival": "2025-01-06T02:00", "departure": "2025-01-06T01:00", "kwh": 1}]}, r"sessions\[1\].departure"),
+        (
+            {"max_kw": 7, "sessions": [{"arrival": "2025-01-06T02:00", "departure": "2025-01-06T01:00", "kwh": 1}]},
+            r"sessions\[1\].departure",
+        ),
     ],
-)  # fmt: skip
+)
 def test_faults_are_named(table, message):
     with pytest.raises(mgsim.MgsimError, match=message):
         site(GARAGE, deferrable__cars=table)

@@ -63,7 +63,7 @@ def test_a_battery_holds_what_it_can_keep_up_and_shedding_does_not_help(how):
 
 
 def test_a_reserve_names_a_bus():
-    with pytest.raises(mgsim.MgsimError, match="reserve.mian names no bus.*main"):
+    with pytest.raises(mgsim.MgsimError, match=r"reserve.mian names no bus.*main"):
         site(ISLAND, reserve__mian__kw=1)
 
 

@@ -1,6 +1,7 @@
 """What holds for the dispatch on random sites with rings, lossy links and units with minimum loads."""
 
 import graphlib
+from itertools import product
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from mgsim.plant import plant
 from mgsim.scenario.schema import RULES, STRATEGIES
 from mgsim.simulation.runs import replay, simulate_for_study
 from tests.laws import assert_lawful
-from tests.sites import renamed, tied_site, wild_site
+from tests.sites import EQUIPPED_SEEDS, renamed, tied_site, wild_equipped_site, wild_site
 
 
 class Idle:
@@ -103,9 +104,10 @@ def test_one_step_by_dp_costs_what_the_milp_proves(seed):
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
-@pytest.mark.parametrize("seed", range(25))
-def test_the_compiled_loop_gives_the_log_that_simpy_gives(seed, strategy, monkeypatch):
+@pytest.mark.parametrize(("seed", "is_equipped"), [*product(range(25), [False]), *product(EQUIPPED_SEEDS[:6], [True])])
+def test_the_compiled_loop_gives_the_log_that_simpy_gives(seed, is_equipped, strategy, monkeypatch):
     data = wild_site(seed) if seed % 2 else meshed_site(seed, buses=1 + seed % 3, hours=40)
+    data = wild_equipped_site(seed, overlap=seed % 2) if is_equipped else data
     for store in data["battery"].values():
         store["ageing"] = {"a": 20, "b": -1.5, "calendar_years": 0.1} if seed % 3 == 0 else None
     scenario = mgsim.load_scenario(data, {"forecast.method": "noisy" if seed % 4 < 2 else "perfect"})
