@@ -2,15 +2,15 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: run test lint kernels benchmark
+.PHONY: run test lint plain-kernels limit-kernels benchmark
 
 run: $(VENV)/.run
 	$(BIN)/mgsim simulate dc_microgrid
 	$(BIN)/mgsim plot outputs/dc_microgrid-dp.h5
 
 test: $(VENV)/.dev
-	$(MAKE) --no-print-directory --jobs 2 lint kernels
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(MAKE) --no-print-directory --jobs 3 lint plain-kernels limit-kernels
+	$(BIN)/pytest -q -n 3 --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -18,9 +18,11 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Otherwise each of pytest's workers would compile them.
-kernels: $(VENV)/.dev
-	$(BIN)/python -c "import mgsim; [mgsim.simulate('dc_microgrid', own) for own in ('day_ahead', 'stochastic')]"
+plain-kernels: $(VENV)/.dev
+	$(BIN)/python -m tests.kernels
+
+limit-kernels: $(VENV)/.dev
+	$(BIN)/python -m tests.kernels limits
 
 benchmark: $(VENV)/.dev
 	$(BIN)/python -m benchmarks $(ONLY)

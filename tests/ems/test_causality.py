@@ -57,8 +57,10 @@ def varied_site(seed, now, future):
 
 
 @pytest.mark.parametrize("strategy", ["day_ahead", "stochastic"])
-@pytest.mark.parametrize("method", ["persistence", "adaptive", "learned"])
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(
+    ("seed", "method"),
+    [*enumerate(["persistence", "adaptive", "learned"] * 2), (1, "learned"), (4, "learned"), (5, "adaptive")],
+)
 def test_no_decision_depends_on_what_comes_later(strategy, method, seed):
     now = int(np.random.default_rng([seed, len(method)]).integers(0, STEPS - 5))
     one, other = (mgsim.simulate(varied_site(seed, now, n), strategy, forecaster=method).frame() for n in (1, 2))

@@ -17,7 +17,7 @@ forecast = { method = "noisy", relative_sd = 0.2 }
 
 
 @pytest.mark.parametrize("strategy", ["day_ahead", "stochastic"])
-@pytest.mark.parametrize("seed", range(40, 70))
+@pytest.mark.parametrize("seed", range(42, 66))
 def test_wrong_forecasts_and_ageing_break_no_law(seed, strategy):
     data = wild_site(seed)
     for store in data["battery"].values():

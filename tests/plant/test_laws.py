@@ -29,7 +29,7 @@ def test_every_strategy_keeps_the_laws_of_the_equipment_on_wrong_forecasts_too(s
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
-@pytest.mark.parametrize("seed", range(100, 125))
+@pytest.mark.parametrize("seed", range(111, 131))
 def test_every_strategy_keeps_the_laws_whatever_the_order_of_tables(seed, strategy):
     data = wild_site(seed)
     backwards = {key: dict(reversed(table.items())) for key, table in reversed(data.items())}

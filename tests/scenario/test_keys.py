@@ -42,7 +42,8 @@ FILES = {
     "c.csv": "time;a\n01/06/2025;3.500\n02/06/2025;1.250\n03/06/2025;2.500\n",
     **{f"{name}.json": f'{{"energyratestructure": [[{{"rate": {rate}}}]]}}' for name, rate in (("a", 0.1), ("b", 0.2))},
     **{
-        f"{name}.csv": f"in,out,a,b\n2025-06-02 02:00,2025-06-02 12:00,{kwh},9\n" for name, kwh in (("e", 20), ("f", 5))
+        f"{name}.csv": f"in,out,a,b,c\n2025-06-02 02:00,2025-06-02 12:00,{kwh},9,2025-06-02 09:30\n"
+        for name, kwh in (("e", 60), ("f", 5))
     },
     "own.py": """
 class Model:
@@ -137,7 +138,7 @@ CASES = [
     ("deferrable.car", CAR, {"bus": "far", "max_kw": 3, "total_kw": 3, "unserved_cost_per_kwh": 0.01}),
     ("deferrable.car.daily", CAR["daily"], {"kwh": 5, "hours": "12-20", "days": "weekends", "months": [1]}),
     ("deferrable.car.sessions.0", STAY, {"arrival": "2025-06-02T06:00", "departure": "2025-06-02T06:00", "kwh": 2}),
-    ("deferrable.car.sessions", {"file": "e.csv", "arrival": 1, "departure": 2, "kwh": 3}, {"arrival": 2, "departure": 1, "kwh": 4, "file": "f.csv"}),
+    ("deferrable.car.sessions", {"file": "e.csv", "arrival": 1, "departure": 2, "kwh": 3}, {"arrival": 5, "departure": 5, "kwh": 4, "file": "f.csv"}),
     ("scheduler.dp", {}, {"states": 5}),
     ("scheduler.milp", {}, {"time_limit": 1e-6, "gap": 0.9}),
     ("scheduler.jaya", {"population": 5, "iterations": 1}, {"population": 30, "iterations": 20, "encoding": "power"}),
