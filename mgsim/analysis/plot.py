@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mgsim.analysis.canvas import canvas, legend_beside
+from mgsim.analysis.equipment import CHARGE, Line, lines, own_charts
 from mgsim.analysis.flows import layers, panels, store_colours
-from mgsim.analysis.limits import CHARGE, Line, lines, own_charts
 from mgsim.arrays import Floats
 from mgsim.errors import InputError
 from mgsim.log.record import Log

@@ -132,7 +132,7 @@ class DeferrableTable(OnBus):
     def status(self, now: PresentStep) -> DeferrableStatus:
         assert now.store is not None
         least_kw, remaining_kwh = now.port.least_kw + 0.0, 0.0 - now.store.rested_soc
-        return DeferrableStatus(least_kw, 0.0 - now.port.due_kw, 0.0 - least_kw, remaining_kwh)
+        return DeferrableStatus(least_kw, 0.0 - now.port.urgent_kw, 0.0 - least_kw, remaining_kwh)
 
     def warnings(self, path: str, inputs: Mapping[str, Any], axis: TimeAxis) -> Iterator[str]:
         count, kwh = inputs["dropped"]

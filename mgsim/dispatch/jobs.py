@@ -3,9 +3,12 @@
 A job that is there for a part of a step can take `max_kw` for that part. It is *due* what the steps after this one can
 no longer give it. Each job first gets what it is due, then what a plan has allotted to it, and the rest goes to those
 with the least slack (least laxity first; Mok 1983). What it is due and does not get is written off.
+
+Jobs that share a `total_kw` may have to start before any of them is due. What they must take together is *urgent*.
 """
 
 from collections.abc import Sequence
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +47,7 @@ QUEUE = record(
     stop=int,
     # In this step.
     due_kw=float,
+    urgent_kw=float,
     most_kw=float,
     remaining_kwh=float,
 )
@@ -110,6 +114,21 @@ def open_step(queue: Record, jobs: Records, order: Ints) -> None:
         queue.due_kw, queue.most_kw = queue.due_kw + job.due_kw, queue.most_kw + job.most_kw
         queue.remaining_kwh += job.remaining_kwh
     queue.due_kw, queue.most_kw = min(queue.due_kw, queue.total_kw), min(queue.most_kw, queue.total_kw)
+    queue.urgent_kw = min(max(queue.due_kw, shared_need_kwh(queue, jobs, order) / step_h), queue.most_kw)
+
+
+@merged
+def shared_need_kwh(queue: Record, jobs: Records, order: Ints) -> float:
+    """The most, over their departures, by which what the jobs need until one is above what later steps can give."""
+    most_kwh, next_s = 0.0, queue.now_s + queue.step_s
+    for leaving in order[queue.first_open : queue.stop_open if queue.total_kw < inf else 0]:
+        until_s = next_s - (next_s - max(jobs[leaving].departure_s, next_s)) // queue.step_s * queue.step_s
+        kwh = -queue.total_kw * (until_s - next_s) / HOUR_S
+        for place in order[queue.first_open : queue.stop_open]:
+            beyond_kwh = queue.max_kw * max(jobs[place].departure_s - until_s, 0) / HOUR_S
+            kwh += max(jobs[place].remaining_kwh - beyond_kwh, 0.0)
+        most_kwh = max(most_kwh, kwh)
+    return most_kwh
 
 
 @merged
@@ -151,6 +170,7 @@ def offer_jobs(equipment: Equipment, queues: Queues, place: int) -> None:
     open_step(queue, queues.jobs, queues.order)
     store.rested_soc = -queue.remaining_kwh
     offer_deferrable(equipment.step, queue.port, queue.most_kw, queue.due_kw)
+    equipment.step.ports[queue.port].urgent_kw = queue.urgent_kw
 
 
 @kernel
@@ -170,13 +190,13 @@ def serve_steps(queues: Queues, allotments: Records, wanted_kw: Floats, serves_d
         while count < len(allotments) and allotments[count].step == step:
             queues.jobs[allotments[count].job].allotted_kw, count = allotments[count].kw, count + 1
         own = served[step]
-        own.kw = min(max(wanted_kw[step], queue.due_kw if serves_due else 0.0), queue.most_kw)
+        own.kw = min(max(wanted_kw[step], queue.urgent_kw if serves_due else 0.0), queue.most_kw)
         close_step(queue, queues.jobs, queues.order, own.kw)
         own.most_kw, own.remaining_kwh = queue.most_kw, queue.remaining_kwh
 
 
 def serve(load: Deferrable, state: State, wanted_kw: Floats, allotments: Records | None = None) -> Records:
-    """What a load does in each step if it is to take this power. Without `allotments`, it takes at least its due."""
+    """What a load does in each step if it is to take this power. Without `allotments`, it takes what is urgent too."""
     served, given = np.zeros(len(wanted_kw), SERVED), np.zeros(0, ALLOTMENT) if allotments is None else allotments
     serve_steps(Queues.of([load], state), given, np.array(wanted_kw, float), allotments is None, served)
     return served

@@ -273,6 +273,7 @@ class _Builder:
         weighted["discharge_per_kwh"] += network.weigh(Account(0.0, emitted_kg(store.kg_per_mwh, 1.0, 1.0)))
         new = {"new_kwh": pack.capacity_kwh, "new_ah": pack.capacity_ah, "new_b_per_ah": pack.b_per_ah, "health": 1.0}
         row = {**pack._asdict(), **weighted, **new, **self._add_bounds(store), "port": self.port[store.name]}
+        row["charges_from_renewables"] = store.charges_from_renewables
         if isinstance(store, Deferrable):
             row.update(is_deferrable=True, floor_price=store.unserved_cost_per_kwh)
         return row

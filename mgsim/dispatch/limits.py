@@ -7,7 +7,7 @@ A limit sums amounts of their power, each with a weight. What is above zero is i
     the reserve of a bus         need + Σ lost load − Σ headroom of its units, stores and grids
 
 The first two are *hard*, and may have no excess. That of a reserve is its shortfall, which has a price. The dispatch
-heeds limits in `joint`, and the MILP in its own `limits`.
+heeds limits in `joint`, and the MILP in `milp/network.py`.
 """
 
 from collections.abc import Mapping, Sequence

@@ -64,7 +64,8 @@ PORT = record(
     costless_kw=float,  # where its cost counts from
     firm_kw=float,  # a unit's minimum load, or output that cannot be curtailed
     top_kw=float,  # the most that a store could give, its backup included
-    due_kw=float,  # what a deferrable load must take
+    due_kw=float,  # what a deferrable load loses for good if it does not take it
+    urgent_kw=float,  # what it takes whatever its setpoint
     setpoint_kw=float,  # NaN for none
     # Its bid.
     status=int,
@@ -176,6 +177,7 @@ STORE_STATE = record(
     first_column=int,  # of its bounds among the offers, or -1 if they stay as they are
     soc_floor=float,
     floor_price=float,  # of ending a step a whole capacity below that
+    charges_from_renewables=bool,
     is_deferrable=bool,  # what it falls below its floor is then written off
     # Ageing, where `cycles` is above 0.
     health=float,

@@ -36,8 +36,8 @@ class DayAhead(Replanning):
 
     def look_ahead(self, step: int, state: State) -> PlanRecord:
         axis, forecast = self.site.axis, self.forecast
-        stop = axis.step_after(step, self.horizon)
-        ahead, forecasts = forecast.ahead(step, stop)
+        stop = max(asked := axis.step_after(step, self.horizon), self.last_departure(step))
+        ahead, forecasts = forecast.ahead(step, stop, asked)
         ahead, paid = ahead.aged(state), self.peaks.as_good_as_billed(step, stop, state)
         seen = expecting_the_rest(forecast, ahead, step, state)
         schedule, solve_s = solve_load_first(self.scheduler, Problem(seen, paid, plan_seed(self.seed, step)))
@@ -71,7 +71,7 @@ def plan_seed(seed: int, step: int) -> int:
 
 def warn_of_missed_goals(site: Site, schedule: Schedule, warned: set[str]) -> None:
     """Once for each store."""
-    for store in site.stores:
+    for store in site.batteries:
         start, end = schedule.soc[store.name][0], schedule.soc[store.name][-1]
         goal = start if store.cyclic else store.soc_final
         if goal is not None and end < goal - 1e-6 and store.name not in warned:

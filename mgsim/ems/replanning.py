@@ -13,7 +13,9 @@ from mgsim.log.record import PlanRecord
 from mgsim.plant.plant import Plant
 from mgsim.scenario.loading import Scenario
 from mgsim.scenario.site import Site
-from mgsim.series.clock import parse_duration
+from mgsim.series.clock import Duration, parse_duration
+
+LONGEST_REACH = Duration(31, 0)
 
 
 class Replanning(BuiltIn):
@@ -39,6 +41,11 @@ class Replanning(BuiltIn):
 
     def next_due(self, step: int) -> int:
         return min(self.site.axis.step_after(step, span) for span in (self.replan, self.horizon))
+
+    def last_departure(self, step: int) -> int:
+        """Of the known jobs that are there before it is due again. To put one off, it has to see all of its stay."""
+        axis, stop = self.site.axis, self.forecast.last_departure(step, self._due)
+        return min(stop, axis.step_after(step, LONGEST_REACH))
 
     def prepare(self, plant: Plant) -> int:
         if (step := plant.step) >= self._in_force_until:

@@ -134,12 +134,12 @@ def hold_reserves(step: Step, terms: Terms, order: Order) -> None:
 
 @merged
 def keep_charging(equipment: Equipment, soc_stop: float) -> None:
-    """A unit that ran stays on until the stores of its island are at `soc_stop` together."""
+    """A unit that ran stays on until the stores of its island that it may charge are at `soc_stop` together."""
     step = equipment.step
     for bus in step.buses:
         bus.island_kw = 0.0  # the power that would take the stores there in this step
     for store in equipment.stores:
-        if store.charge_kw > 0 and not store.is_deferrable:
+        if store.charge_kw > 0 and not (store.is_deferrable or store.charges_from_renewables):
             missing_kwh = (min(soc_stop, store.soc_max) - 1e-9 - store.soc) * store.new_kwh * store.health
             step.buses[step.buses[step.ports[store.port].bus].island].island_kw += missing_kwh / store.step_h
     for unit in equipment.units:

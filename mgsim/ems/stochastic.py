@@ -10,7 +10,7 @@ from mgsim.dispatch.network import State
 from mgsim.dispatch.primitives import NOTICED_KW
 from mgsim.ems.billing_period import expecting_the_rest, with_demand_shares
 from mgsim.ems.control import Valued
-from mgsim.ems.replanning import Replanning
+from mgsim.ems.replanning import LONGEST_REACH, Replanning
 from mgsim.errors import warn
 from mgsim.forecasting.chain import CLASSES
 from mgsim.forecasting.forecast import Forecast
@@ -26,9 +26,8 @@ from mgsim.scheduling.problem import Problem
 from mgsim.scheduling.value.hedged import hedged_cost_to_go, most_steps
 from mgsim.scheduling.value.pools import pooled, pools_of, shared_out
 from mgsim.scheduling.value.solver import Valuation
-from mgsim.series.clock import HOUR_S, Duration
+from mgsim.series.clock import HOUR_S
 
-_LONGEST_REACH = Duration(31, 0)
 _AUTONOMIES = 2
 """It looks at least so many times as far ahead as the stores' autonomy."""
 _PARTS = 6
@@ -64,8 +63,8 @@ class Stochastic(Replanning):
 
     def look_ahead(self, step: int, state: State) -> None:
         """Even the last step before it looks again has a whole horizon ahead of it."""
-        axis = self.site.axis
-        stop = max(axis.step_after(self._due - 1, self.horizon), self._reach(step))
+        axis, departure = self.site.axis, min(self.last_departure(step), step + self._most_steps)
+        stop = max(axis.step_after(self._due - 1, self.horizon), self._reach(step), departure)
         ahead, forecasts = self.forecast.ahead(step, stop, asked := axis.step_after(step, self.horizon))
         ahead, until = ahead.aged(state), self.hold_until(step, ahead)
         centres = self.hindcasts.centres(step, stop, forecasts)
@@ -97,7 +96,7 @@ class Stochastic(Replanning):
         """The step up to which today's decisions matter: through the billed peak, or the charge of large stores."""
         axis = self.site.axis
         wanted = max([step + int(_AUTONOMIES * self._autonomy_h(step) / axis.step_h), *self.site.period_stops(step)])
-        return min(wanted, axis.step_after(step, _LONGEST_REACH), step + self._most_steps)
+        return min(wanted, axis.step_after(step, LONGEST_REACH), step + self._most_steps)
 
     def _autonomy_h(self, step: int) -> float:
         """For how long full stores could serve the mean demand so far."""

@@ -1,5 +1,6 @@
 """The steps to come, as they look from the present one."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -59,7 +60,22 @@ class Forecast:
                 }
             if self.forecaster:
                 changes[true.name].update(true.table.known_at_first(told.profiles))
+        if site.needs and not self.is_exact:
+            firsts = (at_step(need.kw, step) for need in self.truth.needs)
+            needs = (
+                need._replace(kw=_beginning_with(kw, need.kw, stop - step)) for kw, need in zip(firsts, site.needs)
+            )
+            site = replace(site, needs=tuple(needs))
         return site.changed(changes), forecasts
+
+    def last_departure(self, step: int, stop: int) -> int:
+        """The step by which the jobs that are there in these steps have left, as far as they are known in the first."""
+        departure_s = 0
+        for load in self.truth.deferrables:
+            profiles = {"jobs": load.jobs.window(step, stop)}
+            profiles.update(self.truth.owner(load).table.known_at_first(profiles) if self.forecaster else {})
+            departure_s = max(departure_s, int(profiles["jobs"].departure_s.max(initial=0)))
+        return step - (-departure_s // self.truth.axis.step_s)
 
     def power_kw(self, track: Track, now: int, stop: int, horizon: int | None = None) -> Floats:
         """What the method expects. The steps are the track's."""
@@ -78,14 +94,15 @@ class Forecast:
     def came_true(self, ahead: Site, step: int, steps: int) -> Bools:
         """For each of the first steps of a site that was foreseen at `step`, whether all its profiles were right."""
         is_right = np.ones(steps, bool)
-        for true, expected in zip(() if self.is_exact else self.truth.components, ahead.components):
-            for key, profile in true.profiles.items():
-                if isinstance(profile, np.ndarray):
-                    is_right &= (
-                        np.abs(profile[step : step + steps] - each_step(expected.profiles[key], steps)[:steps]) < 1e-9
-                    )
-                elif isinstance(profile, float):
-                    is_right &= np.abs(profile - each_step(expected.profiles[key], steps)[:steps]) < 1e-9
+        if self.is_exact:
+            return is_right
+        pairs = [(true.kw, expected.kw) for true, expected in zip(self.truth.needs, ahead.needs)]
+        for true, expected in zip(self.truth.components, ahead.components):
+            pairs += [(profile, expected.profiles[key]) for key, profile in true.profiles.items()]
+        for profile, foreseen in pairs:
+            if isinstance(profile, float | np.ndarray):
+                came = profile[step : step + steps] if isinstance(profile, np.ndarray) else profile
+                is_right &= np.abs(came - each_step(foreseen, steps)[:steps]) < 1e-9
         return is_right
 
     def _expected(self, true: Component, told: Component, step: int, stop: int, horizon: int | None) -> dict[str, Any]:

@@ -50,7 +50,7 @@ class History(NamedTuple):
 def apply_setpoint(step: Step, number: int, kw: float) -> None:
     """Takes a port as near to a setpoint as its offer allows."""
     port = step.ports[number]
-    port.setpoint_kw, least_kw, most_kw = kw, port.least_kw, port.most_kw - port.due_kw
+    port.setpoint_kw, least_kw, most_kw = kw, port.least_kw, port.most_kw - port.urgent_kw
     if port.primitive == r.UNIT:
         port.status = r.ON if (kw > 0 and port.may_run) or not port.may_stop else r.OFF
         least_kw, most_kw = (port.firm_kw, most_kw) if port.status == r.ON else (0.0, 0.0)

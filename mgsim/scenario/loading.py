@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from mgsim.arrays import Floats
+from mgsim.arrays import Floats, each_step
 from mgsim.components.kind import Input
 from mgsim.components.registry import KINDS
 from mgsim.errors import InputError, listing, suggest, warn
@@ -28,6 +28,7 @@ from mgsim.scenario.schema import Spec, spec_class
 from mgsim.scenario.site import Site
 from mgsim.scenario.warnings import near_names, site_warnings
 from mgsim.series.files.text import decode, read_bytes
+from mgsim.series.units import DEMAND
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -66,8 +67,12 @@ class Scenario:
 
     @property
     def inputs(self) -> dict[str, Input]:
-        """The series that the scenario gives, by dotted key."""
-        return {key: given for built in self.built.values() for key, given in built.inputs.items()}
+        """The series that the scenario gives, by dotted key, and the power of its jobs if each is served at once."""
+        site = self.site
+        powers = {f"reserve.{need.bus}.kw": need.kw for need in site.needs if need.table.is_set("kw")}
+        powers.update({site.owner(load).path: 0.0 - load.wanted_kw for load in site.deferrables})
+        given = {key: given for built in self.built.values() for key, given in built.inputs.items()}
+        return given | {key: Input(each_step(kw, site.axis.steps), DEMAND) for key, kw in powers.items()}
 
     def run_by(self, strategy: str | None, scheduler: str | None, seed: int | None) -> "Scenario":
         """A copy with those of these that are given."""

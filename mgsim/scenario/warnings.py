@@ -73,14 +73,13 @@ def _dead_ends(site: Site) -> Iterator[str]:
 def _limits(site: Site) -> Iterator[str]:
     has_renewables = any(component.table.IS_RENEWABLE for component in site.components)
     loaded = {component.bus for component in site.components if component.table.IS_CONSUMER}
-    for store in (store for store in site.stores if store.pack.capacity_kwh > 0):
+    for store in (store for store in site.batteries if store.pack.capacity_kwh > 0):
         if store.charges_from_renewables and not has_renewables:
             yield f'{site.owner(store).path}.charge_from is "renewables", but the site has none, so it never charges.'
-        is_behind_loss = store.bus not in loaded and all(own.is_lossy for own in site.links if store.bus in own.buses)
-        if store.discharges_to_loads and loaded and is_behind_loss:
+        if store.discharges_to_loads and loaded - {store.bus} and any(link.is_lossy for link in site.links):
             yield (
-                f'{site.owner(store).path}.discharge_to is "loads", so it cannot cover what its link loses. '
-                "In an outage it serves load only while another source covers that."
+                f'{site.owner(store).path}.discharge_to is "loads", so it cannot cover what links lose. '
+                "In an outage it serves load on other buses only while another source covers that."
             )
     for need, reserve in zip(site.needs, site.reserves):
         if not any(term.amount == Amount.HEADROOM for term in reserve.terms):

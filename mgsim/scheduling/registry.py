@@ -28,12 +28,16 @@ def _built_in(name: str, options: Any) -> Any:
     return PopulationMethod(name, options)
 
 
+def _overlapping(scenario: Scenario) -> list[str]:
+    site = scenario.site
+    return [f"the jobs of {site.owner(load).path}, which overlap" for load in site.deferrables if load.has_overlap]
+
+
 def _keys_that_need_milp(scenario: Scenario) -> list[str]:
     """A population method has no genes for prices at the margin, and searches several peaks at once poorly.
     Neither it nor `dp` has a state for each of several jobs."""
     name = scenario.spec.ems.scheduler
-    overlapping = [scenario.site.owner(load) for load in scenario.site.deferrables if load.jobs.overlap]
-    keys = [f"{owner.path}.sessions, which overlap" for owner in overlapping if name == "dp" or name in OPTIMISERS]
+    keys = _overlapping(scenario) if name == "dp" or name in OPTIMISERS else []
     if name not in OPTIMISERS:
         return keys
     site, tariffs = scenario.site, [(flow, flow.tariff) for flow in scenario.site.billed if flow.tariff]
@@ -54,10 +58,14 @@ def make_scheduler(scenario: Scenario, own: object = None) -> Scheduler:
         warn(f"{scenario.spec.ems.scheduler} cannot plan for {keys}, so milp makes the plans.")
     if own is None and ":" not in name:
         own = built_in = _built_in(name, getattr(tables, name))
-        has_limits = bool(scenario.site.limits or scenario.site.reserves)
-        if (kind := (name, min(len(scenario.site.stores), 2), has_limits)) not in _WARM:
+        if (kind := (name, min(len(scenario.site.stores), 2), bool(scenario.site.limits))) not in _WARM:
             built_in.warm_up(Problem(scenario.site.window(0, 1), scenario.site.initial_state(), 0))
             _WARM.add(kind)
+    elif keys := listing(_overlapping(scenario), 5):
+        warn(
+            f"Problem.decode takes {keys}, as one pool. A plan that no order of them can serve then loses energy, "
+            "and costs more than it said. milp plans each job."
+        )
     own = load_class(name, scenario.folder) if own is None else own
     if isinstance(own, type):
         own = instantiate(own, (tables.model_extra or {}).get(own.__name__, {}), f"scheduler.{own.__name__}", "solve")

@@ -126,7 +126,7 @@ def _run(scenario: Scenario, job: tuple[str, object, bool, int]) -> dict[str, An
         scenario = replace(scenario.with_values({"forecast": {}}), told=None, foretold={})
     choice = copy.deepcopy(choice)  # an object starts each run as it was given
     run = plan_and_replay(scenario, choice, seed=seed) if plans else simulate_for_study(scenario, choice, seed)
-    summary, stores = run.summary, [store for store in scenario.site.stores if not store.cyclic]
+    summary, stores = run.summary, [store for store in scenario.site.batteries if not store.cyclic]
     return {
         "label": label,
         **{key: summary.get(key) for key in ("objective", "operating_cost", "emissions_kg", "unserved_kwh", "bound")},

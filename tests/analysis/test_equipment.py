@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 import mgsim
@@ -20,3 +22,12 @@ def test_the_plot_draws_what_the_log_has_of_each_kind_of_equipment():
         ("Links available", "inverter", [100, 100, 0]),
     ]:
         assert label in drawn[title][0] and values in drawn[title][1]
+
+
+def test_studies_and_check_take_a_site_with_all_of_it(cli):
+    Path("home.toml").write_text(EQUIPPED_HOME)
+    series = cli("check", "home.toml", "--json")["series"]
+    assert (series["reserve.main.kw"]["max"], series["deferrable.car"]["mean"]) == pytest.approx((40, 5 / 3))
+    assert mgsim.compare("home.toml", ["dp", "battery_first"], workers=1)["unserved_kwh"].tolist() == [0, 0]
+    table = mgsim.sweep("home.toml", {"deferrable.car.daily.kwh": [0, 4]}, workers=1)
+    assert table["demand_kwh"].tolist() == pytest.approx([6, 10])

@@ -78,6 +78,19 @@ def test_outages_keep_a_battery_from_charging_on_a_genset():
     assert [mgsim.outages(run)["hours"].iloc[0] for run in runs] == [2, 1]
 
 
+def test_the_standby_of_a_rectifier_on_a_dead_bus_ends_no_outage():
+    link = {"from": "town", "to": "main", "rated_kw": 9, "reverse_kw": 0, "standby_kw": 0.1}
+    scenario = site(HOME, battery__store__soc_reserve=1, grid__utility__bus="town", link__rectifier=link)
+    assert mgsim.outages(mgsim.simulate(scenario, "battery_first"))["hours"].tolist() == [3] * 4
+
+
+def test_cycle_charging_runs_no_genset_for_a_battery_that_it_may_not_charge():
+    store = {"capacity_kwh": 40, "discharge_kw": 4, "soc_initial": 0.5, "charge_from": "renewables"}
+    keys = {"generator__genset": {"rated_kw": 10, "min_kw": 3, "cost_per_kwh": 1}, "grid__utility__import_kw": 0}
+    run = run_by(site(HOME, battery__store=store, load__house__demand_kw=hourly(8, 1, 1, 1), **keys), "cycle_charging")
+    assert column(run, "genset", "on") == [1, 0, 0, 0]
+
+
 RULED = """
 time = { duration = "2h", step = "1h" }
 load.house.demand_kw.values = [2, 10]

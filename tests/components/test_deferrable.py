@@ -49,7 +49,7 @@ def test_a_plan_takes_the_cheap_hours(how):
 
 def test_overlapping_sessions_go_to_milp_and_each_keeps_its_own_stay():
     """Pooled, the 20 kWh would all be taken at 0.1. But the second car comes after that hour."""
-    with pytest.warns(mgsim.MgsimWarning, match="deferrable.cars.sessions, which overlap"):
+    with pytest.warns(mgsim.MgsimWarning, match="deferrable.cars, which overlap"):
         summary = mgsim.simulate(garage((0, 4, 15), (2, 3, 5))).summary
     assert (summary["planned_by"], summary["operating_cost"]) == ("milp", pytest.approx(1 + 1.5 + 1))
 
@@ -95,6 +95,29 @@ def test_on_a_forecast_a_session_is_unknown_until_it_arrives(strategy):
     assert column(run_by(garage((2, 3, 10), **keys), strategy), "utility") == [0, 0, 10, 0]
     keys["forecast__method"] = "perfect"
     assert column(run_by(garage((2, 3, 10), **keys), "day_ahead"), "utility") == [0, 10, 0, 0]
+
+
+def test_jobs_that_share_a_limit_start_in_time_whatever_the_setpoint():
+    run = run_by(garage(*[(0, 4, 8)] * 3, total_kw=10), Asks(cars=0))
+    assert column(run, "cars") == [0, -4, -10, -10] and run.summary["unserved_kwh"] < 1e-9
+
+
+@pytest.mark.parametrize("how", PLANNERS)
+def test_a_plan_looks_as_far_as_the_jobs_that_it_serves(how):
+    """Within one hour's horizon it seems that the job can wait, but the grid never gives more than 5 kW."""
+    scenario = garage((0, 4, 18), grid__utility__import_kw=5, ems={"horizon": "1h", "replan": "1h"})
+    assert column(run_by(scenario, how), "cars") == pytest.approx([-3, -5, -5, -5], abs=0.01)
+
+
+def test_jobs_in_turn_that_compete_for_a_step_are_planned_at_their_true_cost():
+    summary = mgsim.schedule(garage((0.75, 1.25, 5), (1.25, 4, 16), total_kw=6)).summary
+    assert summary["unserved_kwh"] == 0 and summary["objective"] == pytest.approx(summary["plan_objective"])
+
+
+def test_one_s_own_scheduler_is_warned_of_jobs_that_overlap():
+    idle = type("Idle", (), {"solve": lambda self, problem: problem.decode(0 * problem.upper)})
+    with pytest.warns(mgsim.MgsimWarning, match="as one pool"):
+        mgsim.schedule(garage((0, 4, 15), (2, 3, 5)), idle)
 
 
 def test_a_strategy_sees_what_its_jobs_can_take_must_take_and_need():

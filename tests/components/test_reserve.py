@@ -62,6 +62,13 @@ def test_a_battery_holds_what_it_can_keep_up_and_shedding_does_not_help(how):
     assert (summary["reserve_shortfall_kwh"], summary["unserved_kwh"]) == pytest.approx((4, 0))
 
 
+def test_a_need_that_was_wrongly_forecast_is_held_all_the_same():
+    scenario = site(
+        ISLAND, time__duration="2h", generator__small=SMALL, reserve__main__kw={"values": [20, 20], "forecast": 0}
+    )
+    assert mgsim.simulate(scenario).summary["reserve_shortfall_kwh"] == 0
+
+
 def test_a_reserve_names_a_bus():
     with pytest.raises(mgsim.MgsimError, match=r"reserve.mian names no bus.*main"):
         site(ISLAND, reserve__mian__kw=1)

@@ -79,6 +79,14 @@ def test_a_faulty_row_is_named(row, message):
     [
         ("in,out,energy\n01/02/2025 08:00,01/02/2025 12:30,1\n03/02/2025 08:00,03/02/2025 09:00,1\n", "date_format"),
         ("in,out,energy (kW)\n2025-01-13 08:00,2025-01-13 12:30,10.5\n", "no energy"),
+        (
+            "in,out,energy\n2025-01-13 08:00,2025-01-13 12:30,1\n2025-01-12 23:00,,4\n2025-01-13 09:00,2025-01-13 12:30,1\n",
+            "line 3 has nothing for its departure",
+        ),
+        (
+            "in,out,energy\n" + "2025-01-13 08:00,2025-01-13 12:30,1\n" * 9 + "2025-31-31 08:00,2025-31-31 09:00,4\n",
+            "line 11",
+        ),
         ("in,leave,energy\n2025-01-13 08:00,2025-01-13 12:30,10.5\n", 'departure: it has no column "out"'),
     ],
 )

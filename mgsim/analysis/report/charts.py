@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from mgsim.analysis.canvas import PALETTE
+from mgsim.analysis.equipment import CHARGE, lines, own_charts
 from mgsim.analysis.flows import layers, panels, store_colours
-from mgsim.analysis.limits import CHARGE, lines, own_charts
 from mgsim.analysis.monthly import table_by_month
 from mgsim.analysis.tracing import Rows
 from mgsim.arrays import Floats

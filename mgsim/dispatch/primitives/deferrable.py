@@ -54,10 +54,6 @@ class Jobs(NamedTuple):
         return self._kept(self.arrival_s < self.step_s)
 
     @property
-    def overlap(self) -> bool:
-        return bool((self.arrival_s[1:] < np.maximum.accumulate(self.departure_s)[:-1]).any())
-
-    @property
     def arrival_steps(self) -> Ints:
         return self.arrival_s // self.step_s
 
@@ -106,6 +102,13 @@ class Deferrable(Store):
     @property
     def lost_load_prices(self) -> list[float]:
         return [self.unserved_cost_per_kwh]
+
+    @property
+    def has_overlap(self) -> bool:
+        """Where `total_kw` is below one job's power, jobs that only share a step compete too."""
+        jobs = self.jobs
+        arrival_s = jobs.arrival_steps * jobs.step_s if self.total_kw < self.max_kw else jobs.arrival_s
+        return bool((arrival_s[1:] < np.maximum.accumulate(jobs.departure_s)[:-1]).any())
 
     @cached_property
     def wanted_kw(self) -> Profile:

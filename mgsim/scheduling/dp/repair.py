@@ -27,7 +27,7 @@ def repair(problem: Problem, rough: Schedule | None) -> Schedule:
     horizon, charges = Horizon(site, state), billings(site, state)
     horizon.allow(allowances(site, charges, [own.billed_kw(own.peaks_kw(power_kw[own.name])) for own in charges]))
     descent, groups = Descent(horizon, horizon.following(power_kw, on), options.states), groups_of(horizon)
-    settled = [place for place, own in enumerate(site.stores) if isinstance(own, Deferrable) and own.jobs.overlap]
+    settled = [place for place, own in enumerate(site.stores) if isinstance(own, Deferrable) and own.has_overlap]
     groups = [group._replace(store=None) if group.store in settled else group for group in groups]
     descent.run(list({group.store: Group(group.store, (), group.buses) for group in groups}.values()))
     if descent.falls_short():

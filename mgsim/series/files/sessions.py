@@ -1,5 +1,6 @@
 """A file with a row for each job: when it arrives, when it departs and what energy it needs."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import tzinfo
@@ -17,6 +18,9 @@ from mgsim.series.files.source import column_label, find_column, stated_unit
 from mgsim.series.files.stamps import Reading, find_stamps
 from mgsim.series.files.table import Stamps, Table
 from mgsim.series.units import Unit
+
+_LIKE_A_TIME = re.compile(r"\d\D+\d")
+_LONGEST_OPEN_STAY_S = 31 * DAY_S
 
 
 class Sessions(NamedTuple):
@@ -53,7 +57,12 @@ class Rows(NamedTuple):
                 f"line {self.lines[row]} has its departure, {self.departure.quoted(row)}, before its arrival, "
                 f"{self.arrival.quoted(row)}{_others(len(early))}. Mend or remove the row, or check the two columns."
             )
-        near = ~(np.fmax(arrival, departure) < axis.start) & ~(np.fmin(arrival, departure) >= axis.end)
+        open_s = min(np.nanmax(departure - arrival, initial=DAY_S), _LONGEST_OPEN_STAY_S)  # for a stay with one end
+        begins, ends = (
+            np.fmin(arrival, departure - open_s * np.isnan(arrival)),
+            np.fmax(departure, arrival + open_s * np.isnan(departure)),
+        )
+        near = ~(ends < axis.start) & ~(begins >= axis.end)
         remedies = ("Mend or remove the row, or set date_format.",) * 2 + ("Mend or remove the row, or set fill.",)
         are_sound = (~np.isnan(arrival), ~np.isnan(departure), (kwh >= 0) & (kwh <= MAX_MAGNITUDE))
         for cells, is_sound, remedy in zip(self[:3], are_sound, remedies):
@@ -79,8 +88,10 @@ def read_sessions(
     is_timed, is_blank = ~(np.isnan(arrival) & np.isnan(departure)), np.isnan(kwh)
     if not is_timed.any():
         raise InputError(f'its dates, such as "{arrival_texts[0]}", cannot be read. Set date_format.')
-    is_below = np.arange(len(kwh)) > np.flatnonzero(is_timed)[-1]  # such as a total
-    rows = np.flatnonzero(is_timed | ~(is_blank | is_below))
+    is_note = ~is_timed & (is_blank | (np.arange(len(kwh)) > np.flatnonzero(is_timed)[-1]))  # such as a total
+    for row in np.flatnonzero(is_note):
+        is_note[row] = not all(_LIKE_A_TIME.search(str(texts[row])) for texts in (arrival_texts, departure_texts))
+    rows = np.flatnonzero(~is_note)
     cells = zip(("arrival", "departure", "energy"), labels, (arrival_texts, departure_texts, energy_texts))
     arrivals, departures, energies = (
         Cells(key, label, texts[rows], values[rows])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mgsim.analysis.tracing import Rows
-from mgsim.arrays import Floats, Ints
+from mgsim.arrays import Bools, Floats, Ints
 from mgsim.components.component import Component
 from mgsim.components.kind import Context
 from mgsim.components.registry import KINDS
@@ -48,6 +48,13 @@ def states_at_each_step(site: Site, rows: Rows, header: Header) -> States:
         by_step([np.where(fades, np.append(1.0, own["health"][:-1]).round(3), 1.0) for _, own in stores], float),
         by_step([_steps_held(unit, rows[unit.name]["on"]) for unit in site.units], np.int64),
     )
+
+
+def critical_ports(site: Site) -> Bools:
+    """Those of all flows but the standby of a link, which is no loss where its bus is dead."""
+    found = np.zeros(len(site.layout.step.ports), bool)
+    found[[site.layout.port[flow.name] for flow in site.flows if len(site.owner(flow).table.buses) == 1]] = True
+    return found
 
 
 def fuel_of(site: Site) -> Fuel:

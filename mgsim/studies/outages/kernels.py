@@ -53,6 +53,8 @@ class Island(NamedTuple):
     equipment: Equipment
     order: Order
     fuel: Fuel
+    is_critical: Bools
+    """By port: whether the island has failed if it is cut."""
 
 
 @merged
@@ -67,7 +69,7 @@ def serve(island: Island, step_number: int, has_fuel: bool) -> float:
     settle(step, island.order)
     for number in range(len(step.ports)):
         port = step.ports[number]
-        if port.primitive == r.FLOW and port.kw > port.wanted_kw + NOTICED_KW:
+        if island.is_critical[number] and port.kw > port.wanted_kw + NOTICED_KW:
             return inf
         if port.primitive == r.UNIT and port.status == r.ON:
             litres += island.fuel.at_minimum[port.place]

@@ -11,7 +11,7 @@ from mgsim.ems import rules
 from mgsim.errors import InputError, listing, warn
 from mgsim.scenario.site import Site
 from mgsim.studies.outages import kernels
-from mgsim.studies.outages.island import fuel_of, island_of, states_at_each_step
+from mgsim.studies.outages.island import critical_ports, fuel_of, island_of, states_at_each_step
 
 _MOST_STEPS_AHEAD = 20_000_000
 _UNITS_FIRST = orders.order_of(
@@ -47,7 +47,9 @@ def outages(
     starts, tank_l = states_at_each_step(site, rows, header), np.inf if fuel_l is None else float(fuel_l)
     for order in (rules.STORES_FIRST, _UNITS_FIRST) if site.units and site.stores else (rules.STORES_FIRST,):
         trails = _blank_trail(starts, most), _blank_trail(starts, most)
-        kernels.survive(kernels.Island(equipment, order, fuel), starts, trails, tank_l, most, lasted)
+        kernels.survive(
+            kernels.Island(equipment, order, fuel, critical_ports(site)), starts, trails, tank_l, most, lasted
+        )
     columns = {"hours": np.minimum(lasted * step_h, max_hours), "at_least": lasted == most}
     return pd.DataFrame(columns, index=header.axis.window(0, log.steps).index())
 
