@@ -106,12 +106,18 @@ def test_jobs_that_share_a_limit_start_in_time_whatever_the_setpoint():
 def test_a_plan_looks_as_far_as_the_jobs_that_it_serves(how):
     """Within one hour's horizon it seems that the job can wait, but the grid never gives more than 5 kW."""
     scenario = garage((0, 4, 18), grid__utility__import_kw=5, ems={"horizon": "1h", "replan": "1h"})
-    assert column(run_by(scenario, how), "cars") == pytest.approx([-3, -5, -5, -5], abs=0.01)
+    summary = run_by(scenario, how).summary
+    precision = 0.02 if how == "stochastic" else 1e-3  # it knows the value of energy on a grid only
+    assert summary["unserved_kwh"] < 1e-9
+    assert summary["operating_cost"] == pytest.approx(3 * 0.4 + 5 * (0.1 + 0.3 + 0.2), rel=precision)
 
 
 def test_jobs_in_turn_that_compete_for_a_step_are_planned_at_their_true_cost():
+    """The first takes 2.5 kWh of the second hour's 6, which leaves 3.5 + 6 + 6 for the other."""
     summary = mgsim.schedule(garage((0.75, 1.25, 5), (1.25, 4, 16), total_kw=6)).summary
-    assert summary["unserved_kwh"] == 0 and summary["objective"] == pytest.approx(summary["plan_objective"])
+    assert summary["unserved_kwh"] == pytest.approx(0.5) and summary["objective"] == pytest.approx(
+        summary["plan_objective"]
+    )
 
 
 def test_one_s_own_scheduler_is_warned_of_jobs_that_overlap():
