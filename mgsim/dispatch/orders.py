@@ -96,7 +96,7 @@ WITHIN_LIMITS = (
         mends_limits=True,
     ),
     Pass([[OUTPUT]], [[DUMP]], mends_limits=True),
-    Pass([[STORES], [LOADS]], [[BACKUP, STORES], [OUTPUT], [DUMP]], mends_limits=True),
+    Pass([[STORES], [LOADS], [OWN_DRAW]], [[BACKUP, STORES], [OUTPUT], [DUMP]], mends_limits=True),
 )
 """A store that is beyond a hard limit gives way, and others make up for it. If a minimum load leaves them no room for
 that, curtailed output comes back and the minimum is dumped. Only then is more dumped, or load shed."""

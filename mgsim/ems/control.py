@@ -27,6 +27,7 @@ class Rule(NamedTuple):
     soc_stop: float
     branches: Records
     stores_first: Order = rules.STORES_FIRST
+    refilling: Order = rules.REFILLING
     charging: Order = rules.CHARGING
 
 
@@ -66,6 +67,7 @@ def decide_by_rule(equipment: Equipment, rule: Rule, step_number: int) -> bool:
         rules.keep_charging(equipment, rule.soc_stop)
     if rule.name != BATTERY_FIRST:
         rules.meet_deficit_at_least_cost(equipment, rule.branches)
+    rules.refill_backups(equipment, rule.refilling)
     settle(step, rule.stores_first)
     rules.hold_reserves(step, step.terms, rule.stores_first)
     if rule.name == CYCLE_CHARGING:

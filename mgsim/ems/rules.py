@@ -27,10 +27,10 @@ BRANCHINGS = 4096
 """The search for the cheapest combination is exact for up to so many ways to set the units."""
 
 SURPLUS_TO_STORES = [[orders.BACKUP], [orders.UNITS], [orders.IMPORT], [orders.STORES], [orders.EXPORT]]
+_DEFICIT_FROM_STORES = [[orders.STORES], [orders.GRID], [orders.WARM_UNITS], [orders.UNITS]]
 
-STORES_FIRST = orders.order_of(
-    Pass([[orders.STORES], [orders.GRID], [orders.WARM_UNITS], [orders.UNITS]], SURPLUS_TO_STORES), *orders.LAST_RESORT
-)
+STORES_FIRST = orders.order_of(Pass(_DEFICIT_FROM_STORES, SURPLUS_TO_STORES), *orders.LAST_RESORT)
+REFILLING = orders.order_of(Pass(_DEFICIT_FROM_STORES, SURPLUS_TO_STORES[:-1]))
 CHARGING = orders.order_of(Pass(surplus=[[orders.STORES], [orders.UNITS]]), *orders.WITHIN_LIMITS)
 
 
@@ -101,6 +101,23 @@ def meet_deficit_at_least_cost(equipment: Equipment, branches: Records) -> None:
     price_gaps(step, step.tally[0].prohibitive_price, 0.0)
     dispatch_from_scratch(step)
     commit(step, branches, BRANCHINGS)
+
+
+@merged
+def refill_backups(equipment: Equipment, order: Order) -> None:
+    """A surplus takes each battery up to its reserve before it takes any beyond."""
+    step, is_any_short = equipment.step, False
+    for store in equipment.stores:
+        is_any_short |= not store.is_deferrable and store.rested_soc < store.soc_reserve > store.soc_min
+    if not is_any_short:
+        return
+    for store in equipment.stores:
+        if not store.is_deferrable:
+            port, drop = step.ports[store.port], min(store.rested_soc - store.soc_reserve, 0.0)
+            port.least_kw = max(port.least_kw, battery.power_for(store, store.rested_soc, drop))
+    settle(step, order)
+    for store in equipment.stores:
+        step.ports[store.port].least_kw = step.blocks[step.ports[store.port].first_block].low_kw
 
 
 @helper

@@ -53,6 +53,7 @@ class _Run(NamedTuple):
     missed_kwh: float
     soc: Floats
     """By store, at the start and after each step."""
+    power_kw: Floats
 
 
 def bounded(site: Site, state: State) -> Site:
@@ -65,8 +66,9 @@ def bounded(site: Site, state: State) -> Site:
     runs = [_charged_at_any_cost(site, state, _ORDERS[0])]
     if len(site.stores) > 1 and (runs[0].lost_kw or runs[0].missed_kwh):
         runs += [_charged_at_any_cost(site, state, order) for order in _ORDERS[1:]]
-    paths = zip(site.stores, min(runs, key=lambda run: run[:2]).soc)
-    return site.with_primitives([_within_reach(store, path) for store, path in paths if store in waiting])
+    best = min(runs, key=lambda run: run[:2])
+    stores = (_within_reach(store, path) if store in waiting else store for store, path in zip(site.stores, best.soc))
+    return site.with_primitives([replace(store, safe_kw=kw) for store, kw in zip(stores, best.power_kw)])
 
 
 def _between_courses(load: Deferrable, state: State) -> Deferrable:
@@ -100,17 +102,16 @@ def _charged_at_any_cost(site: Site, state: State, order: Order) -> _Run:
     for store, own, reserve in zip(site.stores, equipment.stores, reserves):
         own["soc"] = store.pack.soc_max if store.cyclic else own["soc"]
         reserve[:] = store.bounds.soc_reserve if store.bounds and store in site.batteries else -np.inf
-    soc = np.tile(equipment.stores["soc"][:, None], steps + 1)
-    lost_kw = charge_at_any_cost(
-        equipment, order, np.maximum.accumulate(reserves[:, ::-1], axis=1)[:, ::-1].copy(), soc
-    )
+    soc, power_kw = np.tile(equipment.stores["soc"][:, None], steps + 1), np.zeros_like(reserves)
+    highest_ahead = np.maximum.accumulate(reserves[:, ::-1], axis=1)[:, ::-1].copy()
+    lost_kw = charge_at_any_cost(equipment, order, highest_ahead, soc, power_kw)
     missed_kwh = np.maximum(reserves - soc[:, 1:], 0).sum(axis=1) @ equipment.stores["capacity_kwh"]
-    return _Run(round(lost_kw, 6), round(float(missed_kwh), 6), soc)
+    return _Run(round(lost_kw, 6), round(float(missed_kwh), 6), soc, power_kw)
 
 
 @kernel
-def charge_at_any_cost(equipment: Equipment, order: Order, highest_ahead: Floats, soc: Floats) -> float:
-    """Fills in each store's charge after each step. Returns the sum of the kW that are shed."""
+def charge_at_any_cost(equipment: Equipment, order: Order, highest_ahead: Floats, soc: Floats, kw: Floats) -> float:
+    """Fills in each store's power in each step, and its charge after it. Returns the sum of the kW that are shed."""
     step, lost_kw = equipment.step, 0.0
     for row in range(highest_ahead.shape[1]):
         offer_ports(equipment, row)
@@ -130,5 +131,8 @@ def charge_at_any_cost(equipment: Equipment, order: Order, highest_ahead: Floats
             lost_kw += min(max(step.ports[number].kw, lost_from), 0.0) - lost_from
             advance(equipment, number, row)
         for place in range(len(equipment.stores)):
-            soc[place, row + 1] = equipment.stores[place].soc
+            soc[place, row + 1], kw[place, row] = (
+                equipment.stores[place].soc,
+                step.ports[equipment.stores[place].port].kw,
+            )
     return lost_kw

@@ -44,6 +44,10 @@ class Curves(NamedTuple):
     need_kw: Floats = np.zeros(0)
     """Only for a store that holds a reserve. `headroom` turns these curves into true ones."""
 
+    def raised_by(self, step_costs: Floats) -> "Curves":
+        counts = np.diff(self.first[:: (len(self.first) - 1) // len(step_costs)])
+        return self._replace(cost=self.cost[: self.first[-1]] + step_costs.repeat(counts))
+
 
 def joined(traced: Sequence[Curves]) -> Curves:
     """One after the other."""

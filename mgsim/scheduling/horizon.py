@@ -18,7 +18,7 @@ from mgsim.physics.battery import Pack
 from mgsim.scenario.site import Site
 from mgsim.scheduling.curves import Choices, Curves, adopt, trace_curves
 from mgsim.scheduling.goals import allowed_course, goal_miss_per_kwh
-from mgsim.scheduling.steps import ALLOWANCE, MODE, POSITION, Workspace, dispatch_all, survey
+from mgsim.scheduling.steps import ALLOWANCE, MODE, POSITION, Workspace, dispatch_all, make_due, survey
 
 Mode = tuple[int, int, int]
 """A status, and the first block and the one after the last."""
@@ -54,6 +54,8 @@ class Horizon:
         if (key := falls.tobytes()) not in layout.memo:
             layout.memo[key] = _Pieces(site, falls)
         self.pieces: _Pieces = layout.memo[key]
+        self.curve_points = 12
+        """The room for each curve, which grows when it proves too small."""
 
     @cached_property
     def switches(self) -> list[Switch]:
@@ -76,7 +78,7 @@ class Horizon:
                 own["goal_low"] = store.pack.soc_min
             elif store.bounds and np.any(store.bounds.soc_floor):
                 own["floor_price"] = own["miss_price"]
-            if (reserve := self._held_reserve(store)) >= 0:
+            if (reserve := self.held_reserve(store)) >= 0:
                 own["shortfall_cost"] = self.layout.step.blocks["cost"][self.layout.step.ports["first_block"][reserve]]
             own["holding"] = 0.5 * tie_per_kwh * store.pack.capacity_kwh / self.steps
             own["charge_per_kwh"] -= TIES[Role.CHARGE] * tie_per_kwh
@@ -151,18 +153,20 @@ class Horizon:
             self.work, table["is_closed"][beyond] = whole, False
 
     def curves(self, plan: Records, choices: Choices) -> Curves:
-        count, points = self.steps * len(choices.settings), 12
+        count = self.steps * len(choices.settings)
         while True:
-            kw, cost, need_kw = (np.empty(count * points * is_kept) for is_kept in (1, 1, choices.reserve >= 0))
+            kw, cost, need_kw = (
+                np.empty(count * self.curve_points * is_kept) for is_kept in (1, 1, choices.reserve >= 0)
+            )
             curves = Curves(np.zeros(count + 1, dtype=np.int64), kw, cost, need_kw)
             if trace_curves(self.work, plan, choices, curves):
                 return curves
-            points *= 4
+            self.curve_points *= 4
 
     def curves_for_any_charge(self, plan: Records, choices: Choices) -> Curves:
         """If the store holds a reserve they are those that `headroom` takes, and otherwise plain ones."""
         store, step = self._store_of(choices), self.work.step
-        if store is None or (reserve := self._held_reserve(store)) < 0:
+        if store is None or (reserve := self.held_reserve(store)) < 0:
             return self.curves(plan, choices)
         block, span_kw = step.ports["first_block"][reserve], self._widest_trade_kw
         price, step.blocks["cost"][block] = step.blocks["cost"][block], 0.0
@@ -176,6 +180,17 @@ class Horizon:
         if store := self._store_of(choices):
             self._note_top(plan, store, soc, store_kw)
         adopt(self.work, plan, choices, settings, store_kw)
+
+    def make_due(self, plan: Records, load: Deferrable, due_kw: Floats) -> None:
+        make_due(self.work, plan, self.layout.port[load.name], due_kw)
+
+    def move(self, plan: Records, place: int, power_kw: Floats, barred: Bools) -> None:
+        """Gives a store this power in the steps that are not barred, each taken on its own."""
+        if isinstance(store := self.site.stores[place], Deferrable):
+            self.make_due(plan, store, 0.0 - power_kw)
+        else:
+            alone = self.choices(place, ())[0]._replace(barred=barred)
+            adopt(self.work, plan, alone, np.zeros(self.steps, np.int64), power_kw)
 
     def read(self, plan: Records) -> tuple[dict[str, Floats], dict[str, Bools]]:
         """Power by name, where a link's is what it sends and a bus's what it dumps, and which units run."""
@@ -195,14 +210,14 @@ class Horizon:
     def _store_of(self, choices: Choices) -> Store | None:
         return self.site.stores[self.layout.step.ports["place"][choices.store]] if choices.store >= 0 else None
 
-    def _held_reserve(self, store: Store) -> int:
+    def held_reserve(self, store: Store) -> int:
         """Its port, or -1."""
         if not (self.site.reserves and store.holds_reserve and store.pack.capacity_kwh > 0):
             return -1
         return int(self.layout.step.buses["reserve"][self.layout.bus[store.bus]])
 
     def _note_top(self, plan: Records, store: Store, soc: float, power_kw: Floats) -> None:
-        if self._held_reserve(store) >= 0:
+        if self.held_reserve(store) >= 0:
             plan["top_kw"][:, self.layout.port[store.name]] = store.top_kw(store.soc_path(soc, power_kw))
 
     @cached_property
@@ -227,7 +242,7 @@ class _Pieces:
         self.sources = units | {layout.port[flow.name] for flow in site.flows if flow.is_controlled}
         """The ports that have a price at the top of their range."""
         resting = [modes[-1 if port in self.sources else 0] for port, modes in enumerate(self.modes)]
-        self.resting = np.array([(*mode, 0.0, 0.0, 0.0) for mode in resting], POSITION)
+        self.resting = np.array([(*mode, 0.0, 0.0, 0.0, 0.0) for mode in resting], POSITION)
         self.safe = np.array([modes[0 if port in units else -1] for port, modes in enumerate(self.modes)], MODE)
         self.switches = []
         for flow in site.flows:

@@ -10,14 +10,16 @@ from mgsim.dispatch.balance import has_surplus, is_short, open_gap, shift
 from mgsim.dispatch.bids import bid_in_row, cost_in_mode, falls, free_link, price_gaps, used_kw
 from mgsim.dispatch.compiler import helper, inlined, kernel, merged, optional
 from mgsim.dispatch.joint import count_bus, excess_kw, open_limit, price_of
-from mgsim.dispatch.modes import dispatch_from_scratch, hold, join_ports, set_mode
+from mgsim.dispatch.modes import change_mode, dispatch_from_scratch, hold, join_ports, set_mode
 from mgsim.dispatch.offers import allow_import, offer_link, read_blocks
+from mgsim.dispatch.primitives import Role
 from mgsim.dispatch.records import Offers, Step, Terms
 
 MODE = record(status=int, first=int, stop=int)
-POSITION = record(status=int, first=int, stop=int, kw=float, cost=float, top_kw=float)
+POSITION = record(status=int, first=int, stop=int, kw=float, cost=float, top_kw=float, due_kw=float)
 """A port in one step of a plan. A plan has a row of them for each step. A store's own cost is not in it, and its
-`top_kw` only if it holds a reserve."""
+`top_kw` only if it holds a reserve. A deferrable load with a `due_kw` is a plain load of that demand, and its cost is
+that of what is shed."""
 ALLOWANCE = record(kw=float, excess_price=float)
 """The import in one step that keeps to a chosen peak, and the price of each kW beyond it."""
 STORE_BID = record(least_kw=float, most_kw=float, top_kw=float, charge_price=float, discharge_price=float)
@@ -32,7 +34,7 @@ class Workspace(NamedTuple):
     area: Ints
     """The buses that are worked on. The others, and the flows to them, stay as they are."""
     store_bids: Records = np.zeros((0, 0), STORE_BID)
-    """By step and store. Without any, the stores hold their planned power."""
+    """By step and store. Without any, the stores hold their planned power, or ask for what they are due."""
 
 
 @inlined
@@ -48,6 +50,14 @@ def bid_as_given(step: Step, number: int, bid: Record) -> None:
     charge.low_kw, charge.high_kw, charge.bid = bid.least_kw, 0.0, bid.charge_price
     discharge.low_kw, discharge.high_kw, discharge.bid = 0.0, bid.most_kw, bid.discharge_price
     port.least_kw, port.top_kw, port.stop_block = bid.least_kw, bid.top_kw, port.first_block + 2
+
+
+@merged
+def bid_as_load(step: Step, number: int, due_kw: float) -> None:
+    port = step.ports[number]
+    block = step.blocks[port.first_block]
+    block.role, block.low_kw, block.high_kw, block.bid = Role.SHED, -due_kw, 0.0, block.cash
+    port.due_kw, port.least_kw, port.costless_kw, port.stop_block = due_kw, -due_kw, -due_kw, port.first_block + 1
 
 
 @optional
@@ -80,17 +90,21 @@ def load_step(work: Workspace, plan: Records, row: int) -> None:
             elif len(work.store_bids):
                 bid_as_given(step, number, work.store_bids[row, port.place])
             else:
-                port.top_kw = plan[row, number].top_kw
+                port.top_kw, port.due_kw = plan[row, number].top_kw, plan[row, number].due_kw
+                if port.due_kw > 0:
+                    bid_as_load(step, number, port.due_kw)
             if port.primitive == r.FLOW and port.place >= 0:
                 allowance = work.allowances[row, port.place]
                 bid_with_allowance(step, number, allowance.kw, allowance.excess_price)
         join_ports(step, here)
         for number in range(bus.first_port, bus.stop_port - 1):
             position = plan[row, number]
-            if step.ports[number].primitive == r.STORE and not len(work.store_bids):
+            if step.ports[number].primitive == r.STORE and not len(work.store_bids) and position.due_kw == 0:
                 hold(step, number)
             else:
-                set_mode(step, number, position.status, position.first, position.stop)
+                first, stop = step.ports[number].first_block, step.ports[number].stop_block
+                first, stop = (first, stop) if position.due_kw > 0 else (position.first, position.stop)
+                set_mode(step, number, position.status, first, stop)
             tally.cost += position.cost
         step.ports[bus.stop_port - 1].kw = 0.0
         shift(step, bus.stop_port - 1, plan[row, bus.stop_port - 1].kw, 0.0)
@@ -134,7 +148,7 @@ def repeats(work: Workspace, plan: Records, row: int) -> bool:
     for number in range(plan.shape[1]):
         now, before = plan[row, number], plan[row - 1, number]
         if work.step.ports[number].primitive == r.STORE:
-            if now.kw != before.kw or now.top_kw != before.top_kw:
+            if now.kw != before.kw or now.top_kw != before.top_kw or now.due_kw != before.due_kw:
                 return False
         elif now.status != before.status or now.first != before.first:
             return False
@@ -159,6 +173,19 @@ def dispatch_all(work: Workspace, plan: Records, safe_modes: Records) -> None:
                         set_mode(step, number, port.status, mode.first, mode.stop)
                 dispatch_from_scratch(step)
         save_step(work, plan, row)
+
+
+@kernel
+def make_due(work: Workspace, plan: Records, number: int, due_kw: Floats) -> None:
+    """Gives a deferrable load another course, and serves what is worth serving of it."""
+    for row in range(len(plan)):
+        if due_kw[row] != plan[row, number].due_kw:
+            load_step(work, plan, row)
+            bid_as_load(work.step, number, due_kw[row])
+            first = work.step.ports[number].first_block
+            change_mode(work.step, number, plan[row, number].status, first, first + 1)
+            save_step(work, plan, row)
+            plan[row, number].due_kw = due_kw[row]
 
 
 @kernel

@@ -7,7 +7,7 @@ from the bus fills it, and what can no longer be taken in time is written off as
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from mgsim.dispatch.primitives.base import Account, Trajectory
 from mgsim.dispatch.primitives.store import Store
 from mgsim.physics.battery import Pack
 from mgsim.series.clock import HOUR_S
+
+if TYPE_CHECKING:
+    from mgsim.dispatch.network import State
 
 _BOTTOMLESS = -1e15
 _ROUNDING = 1e-12  # as a share of the level, or of 1,000 kWh
@@ -142,6 +145,25 @@ class Deferrable(Store):
         assert self.bounds is not None
         level = soc + np.cumsum(-power_kw * self.pack.step_h - self.bounds.drain)
         return np.append(soc, level + np.maximum.accumulate(np.maximum(self.bounds.soc_floor - level, 0.0)))
+
+    def due_kw(self, path: Floats) -> Floats:
+        """What it asks in each step on the way along these levels, be that served or written off."""
+        assert self.bounds is not None
+        kw: Floats = (np.diff(path) + self.bounds.drain) / self.pack.step_h
+        return np.where(kw > _ROUNDING * self.max_kw, np.minimum(kw, self.bounds.charge_kw), 0.0)
+
+    def even_kw(self, state: "State") -> Floats:
+        """Its power if each job takes the same all through its stay."""
+        jobs, (job, step, hours, _) = self.jobs, self.jobs.stays()
+        stay_h = np.maximum(jobs.departure_s - jobs.arrival_s.clip(0), 1) / HOUR_S
+        kw = self.remaining_kwh(state.remaining_kwh.get(self.name, {})) / stay_h
+        kwh = np.bincount(step, kw[job] * hours, jobs.steps)
+        return self.within_range(state.soc[self.name], -kwh / self.pack.step_h)[0]
+
+    def earliest_kw(self, state: "State") -> Floats:
+        """Its power if each job is served at once."""
+        assert self.bounds is not None
+        return 0.0 - self.due_kw(np.append(state.soc[self.name], self.bounds.soc_max))
 
     def within_range(self, soc: float, power_kw: Floats) -> tuple[Floats, Floats]:
         assert self.bounds is not None

@@ -47,6 +47,8 @@ class Store(Primitive):
     bounds: Bounds | None = None
     is_bounded_for_plan: bool = False
     """Its bounds are those that one plan can keep to, as `scheduling.bounding` finds them."""
+    safe_kw: Floats | None = None
+    """A course that keeps to those bounds with little shedding, if a backup of the site called for finding one."""
     charges_from_renewables: bool = False
     discharges_to_loads: bool = False
     """These two put it under a joint limit."""

@@ -2,40 +2,57 @@
 
 Each visit is exact for its group but for the lattice, and is kept only if it lowers the cost. A site with one group is
 solved in one visit. With more, the descent can stall where two groups would have to move together.
+
+To the other groups a deferrable load is a plain load, which asks for its course and may be shed. So a battery sees what
+a job lacks, and can make up for it.
 """
 
 import copy
 from collections import defaultdict, deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mgsim.arrays import Floats, Ints, Records, copied
 from mgsim.dispatch import records as r
 from mgsim.dispatch.primitives import Deferrable, Unit
-from mgsim.scheduling.curves import Choices, joined
+from mgsim.physics.costs import battery_cost
+from mgsim.scheduling.curves import Choices
 from mgsim.scheduling.dp.grouping import Group
 from mgsim.scheduling.dp.lattice import NEVER, Statuses
 from mgsim.scheduling.dp.passes import Outcome, Passes
-from mgsim.scheduling.dp.shifting import REACHES, Reach, Shifts
 from mgsim.scheduling.dp.statuses import joint_statuses
 from mgsim.scheduling.horizon import NO_STORE, Horizon
 from mgsim.scheduling.schedule import Schedule, goal_penalty, priced, unserved_kwh
 
 _MOST_VISITS = 5
-_MOST_SHIFTINGS = 3
-_SHIFTING_LEVELS = 31
 _TRADING_BUSES = 10  # a group trades with so many, which keeps the work linear in a large network
 _WORTH_ANOTHER_LOOK = 1e-4  # as a share of what a bus costs
 
 
+class Visit(NamedTuple):
+    """A group, set up for its recursion."""
+
+    place: int | None
+    """Of its store."""
+    units: list[Unit]
+    choices: Choices
+    statuses: Statuses
+    buses: set[str]
+    """Those that it trades with."""
+
+
 class Descent:
-    def __init__(self, horizon: Horizon, plan: Records, levels: int) -> None:
+    def __init__(self, horizon: Horizon, plan: Records, levels: int, holds_paths: bool = False) -> None:
         self.horizon, self.site, self.plan, self.levels = horizon, horizon.site, plan, levels
         self.stores = copied(horizon.stores)
         # What a store costs is known once it has been planned, so its first course is always taken.
         self.store_cost = [np.inf if store.pack.capacity_kwh > 0 else 0.0 for store in self.site.stores]
         self.paths: dict[str, Floats] = {}
+        """Of the batteries that have a course."""
+        self.holds_paths = holds_paths
+        """Whether each visit also tries levels through the store's present path."""
         self.visits = self.work = 0
 
     def run(self, groups: Sequence[Group]) -> None:
@@ -56,89 +73,136 @@ class Descent:
 
     def improve(self, group: Group) -> bool:
         """Returns whether the gain is worth another look at the neighbours."""
-        horizon, site, place = self.horizon, self.site, group.store
-        units, choices, statuses, buses = self._opened(group)
-        self._count(statuses, len(choices.settings))
-        store = NO_STORE if place is None else self.stores[place : place + 1]
-        with horizon.within(buses) as ports:
-            passes = Passes(store, horizon.curves_for_any_charge(self.plan, choices), statuses, self.levels, horizon)
-            outcome = passes.best_cycle() if place is not None and site.stores[place].cyclic else passes.best()
-            before = 0.0 if place is None else self.store_cost[place]
-            if before < np.inf:
-                before += self.step_costs(ports) + self.switch_costs(units)
-            if outcome.cost >= min(before, NEVER / 10):
+        horizon, place, visit = self.horizon, group.store, self.opened(group)
+        self.count(visit.statuses, len(visit.choices.settings))
+        store, plan = NO_STORE if place is None else self.stores[place, None], self.released(self.plan, visit)
+        with horizon.within(visit.buses) as ports:
+            curves = horizon.curves_for_any_charge(plan, visit.choices)
+            outcome = self.best_of(Passes(store, curves, visit.statuses, self.levels, horizon), place)
+            before = self.cost_of(visit, ports)
+            if not self.is_promising(outcome, visit, before):
                 return False
-            self._adopt(place, choices, outcome.course.setting, outcome)
-        return before == np.inf or self._is_worth_a_look(before - outcome.cost, ports, len(buses))
+            trial = self if plan is self.plan else self.with_plan(plan)
+            trial.adopt(visit, outcome.course.setting, outcome)
+        gain = before - (outcome.cost if trial is self else trial.cost_of(visit, ports))
+        if gain > 0:
+            self.take(trial)
+        return self.is_worth_a_look(gain, ports, len(visit.buses))
 
-    def shift(self, group: Group, job: int, reach: Reach) -> bool:
-        """As `improve`, while the deferrable load at the place `job` may shift too."""
-        horizon, place, load = self.horizon, group.store, self.site.stores[job]
-        assert isinstance(load, Deferrable) and place is not None
-        (units, choices, statuses, buses), alone = self._opened(group), horizon.choices(job, ())[0]
-        power_kw = self.plan["kw"][:, alone.store]
-        shifts = Shifts.within(reach, load, power_kw, self.paths[load.name], len(statuses.pattern))
-        if shifts is None:
-            return False
-        statuses, plans = shifts.statuses(statuses), np.repeat(self.plan[None], len(shifts.moves), axis=0)
-        self._count(statuses, len(choices.settings) * len(plans))
-        with horizon.within({*buses, load.bus}) as ports:
-            traced = []
-            for plan, kw, barred in zip(plans, shifts.power_kw, ~shifts.may_move):
-                horizon.adopt(plan, alone._replace(barred=barred), np.zeros(horizon.steps, np.int64), kw)
-                traced.append(horizon.curves_for_any_charge(plan, choices._replace(barred=barred)))
-            curves = shifts.curves(joined(traced))
-            outcome = Passes(self.stores[place : place + 1], curves, statuses, _SHIFTING_LEVELS, horizon).best()
-            gain = self.store_cost[place] + self.step_costs(ports) + self.switch_costs(units) - outcome.cost
-            if gain <= 0:
-                return False
-            move, setting = np.divmod(outcome.course.setting, len(choices.settings))
-            self.plan[:] = plans[move, np.arange(horizon.steps)]
-            self._adopt(place, choices, setting, outcome)
-        self.paths[load.name] = load.soc_path(self.paths[load.name][0], power_kw)
-        return self._is_worth_a_look(gain, ports, len(buses))
-
-    def shift_jobs(self, groups: Sequence[Group], budget: int) -> None:
-        """Shifts each deferrable load with each group near it, and descends again, while it gains and work is left."""
-        stores, most_work = self.site.stores, self.work + budget
-        jobs = [place for place, own in enumerate(stores) if isinstance(own, Deferrable) and own.name in self.paths]
-        pairs = [(own, job) for job in jobs for own in groups if own.store not in (None, job)]
-        pairs = [(group, job) for group, job in pairs if stores[job].bus in group.buses]
-        for _ in range(_MOST_SHIFTINGS):
-            if not sum(self.shift(*pair, reach) for reach in REACHES for pair in pairs if self.work < most_work):
-                return
-            self.run(groups)
-
-    def _opened(self, group: Group) -> tuple[list[Unit], Choices, Statuses, set[str]]:
-        """The last are the buses that it trades with."""
+    def opened(self, group: Group) -> Visit:
         horizon, site, place = self.horizon, self.site, group.store
         units = [site.units[switch.unit] for switch in group.switches if switch.unit is not None]
         choices, first_setting = horizon.choices(place, group.switches)
         statuses = joint_statuses(units, horizon.state, site.cost_weight, first_setting, horizon.steps)
         buses = {*site.reach(group.buses[0], _TRADING_BUSES), *(() if place is None else [site.stores[place].bus])}
-        return units, choices, statuses, buses
+        return Visit(place, units, choices, statuses, buses)
 
-    def _count(self, statuses: Statuses, settings: int) -> None:
+    def count(self, statuses: Statuses, settings: int) -> None:
         self.visits += 1
         self.work += self.horizon.steps * (len(statuses.pattern) + settings)
 
-    def _adopt(self, place: int | None, choices: Choices, setting: Ints, outcome: Outcome) -> None:
-        self.horizon.adopt(self.plan, choices, setting, outcome.course.kw, outcome.store["soc"][0])
-        if place is not None:
-            self.stores[place], self.store_cost[place] = outcome.store[0], outcome.store_cost
-            self.paths[self.site.stores[place].name] = np.concatenate([outcome.store["soc"], outcome.course.soc])
+    def released(self, plan: Records, visit: Visit) -> Records:
+        """A copy in which the group's job asks for nothing, since its recursion has the price of shedding it."""
+        if self.is_job(visit.place):
+            plan = copied(plan)
+            plan["due_kw"][:, visit.choices.store] = plan["cost"][:, visit.choices.store] = 0.0
+        return plan
 
-    def _is_worth_a_look(self, gain: float, ports: Ints, buses: int) -> bool:
+    def is_promising(self, outcome: Outcome, visit: Visit, before: float) -> bool:
+        """A job's recursion does not see what shedding it adds to a reserve, so the dispatch has to judge it."""
+        return outcome.cost < NEVER / 10 and (outcome.cost < before or self.is_job(visit.place))
+
+    def best_of(self, passes: Passes, place: int | None) -> Outcome:
+        if place is not None and self.site.stores[place].cyclic:
+            return passes.best_cycle()
+        outcome = passes.best()
+        if place is not None and self.holds_paths and (course := self.course(place)):
+            return min(outcome, passes.through(course[1]), key=lambda own: own.cost)
+        return outcome
+
+    def adopt(self, visit: Visit, setting: Ints, outcome: Outcome) -> None:
+        self.plan = self.released(self.plan, visit)
+        self.horizon.adopt(self.plan, visit.choices, setting, outcome.course.kw, outcome.store["soc"][0])
+        if (place := visit.place) is None:
+            return
+        store, path = self.site.stores[place], np.concatenate([outcome.store["soc"], outcome.course.soc])
+        if isinstance(store, Deferrable):
+            self.horizon.make_due(self.plan, store, store.due_kw(path))
+            self.price_job(place)
+        else:
+            self.stores[place], self.store_cost[place] = outcome.store[0], outcome.store_cost
+            self.paths[store.name] = path
+
+    def start_from(self, power_kw: Mapping[int, Floats]) -> None:
+        """Puts the stores at these places on these courses. A job asks for what it is due too."""
+        for place, kw in power_kw.items():
+            store = self.site.stores[place]
+            own = self.plan[:, self.horizon.layout.port[store.name]]
+            own["kw"], path = kw, store.soc_path(self.stores["soc"][place], kw)
+            if isinstance(store, Deferrable):
+                own["due_kw"] = store.due_kw(path)
+                self.price_job(place)
+            else:
+                self.paths[store.name] = path
+        if power_kw:
+            self.horizon.dispatched(self.plan)
+
+    def note_shift(self, place: int, power_kw: Floats, before: tuple[Floats, Floats]) -> bool:
+        """Books another course of a store, which the plan has already. Returns whether the store can hold it."""
+        store = self.site.stores[place]
+        held_kw, path = store.within_range(before[1][0], power_kw)
+        self.store_cost[place] += (self.cost_of_use(place, power_kw, path) - self.cost_of_use(place, *before)).sum()
+        if not self.is_job(place):
+            self.paths[store.name] = path
+            if self.horizon.held_reserve(store) >= 0:
+                self.horizon.dispatched(self.plan)
+        return bool(np.abs(held_kw - power_kw).max() <= self.site.resolution_kw)
+
+    def is_job(self, place: int | None) -> bool:
+        return place is not None and isinstance(self.site.stores[place], Deferrable)
+
+    def course(self, place: int) -> tuple[Floats, Floats] | None:
+        """A store's power and path, once it has them. Those of a job are what it asks for."""
+        if not self.is_job(place):
+            name = self.site.stores[place].name
+            kw = self.plan["kw"][:, self.horizon.layout.port[name]]
+            return (kw.copy(), self.paths[name]) if name in self.paths else None
+        return self._asked(place) if self.store_cost[place] < np.inf else None
+
+    def _asked(self, place: int) -> tuple[Floats, Floats]:
+        load = self.site.stores[place]
+        kw = 0.0 - self.plan["due_kw"][:, self.horizon.layout.port[load.name]]
+        return kw, load.soc_path(self.stores["soc"][place], kw)
+
+    def cost_of_use(self, place: int, power_kw: Floats, path: Floats) -> Floats:
+        """A store's own cost in each step, with its ties but without its goals."""
+        own: Any = self.stores.view(np.recarray)[place]
+        cost: Floats = battery_cost(own, power_kw, path[:-1] * own.retention, path[1:], own.step_h)
+        return cost - float(own.holding) * path[1:]
+
+    def price_job(self, place: int) -> None:
+        self.store_cost[place] = float(self.cost_of_use(place, *self._asked(place)).sum())
+
+    def is_worth_a_look(self, gain: float, ports: Ints, buses: int) -> bool:
         return bool(gain > _WORTH_ANOTHER_LOOK * np.abs(self.plan["cost"][:, ports].sum(axis=1)).sum() / buses)
+
+    def with_plan(self, plan: Records) -> "Descent":
+        """A copy with another plan, and no work done."""
+        other = copy.copy(self)
+        other.plan, other.stores, other.store_cost = plan, copied(self.stores), self.store_cost.copy()
+        other.paths, other.visits, other.work = self.paths.copy(), 0, 0
+        return other
+
+    def take(self, other: "Descent") -> None:
+        self.plan, self.stores, self.store_cost, self.paths = other.plan, other.stores, other.store_cost, other.paths
 
     def perturbed(self, running: Sequence[int], resting: int | None = None) -> "Descent":
         """A copy with the units at these places on where they may be, and perhaps a store at rest."""
-        other = copy.copy(self)
-        other.plan, other.stores, other.store_cost = copied(self.plan), copied(self.stores), self.store_cost.copy()
-        other.paths, other.visits, other.work = self.paths.copy(), 0, 0
+        other = self.with_plan(copied(self.plan))
         if resting is not None:
             other.paths.pop(name := self.site.stores[resting].name, None)
-            other.plan["kw"][:, self.horizon.layout.port[name]], other.store_cost[resting] = 0.0, np.inf
+            own, other.store_cost[resting] = other.plan[:, self.horizon.layout.port[name]], np.inf
+            own["kw"] = own["due_kw"] = 0.0
         self.horizon.switch_units(other.plan, running, running=True)
         self.horizon.dispatched(other.plan)
         return other
@@ -148,6 +212,11 @@ class Descent:
         better = min(self, other, key=Descent.total)
         better.visits, better.work = self.visits + other.visits, self.work + other.work
         return better
+
+    def cost_of(self, visit: Visit, ports: Ints) -> float:
+        """All that the visit can change."""
+        own = 0.0 if visit.place is None else self.store_cost[visit.place]
+        return own + self.step_costs(ports) + self.switch_costs(visit.units) if own < np.inf else own
 
     def step_costs(self, ports: Ints | slice = slice(None)) -> float:
         gap_price = self.horizon.layout.step.tally["prohibitive_price"][0]

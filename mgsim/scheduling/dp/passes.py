@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgsim.arrays import Ints, Records, copied
+from mgsim.arrays import Floats, Ints, Records, copied
 from mgsim.errors import InputError
 from mgsim.scheduling.curves import Curves
 from mgsim.scheduling.dp.lattice import NEVER, Lattice, Statuses, follow_need, levels_in_reach
@@ -60,6 +60,12 @@ class Passes:
                 outcome = min(outcome, self._around(outcome, self.cell / 6, 2 * self.levels + 1, only), key=_cost)
         return self.refined(outcome)
 
+    def through(self, path: Floats) -> Outcome:
+        """On levels that have this path among them, so the outcome is no worse, however narrow its way."""
+        low, self.cell, count = levels_in_reach(self.pack, float(path[0]), self.steps, self.levels)
+        lattice = self._lattice(low - (low - path) % self.cell, count + 1)
+        return self.refined(self._run(self.store, lattice))
+
     def best_cycle(self) -> Outcome:
         """Tries levels for both ends on a coarse grid, and then ever nearer to the best."""
         low, high = self.pack["soc_min"], self.pack["soc_max"]
@@ -101,12 +107,13 @@ class Passes:
 
     def _broad(self, store: Records, levels: int) -> Outcome:
         low, self.cell, count = levels_in_reach(self.pack, float(store["soc"][0]), self.steps, levels)
-        lattice = Lattice(
-            np.full(self.steps + 1, low), self.cell, count, min(15, count) if self.varies else 1, self.any_status
-        )
+        lattice = self._lattice(np.full(self.steps + 1, low), count)
         if count > 1 and len(self.statuses.pattern) > 1 and not self.pack["is_deferrable"]:
             self.has_jumps = follow_need(store, self.curves, 20 * self.kwh_price * self.pack["step_h"], lattice)
         return self._run(store, lattice._replace(levels=count + self.has_jumps))
+
+    def _lattice(self, origin: Floats, levels: int) -> Lattice:
+        return Lattice(origin, self.cell, levels, min(15, levels) if self.varies else 1, self.any_status)
 
     def _run(self, store: Records, lattice: Lattice) -> Outcome:
         value = np.empty((self.steps + 1, len(self.statuses.pattern), lattice.levels))

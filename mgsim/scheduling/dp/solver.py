@@ -1,7 +1,6 @@
-"""The `dp` scheduler as a whole: descents from several starts, within searches over a bill's peaks and prices."""
+"""The `dp` scheduler as a whole: the best of several descents, within searches over a bill's peaks and prices."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,20 +10,14 @@ from mgsim.arrays import Floats, Records
 from mgsim.dispatch.bills import bill
 from mgsim.scenario.schema import DpOptions
 from mgsim.scheduling.dp.blending import best_blend
-from mgsim.scheduling.dp.descent import Descent
-from mgsim.scheduling.dp.grouping import Group, groups_of
 from mgsim.scheduling.dp.peak_search import PeakSearch
 from mgsim.scheduling.dp.price_search import search_prices
+from mgsim.scheduling.dp.starts import WORK_PER_BUS, best_descent
 from mgsim.scheduling.horizon import Horizon
 from mgsim.scheduling.margins import Margins, are_alike, at_margins, margins_at
 from mgsim.scheduling.problem import Problem
 from mgsim.scheduling.schedule import Schedule, repriced, weighed
 
-_WORK_PER_BUS = 120_000  # in steps times statuses and settings; further starts are tried while it lasts
-_RESERVE_SHARE, _SHIFTING_SHARE = 5, 10  # times that, where units hold a reserve and where jobs can shift
-_MOST_BUDGETED_BUSES = 10
-_PERTURBATIONS_PER_BUS = 3
-_PERTURBED_BUSES = 4
 _MOST_TURNS = 4
 
 
@@ -41,7 +34,7 @@ class DynamicProgramming:
     def solve(self, problem: Problem) -> Schedule:
         site, state = problem.site, problem.state
         if not site.billed:
-            return self._plan(Horizon(site, state), None, _WORK_PER_BUS)
+            return self._plan(Horizon(site, state), None, WORK_PER_BUS)
         # Falling tiers can have a best plan on either side of a limit, so a site that imports nothing is a start too.
         starts = [margins_at(site, state)]
         if any(flow.tariff and flow.tariff.has_falling_tiers for flow in site.billed):
@@ -84,7 +77,7 @@ class DynamicProgramming:
             tried.append(replace(plan, evaluations=search.evaluations))
             if not margins:
                 if len(site.stores) + len(site.units) > 1:
-                    tried.append(self._plan(horizon, allowances, _WORK_PER_BUS))
+                    tried.append(self._plan(horizon, allowances, WORK_PER_BUS))
                 return
             plans, _, settled = search_prices(problem, margins, partial(self._plan_at, problem, allowances))
             tried.append(replace(best_blend(problem, plans), evaluations=sum(own.evaluations for own in plans)))
@@ -93,55 +86,10 @@ class DynamicProgramming:
                 return
 
     def _plan_at(self, problem: Problem, allowances: Records | None, margins: Margins) -> Schedule:
-        return self._plan(Horizon(at_margins(problem.site, margins), problem.state), allowances, _WORK_PER_BUS)
+        return self._plan(Horizon(at_margins(problem.site, margins), problem.state), allowances, WORK_PER_BUS)
 
     def _plan(self, horizon: Horizon, allowances: Records | None, work_per_bus: int) -> Schedule:
-        """A descent can stall, so it is tried from other starts while the budget of work lasts."""
         if allowances is not None:
             horizon.allow(allowances)
-        site, groups = horizon.site, groups_of(horizon)
-        budget = work_per_bus * min(len(site.buses), _MOST_BUDGETED_BUSES)
-        best = Descent(horizon, horizon.idle(running=True), self.options.states)
-        best.run(groups)
-        if len(groups) > 1 and site.units and (best.work < budget or best.falls_short()):
-            trial = Descent(horizon, horizon.idle(running=False), self.options.states)
-            trial.run(groups)
-            best = best.better_of(trial)
-        best = _with_stores_rested(best, groups, budget)
-        best = _with_units_kept_on(best, groups, _RESERVE_SHARE * budget)
-        best.shift_jobs(groups, _SHIFTING_SHARE * budget)
+        best = best_descent(horizon, self.options.states, work_per_bus)
         return replace(best.schedule(), evaluations=best.visits)
-
-
-def _with_stores_rested(best: Descent, groups: Sequence[Group], budget: int) -> Descent:
-    """One at a time, so that others can take its work."""
-    site, perturbations = best.site, Counter[str]()
-    places = list(dict.fromkeys(group.store for group in groups if group.store is not None))
-    for place in places if len(places) > 1 else ():
-        perturbations[bus := site.stores[place].bus] += 1
-        if best.work < budget and perturbations[bus] <= _PERTURBATIONS_PER_BUS:
-            beside = [number for number, unit in enumerate(site.units) if unit.bus == bus]
-            trial, near = best.perturbed(beside, resting=place), site.reach(bus, _PERTURBED_BUSES)
-            trial.run(sorted((g for g in groups if g.buses[0] in near), key=lambda group: group.store == place))
-            best = best.better_of(trial)
-    return best
-
-
-def _with_units_kept_on(best: Descent, groups: Sequence[Group], budget: int) -> Descent:
-    """One at a time, where they hold a reserve. A large unit may then stand in for more small ones than a group has."""
-    held = {reserve.bus for reserve in best.site.reserves}
-    holders = [switch for switch in best.horizon.switches if switch.unit is not None and switch.bus in held]
-    for switch in holders:
-        beside = {other for other in holders if other.bus == switch.bus}
-        is_split = not any(beside <= set(group.switches) for group in groups)
-        if (
-            is_split
-            and switch.unit is not None
-            and best.work < budget
-            and not best.plan["status"][:, switch.port].all()
-        ):
-            trial, near = best.perturbed([switch.unit]), [group for group in groups if group.buses[0] == switch.bus]
-            trial.run([group for group in near if switch not in group.switches])
-            trial.run(near)
-            best = best.better_of(trial)
-    return best

@@ -77,14 +77,20 @@ def marked_up(ahead: CostToGo, cost: float, role: int) -> float:
     return factor * ahead.lost_load_factor if role == Role.SHED and cost < ahead.valued_below_cost else factor
 
 
+@inlined
+def needed_kw(port: Record) -> float:
+    """What a deferrable load cannot put off without a loss, in this step or in a later one."""
+    return float(max(port.due_kw, port.urgent_kw))
+
+
 @merged
 def bid_store(step: Step, ahead: CostToGo, group: Record, moment: Moment, store: Record) -> None:
-    """A deferrable load bids what it is due as any load does."""
+    """A deferrable load bids what it needs now as any load does."""
     port = step.ports[store.port]
     if group.is_solved and port.most_kw - port.least_kw > step.tally[0].resolution_kw:
         port.stop_block = port.first_block
-        bid_stretch(step, ahead, group, moment, store, port.least_kw, -port.due_kw)
-        if port.due_kw > 0:
+        bid_stretch(step, ahead, group, moment, store, port.least_kw, -needed_kw(port))
+        if needed_kw(port) > 0:
             cost = step.blocks[port.first_block].cash
             for block in step.blocks[port.first_block : port.stop_block]:
                 block.bid = min(block.bid, cost * marked_up(ahead, cost, Role.SHED.value))
@@ -95,11 +101,11 @@ def bid_store(step: Step, ahead: CostToGo, group: Record, moment: Moment, store:
 
 @inlined
 def soc_at_rest(equipment: Equipment, group: Record) -> float:
-    """What a deferrable load is due is gone then."""
+    """What a deferrable load needs now is gone then."""
     if group.store < 0:
         return 0.0
     store = equipment.stores[group.store]
-    return float(store.rested_soc + equipment.step.ports[store.port].due_kw * store.step_h)
+    return float(store.rested_soc + needed_kw(equipment.step.ports[store.port]) * store.step_h)
 
 
 @inlined

@@ -1,0 +1,84 @@
+"""Descents from several starts, since one can stall. Further ones are tried while a budget of work lasts.
+
+Work is counted in steps times statuses and settings, and not in seconds, so a plan is the same on every machine. A plan
+that sheds load or misses a goal gets its further starts whatever the budget.
+"""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from mgsim.arrays import Floats
+from mgsim.dispatch.primitives import Deferrable
+from mgsim.scheduling.dp.descent import Descent
+from mgsim.scheduling.dp.grouping import Group, groups_of
+from mgsim.scheduling.dp.shifting import shift_stores
+from mgsim.scheduling.horizon import Horizon
+
+WORK_PER_BUS = 120_000
+_RESERVE_SHARE, _SHIFTING_SHARE = 5, 10  # times that, where units hold a reserve and where stores shift
+_MOST_BUDGETED_BUSES = 10
+_PERTURBATIONS_PER_BUS = 3
+_PERTURBED_BUSES = 4
+
+
+def best_descent(horizon: Horizon, levels: int, work_per_bus: int) -> Descent:
+    site, state, groups = horizon.site, horizon.state, groups_of(horizon)
+    budget = work_per_bus * min(len(site.buses), _MOST_BUDGETED_BUSES)
+    jobs = {place: own for place, own in enumerate(site.stores) if isinstance(own, Deferrable)}
+
+    def descent(running: bool, power_kw: Mapping[int, Floats], holds_paths: bool = False) -> Descent:
+        own = Descent(horizon, horizon.idle(running), levels, holds_paths)
+        own.start_from(power_kw)
+        own.run(groups)
+        return own
+
+    def may_gain(found: Descent) -> bool:
+        return len(groups) > 1 and (found.work < budget or found.falls_short())
+
+    best = descent(True, {place: own.even_kw(state) for place, own in jobs.items()})
+    if site.units and may_gain(best):
+        best = best.better_of(descent(False, {}))
+    if jobs and may_gain(best):
+        best = best.better_of(descent(True, {place: own.earliest_kw(state) for place, own in jobs.items()}))
+    safe_kw = {place: own.safe_kw for place, own in enumerate(site.stores) if own.safe_kw is not None}
+    if safe_kw and best.falls_short():
+        best = best.better_of(descent(True, safe_kw, holds_paths=True))
+    best = _with_stores_rested(best, groups, budget)
+    best = _with_units_kept_on(best, groups, _RESERVE_SHARE * budget)
+    if site.limits or any(store.bounds for store in site.stores):
+        shift_stores(best, groups, _SHIFTING_SHARE * budget)
+    return best
+
+
+def _with_stores_rested(best: Descent, groups: Sequence[Group], budget: int) -> Descent:
+    """One at a time, so that others can take its work."""
+    site, perturbations = best.site, Counter[str]()
+    places = list(dict.fromkeys(group.store for group in groups if group.store is not None))
+    for place in places if len(places) > 1 else ():
+        perturbations[bus := site.stores[place].bus] += 1
+        if best.work < budget and perturbations[bus] <= _PERTURBATIONS_PER_BUS:
+            beside = [number for number, unit in enumerate(site.units) if unit.bus == bus]
+            trial, near = best.perturbed(beside, resting=place), site.reach(bus, _PERTURBED_BUSES)
+            trial.run(sorted((g for g in groups if g.buses[0] in near), key=lambda group: group.store == place))
+            best = best.better_of(trial)
+    return best
+
+
+def _with_units_kept_on(best: Descent, groups: Sequence[Group], budget: int) -> Descent:
+    """One at a time, where they hold a reserve. A large unit may then stand in for more small ones than a group has."""
+    held = {reserve.bus for reserve in best.site.reserves}
+    holders = [switch for switch in best.horizon.switches if switch.unit is not None and switch.bus in held]
+    for switch in holders:
+        beside = {other for other in holders if other.bus == switch.bus}
+        is_split = not any(beside <= set(group.switches) for group in groups)
+        if (
+            is_split
+            and switch.unit is not None
+            and best.work < budget
+            and not best.plan["status"][:, switch.port].all()
+        ):
+            trial, near = best.perturbed([switch.unit]), [group for group in groups if group.buses[0] == switch.bus]
+            trial.run([group for group in near if switch not in group.switches])
+            trial.run(near)
+            best = best.better_of(trial)
+    return best
