@@ -128,9 +128,9 @@ def wild_site(seed, tremblay=True):
     return {"time": time, "objective": objective, "scheduler": schedulers, "link": links, **tables}
 
 
-def wild_equipped_site(seed, overlap=False):
+def wild_equipped_site(seed, overlap=False, tremblay=True):
     """A wild site that also has jobs, backups, rules for its batteries, limits in time, converters and reserves."""
-    data, rng = wild_site(seed), np.random.default_rng([seed, 14])
+    data, rng = wild_site(seed, tremblay), np.random.default_rng([seed, 14])
     step_min, minutes = (int(data["time"][key].removesuffix("min")) for key in ("step", "duration"))
     buses, start = (
         sorted({load["bus"] for load in data["load"].values()}),

@@ -111,6 +111,11 @@ class Network(ABC):
         return any(store.pack.capacity_ah for store in self.stores)
 
     @property
+    def has_side_constraints(self) -> bool:
+        """Whether it has a joint limit, a backup or, in a plan, jobs. `dp` then searches longer."""
+        return bool(self.limits) or any(store.bounds for store in self.stores)
+
+    @property
     def cost_weight(self) -> float:
         """What a unit of money counts in a decision. It breaks ties even where the objective leaves it out."""
         return self._objective_cost_weight or _TIE_BREAK / max(self.highest_price_per_kwh, 0.1)

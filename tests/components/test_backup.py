@@ -32,6 +32,14 @@ def test_rules_refill_it_from_a_surplus_only(how):
     assert column(run, "store", "soc") == [0.1, 0.3, 0.3, 0.3]
 
 
+@pytest.mark.parametrize("how", RULES)
+def test_a_surplus_refills_every_backup_before_it_goes_to_any_other_battery(how):
+    """Of 3 kWh to spare, 2 take `store` to its reserve, and only the last is left for `other`."""
+    keys = {"battery__other": {"capacity_kwh": 10, "soc_initial": 0}, "pv__roof__available_kw": 6}
+    run = run_by(site(HOME, battery__store__soc_initial=0.3, **keys), how)
+    assert (column(run, "store")[0], column(run, "other")[0]) == (-2, -1)
+
+
 @pytest.mark.parametrize("how", PLANNERS)
 def test_a_plan_charges_for_a_storm_in_the_cheap_hour(how):
     store = {"capacity_kwh": 10, "soc_initial": 0, "soc_final": "free", "soc_reserve": hourly(0, 0, 0, 0.8)}
@@ -89,6 +97,14 @@ def test_cycle_charging_runs_no_genset_for_a_battery_that_it_may_not_charge():
     keys = {"generator__genset": {"rated_kw": 10, "min_kw": 3, "cost_per_kwh": 1}, "grid__utility__import_kw": 0}
     run = run_by(site(HOME, battery__store=store, load__house__demand_kw=hourly(8, 1, 1, 1), **keys), "cycle_charging")
     assert column(run, "genset", "on") == [1, 0, 0, 0]
+
+
+@pytest.mark.parametrize("how", [*RULES, *PLANNERS, Asks(store=9)])
+def test_a_battery_for_loads_only_does_not_feed_a_converter_s_standby(how):
+    link = {"from": "main", "to": "shed", "rated_kw": 5, "standby_kw": 0.5}
+    keys = {"battery__store__discharge_to": "loads", "grid__utility__import_kw": 0, "load__house__demand_kw": 0}
+    run = run_by(site(HOME, link__inverter=link, **keys), how)
+    assert column(run, "store") == [0] * 4 and column(run, "inverter", "unserved_kw") == [0.5] * 4
 
 
 RULED = """

@@ -103,6 +103,13 @@ def test_jobs_that_share_a_limit_start_in_time_whatever_the_setpoint():
 
 
 @pytest.mark.parametrize("how", PLANNERS)
+def test_jobs_that_share_a_limit_do_not_wait_too_long_for_a_better_price(how):
+    """Two leave at 2:00, and the second hour has room for 10 of their 16 kWh. The third takes its 8 at 0.2."""
+    summary = run_by(garage((0, 2, 8), (0, 2, 8), (0, 4, 8), total_kw=10), how).summary
+    assert summary["unserved_kwh"] < 1e-6 and summary["operating_cost"] == pytest.approx(2.4 + 1 + 1.6, rel=0.01)
+
+
+@pytest.mark.parametrize("how", PLANNERS)
 def test_a_plan_looks_as_far_as_the_jobs_that_it_serves(how):
     """Within one hour's horizon it seems that the job can wait, but the grid never gives more than 5 kW."""
     scenario = garage((0, 4, 18), grid__utility__import_kw=5, ems={"horizon": "1h", "replan": "1h"})

@@ -7,7 +7,7 @@ import pytest
 
 import mgsim
 from benchmarks.sites import equipped_site, random_site
-from tests.sites import site
+from tests.sites import site, wild_equipped_site
 
 OPTIMA = {
     "dc_cost_first": 127.6893,
@@ -106,3 +106,20 @@ def test_dp_is_near_the_bound_on_sites_with_equipment():
     bounds = np.array([mgsim.schedule(own, "milp").summary["bound"] for own in sites])
     gaps = (np.array([mgsim.schedule(own, "dp").summary["objective"] for own in sites]) - bounds) / np.abs(bounds)
     assert gaps.min() > -1e-6 and np.median(gaps) < 0.003 and gaps.max() < 0.02
+
+
+def test_dp_sheds_no_more_than_it_must_where_jobs_and_backups_compete():
+    scenario = mgsim.load_scenario(wild_equipped_site(197, tremblay=False))
+    assert -1e-6 < gap(mgsim.schedule(scenario), mgsim.schedule(scenario, "milp").summary["bound"]) < 0.02
+
+
+def test_dp_raises_a_billed_peak_far_enough_for_a_genset_to_stop():
+    """A kW of peak costs 1 and saves 0.4 of fuel. But 50 of them also save the genset's 40 for running."""
+    text = """
+    time = { duration = "4h", step = "1h" }
+    load.site.demand_kw = 50
+    reserve.main.kw = 1
+    generator.genset = { rated_kw = 100, cost_per_kwh = 0.2, cost_per_hour = 10 }
+    grid.utility = { import_kw = 100, import_price_per_kwh = 0.1, demand_charge = { price_per_kw = 1, window = "1h" } }
+    """
+    assert mgsim.schedule(site(text)).summary["objective"] == pytest.approx(50 + 20, rel=1e-3)

@@ -7,6 +7,9 @@ and the rest is an ordinary plan. The bill for the peaks plus the cost of that p
 The peaks of one flow in one month are a *block*. They are searched together, since they draw on the same stored energy:
 one by golden section, and several by Nelder and Mead's simplex. Months that do not touch hardly affect each other, so
 one plan serves a trial in every second month. That takes some 20 plans for one charge, and 200 for three.
+
+The cost is not convex where a unit runs, since it may be able to stop only once the peak is much higher. Side
+constraints make such jumps larger and more common, so on sites with some the whole range is scanned for them.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -27,6 +30,7 @@ _TOLERANCE = 2e-4  # as a share of the cost
 _FINEST_SHARE = 1e-5  # of the range of a peak
 _TRIALS_PER_PEAK = 40
 _MOST_RESTARTS = 4
+_SCANNED = 12  # stretches of the range of the peaks
 _MOST_PROBED_SUBSETS = 4
 _SHORT_HORIZON_H = 15 * 24  # up to this, the months of a horizon are one block
 _LEAD_BACK = 0.1  # the share of its price that a peak counts below what is billed already
@@ -108,29 +112,40 @@ class PeakSearch:
             _choose(blocks[number], point, self.peaks_kw)
 
     def _probes(self, block: Block, is_near: Bools) -> Probes:
-        """It stays at the billed peaks unless a small rise of some of them pays, or a later tier is cheaper."""
+        """It stays at the billed peaks unless a small rise pays, a later tier is cheaper, or a unit could stop."""
         low = np.array([billing.free_kw[period] for billing, period in block])
         high = np.array([billing.peaks_kw(billing.most_kw)[period] for billing, period in block]).clip(low)
         probe_kw = 0.01 * max(block[0].billing.need_kw.max(), 0.01 * high.max())
         best = low, (yield low)
-        scale = abs(self._trial().step_costs[is_near].sum())
+        scale, on = abs(self._trial().step_costs[is_near].sum()), self._trial().plan.on
+        running = [unit for unit in self.site.units if on[unit.name][is_near].any() and not unit.duty.must_run]
+        has_jumps = bool(running) and self.site.has_side_constraints
         for raised in _subsets(len(block)):
-            if (yield low + probe_kw * raised) < best[1]:
+            if rise_pays := (yield low + probe_kw * raised) < best[1]:
                 break
-        else:
-            if not any((billing.surcharge[period] < 0).any() for billing, period in block):
-                return best
+        rise_pays = rise_pays or any((billing.surcharge[period] < 0).any() for billing, period in block)
+        if not (rise_pays or has_jumps):
+            return best
         yield high
         reached_kw = self._trial().plan.power_kw[block[0].billing.name]
         high = np.array([billing.peaks_kw(reached_kw)[period] for billing, period in block]).clip(low + probe_kw)
-        best = min(best, (high, (yield high)), key=_cost)
+        top = high, (yield high)
+        best = min(best, top, key=_cost)
         scale, prices = min(scale, abs(best[1])), [billing.price[period] for billing, period in block]
         finest_kw = np.maximum(self.tolerance * scale / np.array(prices), _FINEST_SHARE * (high - low))
-        if len(block) == 1:
-            for start, end in _convex_pieces(block[0], low, high):
-                best = min(best, (yield from golden_section(start, end, (finest_kw / (end - start))[0])), key=_cost)
+
+        def along(start: Floats, end: Floats) -> Probes:
+            return golden_section(start, end, (finest_kw / (end - start))[0] if len(block) == 1 else 0.1)
+
+        pieces = _convex_pieces(block[0], low, high) if len(block) == 1 else [(low, high)]
+        for start, end in pieces if rise_pays else ():
+            best = min(best, (yield from along(start, end)), key=_cost)
+        if has_jumps and (scanned := (yield from _scan(block, low, top, best)))[1] < best[1]:
+            step_kw = (high - low) / _SCANNED
+            around = ((scanned[0] + kw).clip(low, high) for kw in (-step_kw, step_kw))
+            best = min(scanned, (yield from along(*around)), key=_cost)
+        if len(block) == 1 or (not rise_pays and best[0] is low):
             return best
-        best = min(best, (yield from golden_section(low, high, 0.1)), key=_cost)
         for restart in range(_MOST_RESTARTS):  # a simplex can collapse against a wall, so it is set up again
             last, steps_kw = best, (high - low) * (0.1 * (-1) ** (restart + 1) if restart else -0.2)
             best = yield from nelder_mead(last[0], last[1], steps_kw, finest_kw, _TRIALS_PER_PEAK * len(block))
@@ -177,6 +192,20 @@ class PeakSearch:
             trial = self._last[key] = PeakTrial(total, plan, allowed, costs, top_ups)
             self._best, self._last = trial if not self._best or total < self._best.cost else self._best, {key: trial}
         return self._last[key]
+
+
+def _scan(block: Block, low: Floats, top: tuple[Floats, float], best: tuple[Floats, float]) -> Probes:
+    """From the top down. Lower peaks never make the plan itself cheaper, which rules most of them out untried."""
+
+    def charges(point: Floats) -> float:
+        return sum(billing.cost(kw, period) for (billing, period), kw in zip(block, point.tolist()))
+
+    least_rest = top[1] - charges(top[0])
+    for point in np.linspace(top[0], low, _SCANNED + 1)[1:-1]:
+        if least_rest + charges(point) < best[1]:
+            cost = yield point
+            best, least_rest = min(best, (point, cost), key=_cost), cost - charges(point)
+    return best
 
 
 def _choose(block: Block, point: Floats, peaks_kw: Sequence[Floats]) -> float:

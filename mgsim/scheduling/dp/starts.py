@@ -45,7 +45,7 @@ def best_descent(horizon: Horizon, levels: int, work_per_bus: int) -> Descent:
         best = best.better_of(descent(True, safe_kw, holds_paths=True))
     best = _with_stores_rested(best, groups, budget)
     best = _with_units_kept_on(best, groups, _RESERVE_SHARE * budget)
-    if site.limits or any(store.bounds for store in site.stores):
+    if site.has_side_constraints:
         shift_stores(best, groups, _SHIFTING_SHARE * budget)
     return best
 
