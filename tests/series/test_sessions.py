@@ -37,6 +37,17 @@ def jobs_in(text, zone=None, start="2025-01-13", **keys):
         ("2025-01-13 08:00,2025-01-13 12:30,0.021\n2025-01-13 22:00,2025-01-14 06:00,\n", {"arrival": 1, "departure": 2, "kwh": 3, "unit": "MWh", "scale": 0.5, "fill": 20}),
         ("in,out,energy\n2024-03-01 08:00,,n/a\n2025-01-13 08:00,2025-01-13 12:30,10.5\n2025-01-13 22:00,2025-01-14 06:00,20\n", {}),
         ("in;out;energy\n25-13-01 08:00;25-13-01 12:30;10.500\n25-13-01 22:00;25-14-01 06:00;20.000\n", {"date_format": "%y-%d-%m %H:%M", "decimal": "."}),
+        ("in,out,energy\n2025-01-13T03:00-05:00,2025-01-13T07:30-05:00,10.5\n2025-01-13T17:00-05:00,2025-01-14T01:00-05:00,20\n", {"zone": "UTC"}),
+        ("Startdatum;Enddatum;Startzeit;Endzeit;energy\n13.01.2025;13.01.2025;08:00;12:30;10,5\n13.01.2025;14.01.2025;22:00;06:00;20\n", {"arrival": "Startzeit", "departure": "Endzeit"}),
+        ("Start Time,Start Date,End Time,End Date,Duration,energy\n08:00,2025-01-13,12:30,2025-01-13,04:30:00,10.5\n22:00,2025-01-13,06:00,2025-01-14,08:00:00,20\n", {"arrival": "Start Date", "departure": "End Date"}),
+        ("2025-01-13,08:00,2025-01-13,12:30,10.5\n2025-01-13,22:00,2025-01-14,06:00,20\n", {"arrival": 2, "departure": 4, "kwh": 5}),
+        ("in,out date,out,energy\n08:00,2025-01-13,12:30,10.5\n22:00,2025-01-14,06:00,20\n", {}),
+        ("in,in time zone,out,out time zone,energy\n1/13/2025 16:00,UTC,1/13/2025 12:30,PST,10.5\n1/13/2025 22:00,PST,1/14/2025 14:00,UTC,20\n", {"zone": "America/Los_Angeles"}),
+        ("in,out,energy,Timezone\n2025-01-13 07:00,2025-01-13 11:30,10.5,UTC\n2025-01-13 22:00,2025-01-14 06:00,20,Europe/Berlin\n", {"zone": "Europe/Oslo"}),
+        ("in (UTC),out (local),energy\n2025-01-13 07:00,2025-01-13 12:30,10.5\n2025-01-13 21:00,2025-01-14 06:00,20\n", {"zone": "Europe/Oslo"}),
+        ("in,out,Total kWh\n2025-01-13 08:00,2025-01-13 12:30,10.5\n2025-01-13 22:00,2025-01-14 06:00,20\n,,30.5\n", {"kwh": 3}),
+        ("in,out,WhDelivered\n2025-01-13 08:00,2025-01-13 12:30,10500\n2025-01-13 22:00,2025-01-14 06:00,20000\n", {"kwh": 3}),
+        ("in,out,energy (watt-hours)\n2025-01-13 08:00,2025-01-13 12:30,10500\n2025-01-13 22:00,2025-01-14 06:00,20000\n", {}),
     ],
 )  # fmt: skip
 def test_any_layout_gives_the_same_jobs(text, keys):
@@ -87,9 +98,24 @@ def test_a_faulty_row_is_named(row, message):
             "in,out,energy\n" + "2025-01-13 08:00,2025-01-13 12:30,1\n" * 9 + "2025-31-31 08:00,2025-31-31 09:00,4\n",
             "line 11",
         ),
+        ("in,out,energy\n01/03/2025 08:00,01/03/2025 12:30,1\n01/04/2025 08:00,01/04/2025 09:00,1\n", "date_format"),
+        ("in,out,energy (MJ)\n2025-01-13 08:00,2025-01-13 12:30,10.5\n", 'may be no energy, since its name has "MJ"'),
+        ("day,in,out duration,energy\n2025-01-13,08:00,03:00:00,10.5\n", "is a duration"),
+        ("a,b,in,out,energy\n2025-01-13,2025-01-14,08:00,09:00,10.5\n", "not clear if column in goes with a"),
+        ("in,out,energy\n" + "2025-01-13 08:00,2025-01-13 12:30,1\n" * 9 + "unknown,unknown,4\n", "line 11"),
+        ("in,out,energy,tz\n2025-01-13 08:00,2025-01-13 12:30,1,Mars\n", 'line 2 has the time zone "Mars"'),
+        ("in,out,energy\n2025-01-13T08:00Z,2025-01-13T12:30-05:00,1\n", "different time zones"),
         ("in,leave,energy\n2025-01-13 08:00,2025-01-13 12:30,10.5\n", 'departure: it has no column "out"'),
     ],
 )
 def test_what_is_in_doubt_is_refused(text, message):
     with pytest.raises(mgsim.MgsimError, match=message):
         jobs_in(text)
+
+
+def test_a_file_that_covers_little_of_the_run_is_warned_of():
+    Path("few.csv").write_text("in,out,energy\n2025-01-13 08:00,2025-01-13 12:00,5\n")
+    cars = {"max_kw": 7, "sessions": {"file": "few.csv", "arrival": 1, "departure": 2, "kwh": 3}}
+    time = {"start": "2025-01-13", "duration": "60d", "step": "1h"}
+    warnings = mgsim.load_scenario({"time": time, "deferrable": {"cars": cars}}).warnings
+    assert [text for text in warnings if "no session between 2025-01-13 12:00 and 2025-03-14" in text]

@@ -30,6 +30,7 @@ ABBREVIATIONS_H = {
         "jst": 9,
     },
 }
+_FEW_DAYS = 5
 _MONTHS = [  # beginnings in English, German, French, Spanish, Italian, Portuguese and Dutch
     *("jan|ene|gen", "feb|fev", "mar|mrz|maer|mrt", "apr|avr|abr", "may|mai|mag|mei", "jun|juin|giu"),
     *("jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott|out", "nov", "dec|dez|dic"),
@@ -69,7 +70,7 @@ def cell_kind(cell: str) -> str | None:
     return None if not readings or (not time and not _year_written(day)) else "stamp" if time else "date"
 
 
-def parse_stamps(cells: Texts, times: Texts | None, date_format: str | None) -> Spelled:
+def parse_stamps(cells: Texts, times: Texts | None, date_format: str | None, is_sparse: bool = False) -> Spelled:
     """Reads a column of dates. The time of day is in the same cell, or in `times`."""
     if cells.dtype != object:  # the file's parser has read them already
         return Spelled(_seconds(pd.DatetimeIndex(cells)), None)
@@ -88,7 +89,7 @@ def parse_stamps(cells: Texts, times: Texts | None, date_format: str | None) -> 
     if date_format:
         midnights = _parse_by_format(spellings, date_format).wall
     else:
-        midnights = _midnights(list(spellings), sub_daily=len(seconds) > 1)
+        midnights = _midnights(list(spellings), len(seconds) > 1, is_sparse)
     has_year = "%y" in date_format.lower() if date_format else any(map(_year_written, spellings[:50]))
     zoned = not np.isnan(offsets).all()
     return Spelled(midnights[day_codes] + seconds[time_codes], offsets[time_codes] if zoned else None, has_year)
@@ -139,6 +140,8 @@ def _first_end(cell: str) -> str:
 def _split(cell: str) -> tuple[str, str]:
     """The date and the time of day in a cell."""
     cell = _first_end(cell)
+    if cell[-12:-11] == "T" and cell[-6] == "-":  # in ISO 8601, 08:00-05:00 has an offset and is no interval
+        cell = f"{cell[:-6]}:00{cell[-6:]}"
     found = _TIME_STARTS.search(cell)
     if found is None:
         return (cell[:8], cell[8:]) if len(cell) in (10, 12, 14) and cell.isdecimal() else (cell, "")
@@ -210,8 +213,11 @@ def _day_numbers(day: str) -> dict[str, int]:
     return readings
 
 
-def _midnights(days: list[str], sub_daily: bool) -> Floats:
-    """Reads all dates in the one order of day, month and year that fits the whole column."""
+def _midnights(days: list[str], sub_daily: bool, is_sparse: bool) -> Floats:
+    """Reads all dates in the one order of day, month and year that fits the whole column.
+
+    Of several, it is that in which most days follow one another. If `is_sparse`, a few of those prove nothing.
+    """
     readings = [_day_numbers(day) for day in days]
     doubtful = [r for r in readings if len(r) > 1]
     options = []
@@ -226,7 +232,7 @@ def _midnights(days: list[str], sub_daily: bool) -> Floats:
     fewest = min(np.isnan(option).sum() for option in options)
     options = [option for option in options if np.isnan(option).sum() == fewest]
     runs = [int((np.diff(np.unique(option)) == 1).sum()) for option in options]
-    if (sub_daily or len(days) > 12) and max(runs) > 0:
+    if (sub_daily or len(days) > 12) and max(runs) > _FEW_DAYS * is_sparse:
         options = [option for option, run in zip(options, runs) if run == max(runs)]
     if not all(np.array_equal(option, options[0], equal_nan=True) for option in options):
         example = next(day for day, r in zip(days, readings) if len(set(r.values())) > 1)

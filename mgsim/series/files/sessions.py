@@ -2,24 +2,26 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import tzinfo
 from typing import NamedTuple
 
 import numpy as np
 
-from mgsim.arrays import Floats, Ints, Texts
+from mgsim.arrays import Bools, Floats, Ints, Texts
 from mgsim.errors import InputError
 from mgsim.limits import MAX_MAGNITUDE
-from mgsim.series.clock import DAY_S, TimeAxis, from_wall
+from mgsim.series.clock import DAY_S, TimeAxis
 from mgsim.series.files.numbers import decimal_mark, parse_numbers
 from mgsim.series.files.readings import Options
 from mgsim.series.files.source import column_label, find_column, stated_unit
-from mgsim.series.files.stamps import Reading, find_stamps
-from mgsim.series.files.table import Stamps, Table
-from mgsim.series.units import Unit
+from mgsim.series.files.stays import KEYS, Times, read_stays
+from mgsim.series.files.table import Table
+from mgsim.series.units import Unit, parse_unit
 
 _LIKE_A_TIME = re.compile(r"\d\D+\d")
+_TOTAL = re.compile(r"total|sum|gesamt|average|mean|mittel|schnitt", re.IGNORECASE)
+_ENERGY = re.compile(r"(?i:(?<![a-z])(kilo|mega)?watt.?hours?)|(?<![A-Za-z])([kKM]?)[Ww][Hh](?![a-z])")
+_MONEY = re.compile(r"cost|price|preis|kosten|prix|[€$£]|/\s*[km]wh|per.[km]wh", re.IGNORECASE)
 _LONGEST_OPEN_STAY_S = 31 * DAY_S
 
 
@@ -79,25 +81,16 @@ def read_sessions(
     table: Table, wanted: Sequence[str | int], options: Options, unit: Unit | None, run_zone: tzinfo | None
 ) -> Rows:
     """`wanted` are the columns of the arrival, the departure and the energy."""
-    columns = [_found(table, key, own) for key, own in zip(("arrival", "departure", "kwh"), wanted)]
+    columns = [_found(table, key, own) for key, own in zip((*KEYS, "kwh"), wanted)]
     if len(set(columns)) < 3:
         raise InputError("arrival, departure and kwh must name three different columns.")
-    (arrival_texts, arrival), (departure_texts, departure) = _times(table, columns, options, run_zone)
+    arrivals, departures = read_stays(table, columns[:2], options, run_zone)
     (energy_texts,), labels = table.columns(columns[2:]), [column_label(table, column) for column in columns]
     kwh = _energy_kwh(table, columns[2], energy_texts, options, unit)
-    is_timed, is_blank = ~(np.isnan(arrival) & np.isnan(departure)), np.isnan(kwh)
-    if not is_timed.any():
-        raise InputError(f'its dates, such as "{arrival_texts[0]}", cannot be read. Set date_format.')
-    is_note = ~is_timed & (is_blank | (np.arange(len(kwh)) > np.flatnonzero(is_timed)[-1]))  # such as a total
-    for row in np.flatnonzero(is_note):
-        is_note[row] = not all(_LIKE_A_TIME.search(str(texts[row])) for texts in (arrival_texts, departure_texts))
-    rows = np.flatnonzero(~is_note)
-    cells = zip(("arrival", "departure", "energy"), labels, (arrival_texts, departure_texts, energy_texts))
-    arrivals, departures, energies = (
-        Cells(key, label, texts[rows], values[rows])
-        for (key, label, texts), values in zip(cells, (arrival, departure, kwh))
-    )
-    return Rows(arrivals, departures, energies, table.lines(rows))
+    rows = np.flatnonzero(~_notes(table, arrivals, departures, kwh))
+    parts = zip((*KEYS, "energy"), labels, (arrivals, departures, (energy_texts, kwh)))
+    arrival, departure, energy = (Cells(key, label, own[0][rows], own[1][rows]) for key, label, own in parts)
+    return Rows(arrival, departure, energy, table.lines(rows))
 
 
 def _others(count: int) -> str:
@@ -111,71 +104,18 @@ def _found(table: Table, key: str, wanted: str | int) -> int:
         raise InputError(f"{key}: {error}") from None
 
 
-def _times(table: Table, named: Sequence[int], options: Options, run_zone: tzinfo | None) -> list[tuple[Texts, Floats]]:
-    """The cells and the instants of the arrivals and of the departures."""
-    found = [_stamp_columns(table, column, named) for column in named[:2]]
-    (first, read_first), (second, read_second) = (
-        _reading(table, key, columns, options) for key, columns in zip(("arrival", "departure"), found)
-    )
-    cells = table.columns(first), table.columns(second)
-    if [table.layout.kinds[column] for column in first] == [table.layout.kinds[column] for column in second]:
-        # Read as one column, they agree on the order of day and month.
-        arrivals, departures = _halves(read_first([np.concatenate(pair) for pair in zip(*cells)]))
-    else:
-        arrivals, departures = read_first(cells[0]), read_second(cells[1])
-    if arrivals.typical or departures.typical:
-        raise InputError("its dates have no year. Add the years, or set date_format if they do have one.")
-    if found[0][0] == found[1][0]:  # one date for both, so an earlier time of day lies in the next day
-        departures = departures._replace(wall=departures.wall + DAY_S * (departures.wall < arrivals.wall))
-    arrival, departure = (_instants(own, options.zone, run_zone, second_time=False) for own in (arrivals, departures))
-    later = _instants(departures, options.zone, run_zone, second_time=True)  # where the clocks went back
-    return [(_joined(cells[0]), arrival), (_joined(cells[1]), np.where(departure < arrival, later, departure))]
-
-
-def _reading(table: Table, key: str, columns: Sequence[int], options: Options) -> Reading:
-    if reading := find_stamps(_only(table, columns), options.date_format):
-        return reading
-    label = column_label(table, columns[-1])
-    raise InputError(f"{key}: column {label} holds no dates. Name another, or set date_format.")
-
-
-def _halves(both: Stamps) -> list[Stamps]:
-    offsets = [None, None] if both.offsets is None else np.split(both.offsets, 2)
-    return [both._replace(wall=wall, offsets=own) for wall, own in zip(np.split(both.wall, 2), offsets)]
-
-
-def _joined(cells: Sequence[Texts]) -> Texts:
-    return cells[0] if len(cells) == 1 else np.array([" ".join(map(str, row)) for row in zip(*cells)], object)
-
-
-def _stamp_columns(table: Table, column: int, named: Sequence[int]) -> tuple[int, ...]:
-    """A date takes its time of day from the next column, and a time of day its date from the nearest one before it."""
-    kinds = table.layout.kinds
-    if kinds[column : column + 2] == ["date", "time"] and column + 1 not in named:
-        return column, column + 1
-    dates = [other for other, kind in enumerate(kinds) if kind == "date"]
-    if kinds[column] == "time" and dates:
-        return max((other for other in dates if other < column), default=dates[0]), column
-    return (column,)
-
-
-def _only(table: Table, columns: Sequence[int]) -> Table:
-    """The table as if these columns alone could tell the time."""
-    kinds = [kind if column in columns else "empty" for column, kind in enumerate(table.layout.kinds)]
-    names = [f"{name} time" if column in columns else "" for column, name in enumerate(table.layout.names)]
-    sample = [[cell if column in columns else "" for column, cell in enumerate(row)] for row in table.sample]
-    return replace(table, layout=table.layout._replace(kinds=kinds, names=names), sample=sample)
-
-
-def _instants(stamps: Stamps, zone: tzinfo | None, run_zone: tzinfo | None, second_time: bool) -> Floats:
-    """Without a zone for the run, each file's clock counts as written."""
-    if run_zone is None:
-        return stamps.wall
-    instants, is_read = stamps.wall.copy(), ~np.isnan(stamps.wall)
-    instants[is_read] = from_wall(stamps.wall[is_read].astype(np.int64), zone or stamps.zone or run_zone, second_time)
-    if stamps.offsets is None:
-        return instants
-    return np.where(np.isnan(stamps.offsets), instants, stamps.wall - stamps.offsets)
+def _notes(table: Table, arrivals: Times, departures: Times, kwh: Floats) -> Bools:
+    """The rows that are no sessions: those with neither times nor energy, and totals below the last session."""
+    is_timed = ~(np.isnan(arrivals.instants) & np.isnan(departures.instants))
+    if not is_timed.any():
+        raise InputError(f'its dates, such as "{arrivals.texts[0]}", cannot be read. Set date_format.')
+    is_note, last, total_kwh = ~is_timed, np.flatnonzero(is_timed)[-1], np.nansum(kwh[is_timed])
+    leading = table.columns([0])[0] if is_note.any() else arrivals.texts
+    for row in np.flatnonzero(is_note):
+        texts = [str(own[row]) for own in (arrivals.texts, departures.texts, leading)]
+        is_total = row > last and bool(_TOTAL.search(" ".join(texts)) or np.isclose(kwh[row], total_kwh, rtol=1e-3))
+        is_note[row] = (is_total or np.isnan(kwh[row])) and not all(map(_LIKE_A_TIME.search, texts[:2]))
+    return is_note
 
 
 def _energy_kwh(table: Table, column: int, cells: Texts, options: Options, unit: Unit | None) -> Floats:
@@ -184,9 +124,22 @@ def _energy_kwh(table: Table, column: int, cells: Texts, options: Options, unit:
     values = parse_numbers(cells, options.decimal or decimal_mark(cells, others, table.separator))
     if np.isnan(values).all():
         raise InputError(f"kwh: column {column_label(table, column)} holds no numbers. Name another column.")
-    if (unit := unit or stated_unit(table, column)) and not (unit.dimension == "power" and unit.per_row):
+    if (unit := unit or _unit_of(table, column)) and not (unit.dimension == "power" and unit.per_row):
         raise InputError(
             f"kwh: column {column_label(table, column)} is in {unit.name}, which is no energy. "
             'Name another column, or set unit, such as unit = "kWh".'
         )
     return values * (unit.factor if unit else 1.0)
+
+
+def _unit_of(table: Table, column: int) -> Unit | None:
+    """Any name may have the unit among its words here, as "Total kWh" or "WhDelivered" do, since it is no price."""
+    name, unit = table.layout.names[column], stated_unit(table, column)
+    if (unit is None or unit.dimension == "price") and not _MONEY.search(name) and (found := _ENERGY.search(name)):
+        return parse_unit(f"{(found[1] or found[2] or '')[:1]}Wh")
+    if unit is None and (found := re.search(r"[\[(]([^\])]+)[\])]", name) or _MONEY.search(name)):
+        raise InputError(
+            f'kwh: column {name} may be no energy, since its name has "{found[found.lastindex or 0]}". '
+            'Name another column, or set unit, such as unit = "kWh".'
+        )
+    return unit

@@ -40,12 +40,15 @@ _WITH_SUMMER_TIME = {
 _SPREADSHEET_DAY_OF_1970 = 25_569
 
 
-def find_stamps(table: Table, date_format: str | None) -> Reading | None:
-    """The columns that tell the time and a function that reads their cells, or None without any."""
+def find_stamps(table: Table, date_format: str | None, is_sparse: bool = False) -> Reading | None:
+    """The columns that tell the time and a function that reads their cells, or None without any.
+
+    A table that `is_sparse` need not have a row for each day.
+    """
     if table.stamps is not None:
         fixed = table.stamps
         return (), lambda _: fixed
-    found = _spelled(table, date_format) or _split_over_columns(table) or _counted(table, date_format)
+    found = _spelled(table, date_format, is_sparse) or _split_over_columns(table) or _counted(table, date_format)
     if found is None and "time" in table.layout.kinds:
         column = table.layout.kinds.index("time")
         raise InputError(
@@ -59,7 +62,7 @@ def find_stamps(table: Table, date_format: str | None) -> Reading | None:
     def read_with_clock(cells: Sequence[Texts]) -> Stamps:
         stamps = read(cells)
         at_end = stamps.at_end or any(_names_an_end(table.layout.names[column]) for column in columns)
-        return stamps._replace(zone=stamps.zone or _stated_zone(table, columns), at_end=at_end, columns=columns)
+        return stamps._replace(zone=stamps.zone or stated_zone(table, columns), at_end=at_end, columns=columns)
 
     return columns, read_with_clock
 
@@ -124,7 +127,7 @@ def _clock_hours(midnights: Floats, elapsed_h: Floats) -> Floats:
     return np.asarray(elapsed_h + (short & (elapsed_h >= 2)) - (long & (elapsed_h >= 3)))
 
 
-def _spelled(table: Table, date_format: str | None) -> Reading | None:
+def _spelled(table: Table, date_format: str | None, is_sparse: bool) -> Reading | None:
     names, kinds = table.layout.names, table.layout.kinds
 
     def best(*wanted: str) -> int | None:
@@ -151,7 +154,7 @@ def _spelled(table: Table, date_format: str | None) -> Reading | None:
 
     def read(cells: Sequence[Texts]) -> Stamps:
         times = _texts(cells[1]) if len(cells) > 1 and not clock_parts else None
-        wall, offsets, has_year = parse_stamps(_texts(cells[0]), times, date_format)
+        wall, offsets, has_year = parse_stamps(_texts(cells[0]), times, date_format, is_sparse)
         if clock_parts:
             numbers: dict[str, Floats] = {
                 part: parse_numbers(column, ".") for part, column in zip(clock_parts, cells[1:])
@@ -227,11 +230,11 @@ def _since_1900(cells: Sequence[Texts]) -> Stamps:
     return Stamps(np.where(np.abs(seconds) < 7e9, seconds, np.nan))
 
 
-def _stated_zone(table: Table, columns: Sequence[int]) -> tzinfo | None:
+def stated_zone(table: Table, columns: Sequence[int]) -> tzinfo | None:
     """The clock that the time column's name gives, or else the text above the table."""
     layout = table.layout
     for column in columns:
-        if zone := _zone_in(f"{layout.names[column]} {layout.units[column]}"):
+        if zone := zone_in(f"{layout.names[column]} {layout.units[column]}"):
             return zone
     for keys, values in zip(layout.above, layout.above[1:]):  # metadata as a row of keys over a row of values
         stated = dict(zip((key.casefold() for key in keys), values))
@@ -246,12 +249,12 @@ def _stated_zone(table: Table, columns: Sequence[int]) -> tzinfo | None:
     leads = (rf"(?<!\w){name} in ", r"time ?_?zone\W+?|zeitzone\W+?", r"(?:times?|stamps?|dates?)\b.* in ")
     for lead in leads:
         found = re.search(rf"(?:{lead})([\w/]+(?: ?[+-][\d:]+)?)", notes, re.IGNORECASE)
-        if found and (zone := _zone_in(found[1])):
+        if found and (zone := zone_in(found[1])):
             return zone
     return None
 
 
-def _zone_in(text: str) -> tzinfo | None:
+def zone_in(text: str) -> tzinfo | None:
     for pattern, name in _WITH_SUMMER_TIME.items():
         if re.search(pattern, text, re.IGNORECASE):
             return parse_zone(name)
