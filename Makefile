@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: run test lint plain-kernels limit-kernels benchmark
+.PHONY: run test test-bounds lint plain-kernels limit-kernels benchmark
 
 run: $(VENV)/.run
 	$(BIN)/mgsim simulate dc_microgrid
@@ -11,6 +11,10 @@ run: $(VENV)/.run
 test: $(VENV)/.dev
 	$(MAKE) --no-print-directory --jobs 3 lint plain-kernels limit-kernels
 	$(BIN)/pytest -q -n 3 --dist worksteal
+
+test-bounds: $(VENV)/.dev
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR="$(abspath $(VENV))/checked-kernels" \
+		$(BIN)/pytest -q -n 2 tests/components tests/dispatch tests/plant tests/scheduling tests/ems
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -91,7 +91,7 @@ def read_bounds(store: Record, values: Floats, row: int) -> None:
 @inlined
 def top_kw(store: Record, soc: float, most_kw: float) -> float:
     """What a store could give with its backup, if from this rested `soc` it can give `most_kw` without."""
-    return battery.discharge_down_to_kw(store, soc, store.soc_min) if store.soc_reserve > store.soc_min else most_kw
+    return battery.top_kw(store, soc) if store.soc_reserve > store.soc_min else most_kw
 
 
 @inlined

@@ -122,6 +122,12 @@ def discharge_down_to_kw(pack: Pack, soc: float, lowest: float) -> float:
 
 
 @compilable
+def top_kw(pack: Pack, soc: float) -> float:
+    """The most that it could give for a whole step, its backup included."""
+    return discharge_down_to_kw(pack, soc, pack.soc_min)
+
+
+@compilable
 def power_range_kw(pack: Pack, soc: float) -> tuple[float, float]:
     """The least and the most power that the battery can hold for a whole step, from a rested `soc`."""
     low = power_for(pack, soc, soc - pack.soc_max) if soc < pack.soc_max else 0.0

@@ -11,22 +11,21 @@ import numpy as np
 
 from mgsim.arrays import Record
 from mgsim.dispatch.compiler import helper, inlined
-from mgsim.physics.battery import discharge_down_to_kw
 from mgsim.scheduling.curves import Curves
 
 _STAYS = 1e-6  # the rise of the need for each kW, below which there is none
 
 
+def most_points(curves: Curves) -> int:
+    """Of any true curve. A need that also falls may pass a top many times, but only once in each stretch."""
+    points = int((curves.first[1:] - curves.first[:-1]).max())
+    return 2 * points if len(curves.need_kw) else points
+
+
 def room_for(curves: Curves, count: int) -> Curves:
     """To work out so many of them for one top."""
-    points = count * (int(np.diff(curves.first).max()) + 1) if len(curves.need_kw) else 0
+    points = count * most_points(curves) if len(curves.need_kw) else 0
     return Curves(np.zeros(count + 1, np.int64), np.empty(points), np.empty(points))
-
-
-@inlined
-def top_at(store: Record, soc: float) -> float:
-    """From a rested `soc`."""
-    return discharge_down_to_kw(store, soc, store.soc_min)
 
 
 @helper

@@ -125,7 +125,7 @@ class Store(Primitive):
         """The most that it could give in each step of this path, its backup included."""
         pack = self.pack
         rested = (battery.rested(pack, own) for own in soc[:-1].tolist())
-        return np.array([battery.discharge_down_to_kw(pack, own, pack.soc_min) for own in rested], float)
+        return np.array([battery.top_kw(pack, own) for own in rested], float)
 
     def headroom_kw(self, trajectory: Trajectory) -> Profile:
         top_kw = self.top_kw(trajectory.state) if trajectory.top_kw is None else trajectory.top_kw

@@ -27,7 +27,7 @@ from mgsim.physics import battery
 from mgsim.physics.costs import depth_cost, throughput_cost_per_h
 from mgsim.scheduling.curves import Curves, cost_between, curve_cost
 from mgsim.scheduling.dp.lattice import NEVER, ON_LEVEL, Lattice, Statuses, considered
-from mgsim.scheduling.headroom import curves_at_top, highest_need_kw, room_for, top_at
+from mgsim.scheduling.headroom import curves_at_top, highest_need_kw, most_points, room_for
 from mgsim.scheduling.stores import PowerFit, fitted_drop, fitted_kw, floor_cost, miss_cost, power_fit_at
 
 MOVE = record(whole=int, part=float, way=int, cost=float)
@@ -72,7 +72,7 @@ def recursion_for(
     margin = min(int(reach / lattice.cell) + 2, lattice.levels)
     rows = np.empty((6, len(statuses.pattern) * (lattice.levels + margin) + margin + 4))
     rows.fill(NEVER)
-    points, settings = ((first[1:] - first[:-1]).max() for first in (curves.first, statuses.first_setting))
+    points, settings = most_points(curves), (statuses.first_setting[1:] - statuses.first_setting[:-1]).max()
     on_level, between = np.empty((2, 2 * margin + 4)), np.empty((points + 3) * settings, MOVE)
     tables = Tables(lattice.levels, rows[:2], rows[2:4], rows[4:], margin, on_level, between)
     return Recursion(curves, statuses, lattice, tables, bounds, room_for(curves, int(statuses.first_setting[-1])))
@@ -89,7 +89,7 @@ def true_curves(store: Record, recursion: Recursion, first: int, stop: int, soc:
     """Those from `first` to `stop` as they are at this rested charge, and where they begin."""
     if len(recursion.curves.need_kw) == 0:
         return recursion.curves, first
-    curves_at_top(recursion.curves, first, stop, top_at(store, soc), store.shortfall_cost, recursion.at_top)
+    curves_at_top(recursion.curves, first, stop, battery.top_kw(store, soc), store.shortfall_cost, recursion.at_top)
     return recursion.at_top, 0
 
 
@@ -259,7 +259,7 @@ def try_pattern(store: Record, recursion: Recursion, step: int, row: int, patter
     while high < lattice.levels:
         low, band = high, band + (high == band * lattice.levels // lattice.bands)
         lowest_soc = battery.rested(store, lattice.origin[step] + low * lattice.cell)
-        is_short = enough_kw > 0 and top_at(store, lowest_soc) < enough_kw
+        is_short = enough_kw > 0 and battery.top_kw(store, lowest_soc) < enough_kw
         high = low + 1 if is_short else band * lattice.levels // lattice.bands
         middle = min(max(lattice.origin[step] + (low + high - 1) / 2 * lattice.cell, store.soc_min / 2), 1.0)
         soc = battery.rested(store, middle)
