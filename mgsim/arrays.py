@@ -36,6 +36,11 @@ def each_step(profile: Profile, steps: int) -> Floats:
     )
 
 
+def compact(values: Floats) -> Profile:
+    """One number, if they are all the same."""
+    return float(values[0]) if (values == values[0]).all() else values
+
+
 def at_step(profile: Profile, step: int) -> float:
     return profile.item(step) if isinstance(profile, np.ndarray) else float(profile)
 

@@ -81,7 +81,7 @@ def _reserve(site, frame, bus, table, scenario):
         elif unit.kind == "grid":
             held_kw += unit.profiles["import_kw"] * unit.profiles["available"]
         elif unit.kind == "battery" and unit.table.capacity_kwh:
-            usable_kwh = (_rested(unit, own) - unit.table.lowest_soc).clip(0) * unit.table.capacity_kwh
+            usable_kwh = (_rested(unit, own) - unit.table.lowest_soc).clip(0) * _capacity_kwh(unit, own)
             lasting_kw = usable_kwh * unit.table.discharge_efficiency / unit.context.step_h
             held_kw += np.minimum(lasting_kw, unit.primitives[0].pack.discharge_kw)
     assert np.allclose(frame[bus, "reserve_needed_kw"], needed_kw)
@@ -99,16 +99,26 @@ def _link(unit, own, table):
     assert np.allclose(given, taken - lost, atol=TINY)
 
 
+def _jobs(table, start, run_s):
+    """Listed sessions as the run cuts them, in seconds from its start."""
+    listed = [
+        ((own.arrival - start).total_seconds(), (own.departure - start).total_seconds()) for own in table.sessions
+    ]
+    whole_s = np.transpose(listed)
+    arrival_s, departure_s = whole_s.clip(0, run_s)
+    kw = np.array([own.kwh for own in table.sessions]) / np.maximum(whole_s[1] - whole_s[0], 1) * 3600
+    return arrival_s, departure_s, np.minimum(kw, table.max_kw) * (departure_s - arrival_s) / 3600
+
+
 def _deferrable(unit, own, table):
     """No car is charged that is not there, and each kWh is served or lost between its arrival and its departure."""
-    jobs, step_s = unit.profiles["jobs"], unit.context.step_s
+    step_s = unit.context.step_s
+    arrival_s, departure_s, kwh = _jobs(table, own.index[0].tz_localize(None), len(own) * step_s)
     begins, step_h = np.arange(len(own))[:, None] * step_s, unit.context.step_h
-    shares = (np.minimum(jobs.departure_s, begins + step_s) - np.maximum(jobs.arrival_s, begins)).clip(0) / step_s
+    shares = (np.minimum(departure_s, begins + step_s) - np.maximum(arrival_s, begins)).clip(0) / step_s
     _between(0, -own["power_kw"], np.minimum(table.max_kw * shares.sum(axis=1), table.total_kw or np.inf))
     assert np.allclose(own["demand_kw"] + own["power_kw"], own["unserved_kw"]) and own["unserved_kw"].min() >= 0
-    arrived_kwh, left_kwh = (
-        (times < begins + step_s + 0.5 * at_end) @ jobs.kwh for at_end, times in enumerate(jobs[1:3])
-    )
+    arrived_kwh, left_kwh = (arrival_s < begins + step_s) @ kwh, (departure_s <= begins + step_s) @ kwh
     _between(left_kwh, own["demand_kw"].cumsum() * step_h, arrived_kwh)
     assert np.allclose(own["demand_kw"].cumsum() * step_h + own["remaining_kwh"], arrived_kwh, atol=TINY)
 
@@ -116,6 +126,10 @@ def _deferrable(unit, own, table):
 def _rested(unit, own):
     table = unit.table
     return np.append(table.soc_initial, own["soc"][:-1]) * (1 - table.self_discharge_per_h) ** unit.context.step_h
+
+
+def _capacity_kwh(unit, own):
+    return unit.table.capacity_kwh * (np.append(1, own["health"][:-1]) if "health" in own else 1)
 
 
 def _between(low, values, high):
@@ -141,8 +155,7 @@ def _battery(unit, own, table):
             np.where(power > 0, power / table.discharge_efficiency, power * table.charge_efficiency)
             * unit.context.step_h
         )
-        health = np.append(1, own["health"][:-1]) if "health" in own else 1
-        assert np.allclose((_rested(unit, own) - soc) * table.capacity_kwh * health, taken, atol=TINY)
+        assert np.allclose((_rested(unit, own) - soc) * _capacity_kwh(unit, own), taken, atol=TINY)
 
 
 def _generator(unit, own, table):

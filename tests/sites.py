@@ -128,7 +128,7 @@ def wild_site(seed, tremblay=True):
     return {"time": time, "objective": objective, "scheduler": schedulers, "link": links, **tables}
 
 
-def wild_equipped_site(seed, overlap=False, tremblay=True):
+def wild_equipped_site(seed, overlap=False, tremblay=True, ages=False):
     """A wild site that also has jobs, backups, rules for its batteries, limits in time, converters and reserves."""
     data, rng = wild_site(seed, tremblay), np.random.default_rng([seed, 14])
     step_min, minutes = (int(data["time"][key].removesuffix("min")) for key in ("step", "duration"))
@@ -178,6 +178,8 @@ def wild_equipped_site(seed, overlap=False, tremblay=True):
             kw = link["rated_kw"] * np.array([0, 0.2, 0.6, 1])
             lost_kw = np.cumsum(np.diff(kw, prepend=0) * np.sort(rng.uniform(0, 0.3, 4)))
             link.update(efficiency=1, loss_curve=np.column_stack([kw, lost_kw]))
+    for battery in data["battery"].values():
+        battery["ageing"] = {"a": 2000, "b": -1.5} if ages and maybe() else None
     return data
 
 

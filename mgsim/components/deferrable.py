@@ -16,10 +16,11 @@ from mgsim.dispatch.primitives import Deferrable, Jobs, Primitive
 from mgsim.errors import InputError
 from mgsim.fields import Moment, NonNegative, Positive, SessionsFile, Table, Times, key
 from mgsim.series.calendar import daily_spans
-from mgsim.series.clock import HOUR_S, TimeAxis, to_instant
+from mgsim.series.clock import DAY_S, HOUR_S, TimeAxis, to_instant
 from mgsim.series.files.sessions import Sessions
 
 _NOTICED_KWH = 1e-9
+_NOTICED_PAUSE_S = 14 * DAY_S
 
 
 class DeferrableStatus(NamedTuple):
@@ -77,7 +78,8 @@ class DeferrableTable(OnBus):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self.refuse(
-            (self.daily is None) == (self.sessions is None) and "daily or sessions gives its jobs. Set one of them."
+            self.daily is None and self.sessions is None and "daily or sessions gives its jobs. Set one of them.",
+            None not in (self.daily, self.sessions) and "daily and sessions are both set. Give each a load of its own.",
         )
         return self
 
@@ -146,6 +148,13 @@ class DeferrableTable(OnBus):
                 f"{path} has no job with any energy between {axis.spell(0)} and {axis.spell(axis.steps)}. "
                 "Check time.start and time.duration."
             )
+        if isinstance(self.sessions, SessionsFile) and len((jobs := inputs["jobs"]).kwh):
+            spans = (0, int(jobs.arrival_steps[0])), (int(jobs.departure_s.max()) // axis.step_s, axis.steps)
+            for first, stop in (span for span in spans if (span[1] - span[0]) * axis.step_s > _NOTICED_PAUSE_S):
+                yield (
+                    f"{path} has no session between {axis.spell(first)} and {axis.spell(stop)}. "
+                    f"Check that {self.sessions.file} covers the whole run."
+                )
 
     def _sessions(self, files: Files) -> Sessions:
         if self.daily:

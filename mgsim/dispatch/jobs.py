@@ -170,7 +170,10 @@ def offer_jobs(equipment: Equipment, queues: Queues, place: int) -> None:
     open_step(queue, queues.jobs, queues.order)
     store.rested_soc = -queue.remaining_kwh
     offer_deferrable(equipment.step, queue.port, queue.most_kw, queue.due_kw)
-    equipment.step.ports[queue.port].urgent_kw = queue.urgent_kw
+    port = equipment.step.ports[queue.port]
+    port.urgent_kw = queue.urgent_kw
+    if queue.first_open < queue.stop_open:
+        port.slack_h = max(queues.jobs[queues.order[queue.first_open]].slack_s, 0.0) / HOUR_S
 
 
 @kernel

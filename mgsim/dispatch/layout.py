@@ -76,7 +76,8 @@ def _resume_ageing(
     health, damage, socs = fatigue
     halves = [ageing.cycle_damage(store.life, abs(after - before)) / 2 for before, after in pairwise(socs)]
     reversals["soc"][: len(socs)], reversals["damage"][1 : len(socs)] = socs, np.cumsum(halves)
-    changes = {**store.life._asdict(), **store.faded(health if fades else 1.0).pack._asdict()}
+    pack = store.faded(health if fades else 1.0).pack
+    changes = store.life._asdict() | {key: getattr(pack, key) for key in ("capacity_kwh", "capacity_ah", "b_per_ah")}
     for name, value in {**changes, "health": health, "damage": damage, "reversals": len(socs), "fades": fades}.items():
         state[name] = value
 

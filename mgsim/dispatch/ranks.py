@@ -60,9 +60,13 @@ def rank_of(step: Step, port: Record, block: Record, ranks: Records, is_active: 
 
 @inlined
 def last_resort_price(step: Step, port: Record, block: Record) -> float:
-    """Waiting and a backup cost nothing, but they come in that order however far away they are."""
+    """Waiting and a backup cost nothing, but they come in that order however far away they are.
+
+    Of loads that are equally near, the one with more slack waits first.
+    """
     if block.role == Role.DEFER or block.role == Role.BACKUP:
-        return float(step.tally[0].tie * LINK_TIES * (2 * len(step.buses) if block.role == Role.BACKUP else 0))
+        tolls = 2 * len(step.buses) if block.role == Role.BACKUP else 1 / (1 + port.slack_h)
+        return float(step.tally[0].tie * LINK_TIES * tolls)
     return cash_price(step, port, block) * (_LAST_OF_EQUALS if block.role == Role.OWN_DRAW else 1.0)
 
 

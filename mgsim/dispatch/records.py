@@ -66,6 +66,7 @@ PORT = record(
     top_kw=float,  # the most that a store could give, its backup included
     due_kw=float,  # what a deferrable load loses for good if it does not take it
     urgent_kw=float,  # what it takes whatever its setpoint
+    slack_h=float,  # the least that any of its jobs has
     setpoint_kw=float,  # NaN for none
     # Its bid.
     status=int,

@@ -36,7 +36,7 @@ class DayAhead(Replanning):
 
     def look_ahead(self, step: int, state: State) -> PlanRecord:
         axis, forecast = self.site.axis, self.forecast
-        stop = max(asked := axis.step_after(step, self.horizon), self.last_departure(step))
+        stop = max(asked := axis.step_after(step, self.horizon), self.must_see(step))
         ahead, forecasts = forecast.ahead(step, stop, asked)
         ahead, paid = ahead.aged(state), self.peaks.as_good_as_billed(step, stop, state)
         seen = expecting_the_rest(forecast, ahead, step, state)

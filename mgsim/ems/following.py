@@ -29,6 +29,7 @@ class Plan(NamedTuple):
     first_step: int
     holds: Bools
     """False where the step is known not to go by the plan."""
+    uses_backup: Bools
     setpoint_kw: Floats
     """By port. NaN for a flow that is not cut, and for a bus that dumps nothing."""
     expected: Floats
@@ -38,7 +39,8 @@ class Plan(NamedTuple):
     first_allotment: Ints
 
 
-NO_PLAN = Plan(0, np.zeros(0, bool), np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0, ALLOTMENT), np.zeros(1, np.int64))
+_NO_STEPS, _NO_ROWS = np.zeros(0, bool), np.zeros((0, 0))
+NO_PLAN = Plan(0, _NO_STEPS, _NO_STEPS, _NO_ROWS, _NO_ROWS, np.zeros(0, ALLOTMENT), np.zeros(1, np.int64))
 
 
 def plan_to_follow(site: Site, state: State, schedule: Schedule, first_step: int, holds: Bools) -> Plan:
@@ -63,24 +65,21 @@ def plan_to_follow(site: Site, state: State, schedule: Schedule, first_step: int
     for bus in site.buses:
         kw = schedule.power_kw[bus][:steps]
         setpoint_kw[:, layout.port[bus]] = np.where(kw == 0, np.nan, kw)
-    allotments, holds = _allotments(site, schedule), holds & _spares_backups(site, state, schedule)[:steps]
-    return Plan(
-        first_step, holds, setpoint_kw, expected, allotments, np.searchsorted(allotments["step"], range(steps + 1))
-    )
+    allotments, uses_backup = _allotments(site, schedule), _goes_below_reserve(site, schedule)
+    if uses_backup.any():  # the reserves for a plan are lowered by what load has need of
+        holds = holds & ~_goes_below_reserve(bounded(site, state), schedule)[:steps]
+    first_allotment = np.searchsorted(allotments["step"], range(steps + 1))
+    return Plan(first_step, holds, uses_backup, setpoint_kw, expected, allotments, first_allotment)
 
 
-def _spares_backups(site: Site, state: State, schedule: Schedule) -> Bools:
-    """For each step, whether no battery goes further below its reserve than load has need of."""
-
-    def spares(site: Site) -> Bools:
-        found = np.ones(site.axis.steps, bool)
-        for store in site.batteries:
-            if store.bounds:
-                is_below = schedule.soc[store.name][1:] < store.bounds.soc_reserve - _ROUNDING
-                found &= ~(is_below & (schedule.power_kw[store.name] > 0))
-        return found
-
-    return found if (found := spares(site)).all() else spares(bounded(site, state))
+def _goes_below_reserve(site: Site, schedule: Schedule) -> Bools:
+    """For each step, whether a battery discharges to less than its `soc_reserve`."""
+    found = np.zeros(site.axis.steps, bool)
+    for store in site.batteries:
+        if store.bounds:
+            is_below = schedule.soc[store.name][1:] < store.bounds.soc_reserve - _ROUNDING
+            found |= is_below & (schedule.power_kw[store.name] > 0)
+    return found
 
 
 def _allotments(site: Site, schedule: Schedule) -> Records:
@@ -120,7 +119,7 @@ def decide_by_plan(equipment: Equipment, queues: Queues, plan: Plan, step_number
         if kw == kw:
             apply_setpoint(step, number, kw)
             flowing_kw += abs(kw)
-            if port.primitive == r.STORE:
+            if port.primitive == r.STORE and plan.uses_backup[row]:
                 port.kw = max(port.kw, min(kw, port.top_kw))
     measure_gaps(step)
     if step.tally[0].short_kw + step.tally[0].surplus_kw > NOTICED_KW + _NOTICED_GAP * flowing_kw:

@@ -4,7 +4,10 @@ from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
+import numpy as np
+
 from mgsim.arrays import Floats, each_step
+from mgsim.dispatch.jobs import serve
 from mgsim.dispatch.network import State
 from mgsim.errors import MgsimError, suggest
 from mgsim.forecasting.forecast import Forecast
@@ -60,20 +63,21 @@ class Observation(Mapping[str, Any]):
         """One value per step from this one on, for a number of steps or a duration, up to the run's end.
 
         For a load it is the demand, for PV or wind the output, and for a grid or a generator the price. For a
-        deferrable load it is what the jobs that are known would take if each were served at once.
+        deferrable load it is what the jobs that are known would take if from now on each were served at once.
         """
         site, step = self._plant.site, self._step
         stop = site.axis.step_after(step, parse_duration(ahead)) if isinstance(ahead, str) else step + max(ahead, 1)
         window = self._forecast().ahead(step, min(stop, site.axis.steps))[0]
+        at_once_kw = np.full(window.axis.steps, np.inf)
+        jobs_kw = {load.name: serve(load, self.state, at_once_kw)["kw"] for load in window.deferrables}
         if name == "net_load_kw":
-            return window.net_load_kw()
-        known = {}
+            return window.net_load_kw() + sum(jobs_kw[load.name] + load.wanted_kw for load in window.deferrables)
+        known: dict[str, Any] = jobs_kw
         for component in window.components:
             table, profiles = component.table, component.profiles
             known.update({f"{component.name}.{key}": own for key, own in table.foreseeable(profiles).items()})
             if key := table.FORECAST or table.PRICE:
                 known[component.name] = profiles[key]
-        known.update({load.name: 0.0 - load.wanted_kw for load in window.deferrables})
         if name not in known:
             raise UnknownName(f"there is no forecast of {name!r}. {suggest(name, ['net_load_kw', *known])}")
         return each_step(known[name], window.axis.steps).copy()

@@ -15,7 +15,7 @@ from mgsim.scenario.loading import Scenario
 from mgsim.scenario.site import Site
 from mgsim.series.clock import Duration, parse_duration
 
-LONGEST_REACH = Duration(31, 0)
+LONGEST_REACH, _DAY = Duration(31, 0), Duration(1, 0)
 
 
 class Replanning(BuiltIn):
@@ -34,6 +34,9 @@ class Replanning(BuiltIn):
         spans = (self.site.owner(flow).availability > 0 for flow in self.site.flows if flow.is_controlled)
         changes = [np.flatnonzero(np.diff(is_up)) + 1 for is_up in spans if np.ndim(is_up)]
         self._surprises = np.sort(np.concatenate([[self.site.axis.steps], *changes, forecast.news_steps]))
+        reserves = (store.bounds.soc_reserve for store in self.site.batteries if store.bounds)
+        rises = [np.flatnonzero(np.diff(own) > 0) + 1 for own in reserves if np.ndim(own)]
+        self._rises = np.concatenate([np.zeros(0, np.int64), *rises])
 
     def look_ahead(self, step: int, state: State) -> PlanRecord | None:
         """Makes its bids from this step on, and calls `hold_until` on the way."""
@@ -42,10 +45,12 @@ class Replanning(BuiltIn):
     def next_due(self, step: int) -> int:
         return min(self.site.axis.step_after(step, span) for span in (self.replan, self.horizon))
 
-    def last_departure(self, step: int) -> int:
-        """Of the known jobs that are there before it is due again. To put one off, it has to see all of its stay."""
+    def must_see(self, step: int) -> int:
+        """How far it has to look, whatever its horizon. To put a known job off, it has to see all of its stay. To
+        charge in time, it has to see where a backup rises in the day after it is due again."""
         axis, stop = self.site.axis, self.forecast.last_departure(step, self._due)
-        return min(stop, axis.step_after(step, LONGEST_REACH))
+        rises = self._rises[self._rises < axis.step_after(self._due, _DAY)]
+        return min(max(stop, int(rises.max(initial=-1)) + 1), axis.step_after(step, LONGEST_REACH))
 
     def prepare(self, plant: Plant) -> int:
         if (step := plant.step) >= self._in_force_until:

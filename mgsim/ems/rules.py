@@ -165,10 +165,27 @@ def keep_charging(equipment: Equipment, soc_stop: float) -> None:
             port.status, port.kw = r.ON, port.firm_kw
 
 
+@inlined
+def spare_reserve_kw(equipment: Equipment, bus: Record) -> float:
+    """What units may add on a bus. A battery there holds as reserve all that it takes of that."""
+    if bus.reserve < 0:
+        return inf
+    kw = max(-equipment.step.ports[bus.reserve].kw, 0.0)
+    for port in equipment.step.ports[bus.first_port : bus.stop_port]:
+        if port.primitive == r.STORE and not equipment.stores[port.place].is_deferrable:
+            may_charge = not equipment.stores[port.place].charges_from_renewables
+            kw += port.kw - port.least_kw if may_charge else max(port.kw, 0.0)
+    return float(kw)
+
+
 @merged
 def load_running_units(equipment: Equipment) -> None:
-    """To full power. What the stores do not take of that, each gives back down to where it was."""
-    for unit in equipment.units:
-        port = equipment.step.ports[unit.port]
-        if port.status == r.ON:
-            port.firm_kw, port.kw = port.kw, port.most_kw  # for the rest of the step, that is its minimum load
+    """To full power, as far as a reserve allows. What the stores do not take of that, each gives back."""
+    step = equipment.step
+    for bus in step.buses:
+        room_kw = spare_reserve_kw(equipment, bus)
+        for port in step.ports[bus.first_port : bus.stop_port]:
+            if port.primitive == r.UNIT and port.status == r.ON:
+                port.firm_kw = port.kw  # for the rest of the step, that is its minimum load
+                port.kw = min(port.most_kw, port.kw + room_kw)
+                room_kw -= port.kw - port.firm_kw

@@ -63,8 +63,8 @@ class Stochastic(Replanning):
 
     def look_ahead(self, step: int, state: State) -> None:
         """Even the last step before it looks again has a whole horizon ahead of it."""
-        axis, departure = self.site.axis, min(self.last_departure(step), step + self._most_steps)
-        stop = max(axis.step_after(self._due - 1, self.horizon), self._reach(step), departure)
+        axis, needed = self.site.axis, min(self.must_see(step), step + self._most_steps)
+        stop = max(axis.step_after(self._due - 1, self.horizon), self._reach(step), needed)
         ahead, forecasts = self.forecast.ahead(step, stop, asked := axis.step_after(step, self.horizon))
         ahead, until = ahead.aged(state), self.hold_until(step, ahead)
         centres = self.hindcasts.centres(step, stop, forecasts)

@@ -6,7 +6,8 @@ jobs that do not overlap, any course between the two can be served. For jobs tha
 A battery's **`soc_reserve`** is to be reached at any cost short of shedding, and to be left only for load that nothing
 else can serve. So the horizon is first run by a rule that charges with all that the site has and sheds as little as it
 can. Where even that run is below the reserve, its charge takes the reserve's place. A plan can then keep to its floor
-without shedding for it, and missing the floor can be priced far above any cost.
+without shedding for it, and missing the floor can be priced far above any cost. Where jobs that waited cause
+shedding, the run is made again with that energy served earlier.
 """
 
 from dataclasses import replace
@@ -14,10 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgsim.arrays import Floats, each_step
+from mgsim.arrays import Floats, compact, each_step
 from mgsim.dispatch import orders
 from mgsim.dispatch import records as r
-from mgsim.dispatch.compiler import kernel
+from mgsim.dispatch.compiler import kernel, merged
 from mgsim.dispatch.jobs import serve
 from mgsim.dispatch.joint import lost_from_kw
 from mgsim.dispatch.network import State
@@ -46,6 +47,12 @@ def _charging(*first: list[Move]) -> Order:
 
 _ORDERS = (_charging([orders.WAITING], _REDUCE), _charging(_REDUCE), _charging([orders.WAITING], _REDUCE, _DISCHARGE))
 """Jobs wait for a reserve, or they do not, or other stores are emptied for it too. Each may cause shedding later."""
+_EARLY = orders.order_of(
+    Pass([[orders.GRID], [orders.UNITS], _CHARGE, _DISCHARGE]),
+    Pass([[orders.BACKUP]], is_priced=True),
+    *orders.LAST_RESORT,
+)
+"""A job is served before it is due, from a backup if need be."""
 
 
 class _Run(NamedTuple):
@@ -54,6 +61,17 @@ class _Run(NamedTuple):
     soc: Floats
     """By store, at the start and after each step."""
     power_kw: Floats
+    too_late_kw: Floats
+    """What a deferrable load was due while as much was shed."""
+
+
+class _Aims(NamedTuple):
+    highest_ahead: Floats
+    """By store and step, the highest reserve from then on."""
+    job_levels: Floats
+    """Likewise, the level that a deferrable load reaches even on a backup."""
+    order: Order
+    early: Order
 
 
 def bounded(site: Site, state: State) -> Site:
@@ -66,6 +84,8 @@ def bounded(site: Site, state: State) -> Site:
     runs = [_charged_at_any_cost(site, state, _ORDERS[0])]
     if len(site.stores) > 1 and (runs[0].lost_kw or runs[0].missed_kwh):
         runs += [_charged_at_any_cost(site, state, order) for order in _ORDERS[1:]]
+    if runs[0].too_late_kw.any():
+        runs.append(_charged_at_any_cost(site, state, _ORDERS[0], _levels_ahead_of_losses(site, runs[0])))
     best = min(runs, key=lambda run: run[:2])
     stores = (_within_reach(store, path) if store in waiting else store for store, path in zip(site.stores, best.soc))
     return site.with_primitives([replace(store, safe_kw=kw) for store, kw in zip(stores, best.power_kw)])
@@ -87,52 +107,81 @@ def _within_reach(store: Store, path: Floats) -> Store:
     floor, rested = np.minimum(wanted, path[1:]), path[:-1] * store.pack.retention
     stop = np.where(path[1:] < rested - SOC_ROUNDING, floor, wanted)
     must_charge = (floor > np.append(rested[0], floor[:-1] * store.pack.retention) + SOC_ROUNDING).any()
-    bounds = store.bounds._replace(soc_reserve=_compact(stop), soc_floor=_compact(floor) if must_charge else 0.0)
+    bounds = store.bounds._replace(soc_reserve=compact(stop), soc_floor=compact(floor) if must_charge else 0.0)
     return replace(store, bounds=bounds, is_bounded_for_plan=True)
 
 
-def _compact(values: Floats) -> Floats | float:
-    return float(values[0]) if (values == values[0]).all() else values
+def _levels_ahead_of_losses(site: Site, run: _Run) -> Floats:
+    """By store and step, the level of a deferrable load that takes beforehand what it was due when load was shed."""
+    levels = np.full_like(run.power_kw, -np.inf)
+    for store, own, path, too_late_kw in zip(site.stores, levels, run.soc, run.too_late_kw):
+        if isinstance(store, Deferrable) and store.bounds:
+            lead_kwh, room_kwh = 0.0, store.bounds.soc_max - path[1:]
+            for step in reversed(range(len(own))):
+                lead_kwh = min(lead_kwh, room_kwh[step])
+                own[step], lead_kwh = path[step + 1] + lead_kwh, lead_kwh + too_late_kw[step] * site.axis.step_h
+    return levels
 
 
-def _charged_at_any_cost(site: Site, state: State, order: Order) -> _Run:
+def _charged_at_any_cost(site: Site, state: State, order: Order, job_levels: Floats | None = None) -> _Run:
     """A store that picks its own start begins full."""
     steps, equipment = site.axis.steps, site.layout.equipment(site, state)
     reserves = np.zeros((len(site.stores), steps))
     for store, own, reserve in zip(site.stores, equipment.stores, reserves):
         own["soc"] = store.pack.soc_max if store.cyclic else own["soc"]
         reserve[:] = store.bounds.soc_reserve if store.bounds and store in site.batteries else -np.inf
-    soc, power_kw = np.tile(equipment.stores["soc"][:, None], steps + 1), np.zeros_like(reserves)
     highest_ahead = np.maximum.accumulate(reserves[:, ::-1], axis=1)[:, ::-1].copy()
-    lost_kw = charge_at_any_cost(equipment, order, highest_ahead, soc, power_kw)
+    aims = _Aims(highest_ahead, np.full_like(reserves, -np.inf) if job_levels is None else job_levels, order, _EARLY)
+    soc = np.tile(equipment.stores["soc"][:, None], steps + 1)
+    run = _Run(0.0, 0.0, soc, np.zeros_like(reserves), np.zeros_like(reserves))
+    lost_kw = charge_at_any_cost(equipment, aims, run)
     missed_kwh = np.maximum(reserves - soc[:, 1:], 0).sum(axis=1) @ equipment.stores["capacity_kwh"]
-    return _Run(round(lost_kw, 6), round(float(missed_kwh), 6), soc, power_kw)
+    return run._replace(lost_kw=round(lost_kw, 6), missed_kwh=round(float(missed_kwh), 6))
+
+
+@merged
+def start_charging(equipment: Equipment, highest_ahead: Floats, row: int) -> None:
+    """Every unit runs, and every store takes all that it can."""
+    for unit in equipment.units:
+        port = equipment.step.ports[unit.port]
+        if port.may_run:
+            port.status, port.kw = r.ON, port.firm_kw
+    for place in range(len(equipment.stores)):
+        port = equipment.step.ports[equipment.stores[place].port]
+        port.kw = port.least_kw
+        if equipment.stores[place].rested_soc < highest_ahead[place, row] + SOC_ROUNDING:
+            port.setpoint_kw = port.kw
+
+
+@merged
+def serve_jobs_early(equipment: Equipment, aims: _Aims, row: int) -> None:
+    for place in range(len(equipment.stores)):
+        store = equipment.stores[place]
+        port = equipment.step.ports[store.port]
+        kw = max((store.rested_soc - aims.job_levels[place, row]) / store.step_h, port.least_kw)
+        if store.is_deferrable and kw < port.kw:
+            port.kw = kw
+            settle(equipment.step, aims.early)
 
 
 @kernel
-def charge_at_any_cost(equipment: Equipment, order: Order, highest_ahead: Floats, soc: Floats, kw: Floats) -> float:
-    """Fills in each store's power in each step, and its charge after it. Returns the sum of the kW that are shed."""
-    step, lost_kw = equipment.step, 0.0
-    for row in range(highest_ahead.shape[1]):
+def charge_at_any_cost(equipment: Equipment, aims: _Aims, run: _Run) -> float:
+    """Fills in the arrays of the run. Returns the sum of the kW that are shed."""
+    step, total_kw = equipment.step, 0.0
+    for row in range(run.power_kw.shape[1]):
         offer_ports(equipment, row)
         offer_limits(equipment, row)
-        for unit in equipment.units:
-            port = step.ports[unit.port]
-            if port.may_run:
-                port.status, port.kw = r.ON, port.firm_kw
-        for place in range(len(equipment.stores)):
-            port = step.ports[equipment.stores[place].port]
-            port.kw = port.least_kw
-            if equipment.stores[place].rested_soc < highest_ahead[place, row] + SOC_ROUNDING:
-                port.setpoint_kw = port.kw
-        settle(step, order)
+        start_charging(equipment, aims.highest_ahead, row)
+        settle(step, aims.order)
+        serve_jobs_early(equipment, aims, row)
+        lost_kw = 0.0
         for number in range(step.buses[-1].stop_port):
             lost_from = lost_from_kw(step, step.ports[number])
             lost_kw += min(max(step.ports[number].kw, lost_from), 0.0) - lost_from
             advance(equipment, number, row)
         for place in range(len(equipment.stores)):
-            soc[place, row + 1], kw[place, row] = (
-                equipment.stores[place].soc,
-                step.ports[equipment.stores[place].port].kw,
-            )
-    return lost_kw
+            port = step.ports[equipment.stores[place].port]
+            run.soc[place, row + 1], run.power_kw[place, row] = equipment.stores[place].soc, port.kw
+            run.too_late_kw[place, row] = min(lost_kw, port.due_kw)
+        total_kw += lost_kw
+    return total_kw

@@ -20,6 +20,9 @@ from mgsim.scheduling.curves import Choices, Curves, adopt, trace_curves
 from mgsim.scheduling.goals import allowed_course, goal_miss_per_kwh
 from mgsim.scheduling.steps import ALLOWANCE, MODE, POSITION, Workspace, dispatch_all, make_due, survey
 
+TRADING_BUSES = 10
+"""A group trades with so many, which keeps the work linear in a large network."""
+
 Mode = tuple[int, int, int]
 """A status, and the first block and the one after the last."""
 

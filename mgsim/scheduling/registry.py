@@ -28,7 +28,7 @@ def _built_in(name: str, options: Any) -> Any:
     return PopulationMethod(name, options)
 
 
-def _overlapping(scenario: Scenario) -> list[str]:
+def overlapping_jobs(scenario: Scenario) -> list[str]:
     site = scenario.site
     return [f"the jobs of {site.owner(load).path}, which overlap" for load in site.deferrables if load.has_overlap]
 
@@ -37,7 +37,7 @@ def _keys_that_need_milp(scenario: Scenario) -> list[str]:
     """A population method has no genes for prices at the margin, and searches several peaks at once poorly.
     Neither it nor `dp` has a state for each of several jobs."""
     name = scenario.spec.ems.scheduler
-    keys = _overlapping(scenario) if name == "dp" or name in OPTIMISERS else []
+    keys = overlapping_jobs(scenario) if name == "dp" or name in OPTIMISERS else []
     if name not in OPTIMISERS:
         return keys
     site, tariffs = scenario.site, [(flow, flow.tariff) for flow in scenario.site.billed if flow.tariff]
@@ -61,7 +61,7 @@ def make_scheduler(scenario: Scenario, own: object = None) -> Scheduler:
         if (kind := (name, min(len(scenario.site.stores), 2), bool(scenario.site.limits))) not in _WARM:
             built_in.warm_up(Problem(scenario.site.window(0, 1), scenario.site.initial_state(), 0))
             _WARM.add(kind)
-    elif keys := listing(_overlapping(scenario), 5):
+    elif keys := listing(overlapping_jobs(scenario), 5):
         warn(
             f"Problem.decode takes {keys}, as one pool. A plan that no order of them can serve then loses energy, "
             "and costs more than it said. milp plans each job."

@@ -11,9 +11,10 @@ import pandas as pd
 
 from mgsim.analysis.summary import flatten
 from mgsim.arrays import Floats
-from mgsim.errors import InputError, suggest, warn
+from mgsim.errors import InputError, listing, suggest, warn
 from mgsim.scenario.loading import Scenario, Source, as_scenario
 from mgsim.scheduling.problem import Problem
+from mgsim.scheduling.registry import overlapping_jobs
 from mgsim.scheduling.schedule import Schedule, unserved_kwh
 from mgsim.scheduling.trade_offs import Limits, exact_plan, front_among, points_of, searched_plans
 from mgsim.search import fronts
@@ -56,6 +57,9 @@ def pareto(
         raise InputError(f'uncertainty is "ut" or "rut", not {uncertainty!r}.')
     if points is not None and not 2 <= points <= 10_000:
         raise InputError(f"points is {points}, but it is a whole number from 2 to 10,000.")
+    if method != "exact" and (jobs := overlapping_jobs(scenario)):
+        warn(f"{method} cannot plan for {listing(jobs, 5)}, so the front is the exact one.")
+        method = "exact"
     if method == "exact" and scenario.site.has_tremblay:
         warn("with a Tremblay battery the exact front is planned on the nearest energy model, so it is not proven.")
     with WorkerPool(scenario, workers, cluster, progress) as pool:

@@ -26,6 +26,13 @@ def test_only_an_outage_uses_the_backup(how):
     assert run.summary["components"]["store"]["hours_below_reserve"] == 1
 
 
+@pytest.mark.parametrize("how", [*RULES, *PLANNERS, Asks(store=99)])
+def test_a_battery_that_ages_keeps_its_backup(how):
+    run = run_by(site(HOME, battery__store__ageing={"a": 100, "b": -1.5}), how)
+    assert column(run, "store", "soc")[-1] == pytest.approx(0.5, abs=1e-3)
+    assert run.summary["components"]["store"]["hours_below_reserve"] == 0
+
+
 @pytest.mark.parametrize("how", RULES)
 def test_rules_refill_it_from_a_surplus_only(how):
     run = run_by(site(HOME, battery__store__soc_initial=0.1, pv__roof__available_kw=hourly(0, 5, 0, 0)), how)
@@ -48,6 +55,13 @@ def test_a_plan_charges_for_a_storm_in_the_cheap_hour(how):
         site(HOME, battery__store=store, load__house__demand_kw=0, grid__utility__import_price_per_kwh=prices), how
     )
     assert column(run, "utility") == pytest.approx([0, 8, 0, 0], abs=0.1)
+
+
+@pytest.mark.parametrize("how", PLANNERS)
+def test_a_plan_charges_for_a_rise_just_beyond_its_horizon(how):
+    store = {"capacity_kwh": 10, "charge_kw": 3, "soc_initial": 0, "soc_reserve": hourly(0, 0, 0.8, 0.8)}
+    run = run_by(site(HOME, battery__store=store, ems={"horizon": "2h", "replan": "2h"}), how)
+    assert column(run, "store", "soc")[2] == pytest.approx(0.8, abs=1e-3)
 
 
 @pytest.mark.parametrize("how", PLANNERS)

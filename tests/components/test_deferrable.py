@@ -66,6 +66,29 @@ def test_a_job_waits_before_load_is_shed(how):
     assert column(run, "cars") == [-4, -4, -4, 0] and run.summary["unserved_kwh"] == 0
 
 
+@pytest.mark.parametrize("how", RULES)
+@pytest.mark.parametrize("name", ["a", "z"])
+def test_of_two_loads_the_one_with_more_slack_waits_whatever_its_name(how, name):
+    pump = {"max_kw": 10, "daily": {"kwh": 10, "hours": "0-4"}}
+    run = run_by(garage((0, 2, 10), grid__utility__import_kw=5, **{f"deferrable__{name}": pump}), how)
+    assert column(run, "cars") == [-5, -5, 0, 0] and column(run, name) == [0, 0, -5, -5]
+
+
+@pytest.mark.parametrize("how", ["dp", "milp"])
+def test_a_plan_serves_a_job_early_from_a_backup_rather_than_lose_its_energy(how):
+    """The grid is back for the last hour, which gives 4 of the 7 kWh. The battery gives 2 kW at most."""
+    store = {"capacity_kwh": 10, "discharge_kw": 2, "soc_initial": 0.5, "soc_final": "free", "soc_reserve": 0.5}
+    outage = {"values": [0, 0, 1, 1]}
+    run = run_by(garage((0, 3, 7), max_kw=4, battery__store=store, grid__utility__available=outage), how)
+    assert run.summary["unserved_kwh"] < 1e-6 and column(run, "store", "soc")[1] == pytest.approx(0.2)
+
+
+def test_size_says_when_its_winner_drops_demand():
+    scenario = garage((0, 4, 20), economics={"years": 10, "discount_rate": 0}, ems__strategy="battery_first")
+    with pytest.warns(mgsim.MgsimWarning, match="in the best design, .*16 kWh in all, is dropped"):
+        mgsim.size(scenario, {"deferrable.cars.max_kw": {1, 5, 10}}, workers=1)
+
+
 def test_the_run_s_ends_cut_a_job_and_energy_beyond_its_stay_is_dropped():
     scenario = garage((-3, 1, 8), (1, 2, 25), (2, 2, 1), (3, 5, 12))
     assert run_by(scenario, "battery_first").summary["demand_kwh"] == pytest.approx(2 + 10 + 0 + 6)
@@ -137,6 +160,19 @@ def test_a_strategy_sees_what_its_jobs_can_take_must_take_and_need():
     with mgsim.Simulation(garage((0, 1.5, 12), (0, 4, 3))) as simulation:
         cars = simulation.now["cars"]
         assert (cars.min_kw, cars.max_kw, cars.demand_kw, cars.remaining_kwh) == pytest.approx((-13, -7, 13, 15))
+
+
+def test_the_forecast_of_a_job_that_has_waited_has_what_it_still_needs():
+    with mgsim.Simulation(garage((0, 4, 15), load__house__demand_kw=1)) as simulation:
+        simulation.step({"cars": -2})
+        assert simulation.now.forecast("cars").tolist() == [10, 3, 0]
+        assert simulation.now.forecast("net_load_kw").tolist() == [11, 4, 1]
+
+
+def test_a_front_of_jobs_that_overlap_is_the_exact_one():
+    with pytest.warns(mgsim.MgsimWarning, match="so the front is the exact one"):
+        front = mgsim.pareto(garage((0, 4, 15), (2, 3, 5)), "mojaya", workers=1)
+    assert front["objective"].iloc[0] == pytest.approx(1 + 1.5 + 1)
 
 
 def test_an_agent_can_make_a_job_wait():

@@ -62,6 +62,22 @@ def test_a_battery_holds_what_it_can_keep_up_and_shedding_does_not_help(how):
     assert (summary["reserve_shortfall_kwh"], summary["unserved_kwh"]) == pytest.approx((4, 0))
 
 
+@pytest.mark.parametrize(("bus", "kw"), [("main", 100), ("dc", 94)])
+def test_cycle_charging_gives_up_no_reserve_to_charge_a_battery_on_another_bus(bus, kw):
+    store = {"bus": bus, "capacity_kwh": 500, "soc_initial": 0}
+    link = {"from": "main", "to": "dc", "rated_kw": 100}
+    run = run_by(site(ISLAND, battery__store=store, link__inverter=link, reserve__main__kw=6), "cycle_charging")
+    assert column(run, "large") == [kw] and run.summary["reserve_shortfall_kwh"] == 0
+
+
+def test_size_buys_enough_to_hold_the_reserve():
+    """90 kW of load and 18 of reserve need 108. Without the reserve, 90 would do."""
+    keys = {"reserve__main__load_share": 0.2, "generator__large__capital__cost_per_kw": 500}
+    scenario = site(ISLAND, economics={"years": 10, "discount_rate": 0}, ems__strategy="load_following", **keys)
+    table = mgsim.size(scenario, {"generator.large.rated_kw": {90, 100, 110, 120}}, workers=1)
+    assert table.loc[table["feasible"], "generator.large.rated_kw"].tolist() == [110, 120]
+
+
 def test_a_need_that_was_wrongly_forecast_is_held_all_the_same():
     scenario = site(
         ISLAND, time__duration="2h", generator__small=SMALL, reserve__main__kw={"values": [20, 20], "forecast": 0}

@@ -16,14 +16,29 @@ def test_a_reckless_strategy_breaks_nothing(seed):
 
 @pytest.mark.parametrize("seed", range(80))
 def test_nor_does_it_touch_a_backup_charge_an_absent_car_or_gain_from_a_converter(seed):
-    scenario = mgsim.load_scenario(wild_equipped_site(seed, overlap=seed % 2))
+    scenario = mgsim.load_scenario(wild_equipped_site(seed, overlap=seed % 2, ages=True))
     assert_lawful(scenario, mgsim.simulate(scenario, Reckless(seed)))
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
 @pytest.mark.parametrize("seed", EQUIPPED_SEEDS)
 def test_every_strategy_keeps_the_laws_of_the_equipment_on_wrong_forecasts_too(seed, strategy):
-    data = wild_equipped_site(seed, overlap=seed % 4 == 3)
+    data = wild_equipped_site(seed, overlap=seed % 4 == 3, ages=True)
+    scenario = mgsim.load_scenario(data, {"forecast.method": "noisy" if seed % 2 else "perfect"})
+    assert_lawful(scenario, mgsim.simulate(scenario, strategy))
+
+
+BACKUP_SEEDS = [
+    seed
+    for seed, data in enumerate(map(wild_equipped_site, range(200)))
+    if len(data["link"]) <= 1 == len(data["battery"]) and all(own["soc_reserve"] for own in data["battery"].values())
+]
+
+
+@pytest.mark.parametrize("strategy", ["day_ahead", "stochastic"])
+@pytest.mark.parametrize("seed", BACKUP_SEEDS[:12])
+def test_plans_use_a_lone_battery_s_backup_only_for_load(seed, strategy):
+    data = wild_equipped_site(seed, ages=True) | {"deferrable": {}}
     scenario = mgsim.load_scenario(data, {"forecast.method": "noisy" if seed % 2 else "perfect"})
     assert_lawful(scenario, mgsim.simulate(scenario, strategy))
 

@@ -23,11 +23,10 @@ from mgsim.scheduling.dp.grouping import Group
 from mgsim.scheduling.dp.lattice import NEVER, Statuses
 from mgsim.scheduling.dp.passes import Outcome, Passes
 from mgsim.scheduling.dp.statuses import joint_statuses
-from mgsim.scheduling.horizon import NO_STORE, Horizon
+from mgsim.scheduling.horizon import NO_STORE, TRADING_BUSES, Horizon
 from mgsim.scheduling.schedule import Schedule, goal_penalty, priced, unserved_kwh
 
 _MOST_VISITS = 5
-_TRADING_BUSES = 10  # a group trades with so many, which keeps the work linear in a large network
 _WORTH_ANOTHER_LOOK = 1e-4  # as a share of what a bus costs
 
 
@@ -68,7 +67,7 @@ class Descent:
                 near = {other for bus in groups[number].buses for other in on_bus[bus]} - queued - {number}
                 waiting.extend(again := sorted(other for other in near if visits[other] < _MOST_VISITS))
                 queued.update(again)
-        if len(self.site.buses) > _TRADING_BUSES:
+        if len(self.site.buses) > TRADING_BUSES:
             self.horizon.dispatched(self.plan)
 
     def improve(self, group: Group) -> bool:
@@ -94,7 +93,7 @@ class Descent:
         units = [site.units[switch.unit] for switch in group.switches if switch.unit is not None]
         choices, first_setting = horizon.choices(place, group.switches)
         statuses = joint_statuses(units, horizon.state, site.cost_weight, first_setting, horizon.steps)
-        buses = {*site.reach(group.buses[0], _TRADING_BUSES), *(() if place is None else [site.stores[place].bus])}
+        buses = {*site.reach(group.buses[0], TRADING_BUSES), *(() if place is None else [site.stores[place].bus])}
         return Visit(place, units, choices, statuses, buses)
 
     def count(self, statuses: Statuses, settings: int) -> None:

@@ -24,7 +24,7 @@ from mgsim.scheduling.dp.lattice import Lattice, levels_in_reach
 from mgsim.scheduling.dp.recursion import recursion_for
 from mgsim.scheduling.dp.statuses import joint_statuses, status_codes
 from mgsim.scheduling.goals import goal_miss_per_kwh, lost_load_prices
-from mgsim.scheduling.horizon import NO_STORE, Horizon
+from mgsim.scheduling.horizon import NO_STORE, TRADING_BUSES, Horizon
 from mgsim.scheduling.margins import price_shifts
 from mgsim.scheduling.peaks import WINDOW_AHEAD, billings
 from mgsim.scheduling.steps import POSITION
@@ -40,7 +40,6 @@ MOST_VALUES = 20_000_000
 _LATER = 0.9
 """Load that is lost later counts this much of load that is lost now, so that none is shed to save energy for itself."""
 _FEWEST_LEVELS = 11
-_TRADING_BUSES = 10
 _BANDS = 5
 """Of charge, in each of which a store's losses are taken to be the same."""
 _FINEST = 4
@@ -160,7 +159,7 @@ class Valuation:
                 self._allow(ahead, course.peak_kw)
                 if (is_store := group.store is not None) not in plans:
                     plans[is_store] = self._plan(course, group)
-                buses = {*self.site.reach(group.bus, _TRADING_BUSES), *(switch.bus for switch in group.switches)}
+                buses = {*self.site.reach(group.bus, TRADING_BUSES), *(switch.bus for switch in group.switches)}
                 with horizon.within(buses):
                     curves = horizon.curves_for_any_charge(plans[is_store], choices)
             statuses = joint_statuses(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mgsim.analysis.tracing import Rows
-from mgsim.arrays import Bools, Floats, Ints
+from mgsim.arrays import Bools, Floats, Ints, compact
 from mgsim.components.component import Component
 from mgsim.components.kind import Context
 from mgsim.components.registry import KINDS
@@ -77,12 +77,8 @@ def _component(
     inputs: dict[str, Any] = {key: form if isinstance(form, float) else 1.0 for key, form, _ in table.series_forms()}
     inputs.update({table.FORECAST: logged[table.FORECAST]} if table.FORECAST else {})
     profiles = table.profiles(inputs, axis)
-    known = {key: _compact(own) for key, own in table.restored(profiles, logged).items()}
+    known = {key: compact(own) for key, own in table.restored(profiles, logged).items()}
     return Component(name, kind, table, {**profiles, **known}, context)
-
-
-def _compact(values: Floats) -> Floats | float:
-    return float(values[0]) if (values == values[0]).all() else values
 
 
 def _without_pandas(value: Any) -> Any:

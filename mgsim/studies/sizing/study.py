@@ -47,7 +47,8 @@ class Constraints:
     def judge(self, summary: Mapping[str, Any] | None) -> Result:
         if summary is None:
             return Result()
-        unserved = summary["unserved_kwh"] / summary["demand_kwh"] if summary["demand_kwh"] else 0.0
+        short_kwh = max(summary["unserved_kwh"], summary["reserve_shortfall_kwh"])
+        unserved = short_kwh / summary["demand_kwh"] if summary["demand_kwh"] else 0.0
         not_renewable = self.min_renewable - (summary["renewable_share"] or 0.0) if self.min_renewable else nan
         return Result(summary["net_present_cost"], (unserved - self.max_unserved if unserved else nan, not_renewable))
 
@@ -69,8 +70,8 @@ def size(
     """Every design that was tried, the best first, as `sweep` gives them, with `feasible` and its `architecture`.
 
     In `vary` a pair of numbers is a range. A set, or a list of any other length, is a catalogue. A design may leave
-    the share `max_unserved` of the demand unserved, and must reach a `renewable_share` of `min_renewable`. At most
-    `evaluations` are run, by default 250 for each key.
+    the share `max_unserved` of the demand unserved, and lack as much operating reserve. It must reach a
+    `renewable_share` of `min_renewable`. At most `evaluations` are run, by default 250 for each key.
 
     The search is repeated for each combination of the values in `sensitivity`, and the table then has them one after
     the other, numbered in `case`. With `save`, each winner is written as a scenario, whose path is in `scenario`.
@@ -166,7 +167,9 @@ def _warn_of(tried: Sequence[Tried], scenario: Scenario, axes: Sequence[Axis], c
     best, where = tried[0], "".join(f"with {key} = {value}, " for key, value in case.items())
     unserved, renewable = (miss > 0 and best.result.violation > 0 for miss in best.result.misses)
     if unserved:
-        warn(f"{where}no design that was tried serves enough of the demand. Widen the ranges, or raise --max-unserved.")
+        lacks_reserve = best.summary["unserved_kwh"] < best.summary["reserve_shortfall_kwh"]
+        what = "serves enough of the demand" + " and holds its reserve" * lacks_reserve
+        warn(f"{where}no design that was tried {what}. Widen the ranges, or raise --max-unserved.")
     if renewable:
         warn(f"{where}no design that was tried is renewable enough. Widen the ranges, or lower --min-renewable.")
     if failed := [own.error for own in tried if own.error]:
@@ -177,6 +180,9 @@ def _warn_of(tried: Sequence[Tried], scenario: Scenario, axes: Sequence[Axis], c
                 f"{where}the best design has {axis.key} on the edge of its range, at the {edge}, "
                 f"so a {'larger' if edge == 'top' else 'smaller'} one may be better still."
             )
+    winner = scenario.with_values({**case, **{axis.key: value for axis, value in zip(axes, best.design)}})
+    for message in (text for text in winner.warnings if text not in scenario.warnings):
+        warn(f"{where}in the best design, {message}")
     for message in unlike_in(best.summary, scenario):
         warn(where + message)
 
