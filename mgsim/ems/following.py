@@ -119,7 +119,7 @@ def decide_by_plan(equipment: Equipment, queues: Queues, plan: Plan, step_number
         if kw == kw:
             apply_setpoint(step, number, kw)
             flowing_kw += abs(kw)
-            if port.primitive == r.STORE and plan.uses_backup[row]:
+            if port.primitive == r.STORE and (plan.uses_backup[row] or equipment.stores[port.place].is_deferrable):
                 port.kw = max(port.kw, min(kw, port.top_kw))
     measure_gaps(step)
     if step.tally[0].short_kw + step.tally[0].surplus_kw > NOTICED_KW + _NOTICED_GAP * flowing_kw:

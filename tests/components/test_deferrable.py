@@ -83,6 +83,15 @@ def test_a_plan_serves_a_job_early_from_a_backup_rather_than_lose_its_energy(how
     assert run.summary["unserved_kwh"] < 1e-6 and column(run, "store", "soc")[1] == pytest.approx(0.2)
 
 
+@pytest.mark.parametrize("how", ["dp", "milp", "jaya"])
+def test_a_plan_that_drops_a_cheap_job_to_save_charge_is_followed(how):
+    """In an outage, 5 kWh serve the house in the last hour and not the job that is due in the first."""
+    keys = {"battery__store": {"capacity_kwh": 5, "soc_initial": 1, "soc_final": "free"}, "grid__utility__import_kw": 0}
+    scenario = garage((0, 1, 5), load__house__demand_kw={"values": [0, 0, 0, 5]}, **keys)
+    run = mgsim.schedule(scenario.with_values({"deferrable.cars.unserved_cost_per_kwh": 1}), how)
+    assert run.summary["objective"] == pytest.approx(5, abs=1e-3)
+
+
 def test_size_says_when_its_winner_drops_demand():
     scenario = garage((0, 4, 20), economics={"years": 10, "discount_rate": 0}, ems__strategy="battery_first")
     with pytest.warns(mgsim.MgsimWarning, match="in the best design, .*16 kWh in all, is dropped"):
