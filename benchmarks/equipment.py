@@ -3,14 +3,13 @@
 import os
 from functools import partial
 from pathlib import Path
-from time import perf_counter
 
 import numpy as np
 import pandas as pd
 
 import mgsim
 from benchmarks.measure import against_idle, in_a_process, show
-from benchmarks.sites import equipped_site
+from benchmarks.sites import billed_site, crowded_site, equipped_site
 
 
 def garages(demand_charge: bool) -> mgsim.Scenario:
@@ -39,6 +38,11 @@ def _made_up_sessions() -> Path:
 
 
 def main() -> None:
+    _sessions()
+    _gaps()
+
+
+def _sessions() -> None:
     for demand_charge in (False, True):
         scenario = garages(demand_charge)
         label = f"{scenario.name}, with a demand charge" if demand_charge else scenario.name
@@ -47,12 +51,22 @@ def main() -> None:
         work = f"mgsim.simulate(garages({demand_charge}), output='cars.h5').summary"
         peak_mb = in_a_process("from benchmarks.equipment import garages", work)[2]
         show("its peak memory", f"{peak_mb:.0f} MB", "under 500", peak_mb < 500)
-    for count, buses, step_min in ((100, 1, 60), (25, 1, 15), (16, 3, 60)):
-        sites = [equipped_site(seed, buses, step_min) for seed in range(1000, 1000 + count)]
+
+
+def _gaps() -> None:
+    seeds = range(5000, 5200)
+    groups = {
+        "of one bus": [equipped_site(seed) for seed in seeds],
+        "at 15 minutes": [equipped_site(seed, step_min=15) for seed in seeds[:25]],
+        "with two jobs and two batteries": [crowded_site(seed) for seed in seeds[:60]],
+        "with a demand charge": [site for site in map(billed_site, seeds) if site["grid"]],
+        "of three buses": [equipped_site(seed, 3) for seed in seeds[:16]],
+    }
+    for label, sites in groups.items():
         bounds = np.array([mgsim.schedule(site, "milp").summary["bound"] for site in sites])
-        mgsim.schedule(sites[0], "dp")
-        began = perf_counter()
-        gaps = (np.array([mgsim.schedule(site, "dp").summary["objective"] for site in sites]) - bounds) / np.abs(bounds)
-        figures = f"median {np.median(gaps):.3%}, worst {gaps.max():.2%}, {(perf_counter() - began) / count:.2f} s each"
+        plans = [mgsim.schedule(site, "dp").summary for site in sites]
+        gaps = (np.array([plan["objective"] for plan in plans]) - bounds) / np.abs(bounds)
+        seconds = np.median([plan["solve_seconds"] for plan in plans])
+        figures = f"median {np.median(gaps):.3%}, worst {gaps.max():.2%}, {seconds:.2f} s each"
         is_met = bool(np.median(gaps) <= 0.003 and gaps.max() <= 0.02)
-        show(f"dp on {count} sites of {buses} bus(es) at {step_min} min", figures, "0.3 % and 2 %", is_met)
+        show(f"dp on {len(sites)} sites {label}", figures, "0.3 % and 2 %", is_met)

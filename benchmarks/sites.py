@@ -85,6 +85,25 @@ def equipped_site(seed: int, buses: int = 1, step_min: int = 60) -> dict[str, An
     return site
 
 
+def crowded_site(seed: int) -> dict[str, Any]:
+    """An `equipped_site` that also has the job and the battery of another, at half its own scale."""
+    site, other = equipped_site(seed), equipped_site(seed + 50_000)
+    scale = max(site["load"]["load0"]["demand_kw"]) / max(other["load"]["load0"]["demand_kw"]) / 2
+    job, battery = other["deferrable"]["job0"], other["battery"]["battery0"]
+    job["max_kw"], job["daily"]["kwh"] = scale * job["max_kw"], scale * job["daily"]["kwh"]
+    battery.update({key: scale * battery[key] for key in ("capacity_kwh", "charge_kw", "discharge_kw")})
+    site["deferrable"]["pump"], site["battery"]["second"] = job, battery
+    return site
+
+
+def billed_site(seed: int) -> dict[str, Any]:
+    """An `equipped_site` whose grid, if it has one, has a day's share of a demand charge."""
+    site = equipped_site(seed)
+    for grid in site["grid"].values():
+        grid["demand_charge"] = {"price_per_kw": np.random.default_rng(seed).uniform(0.2, 2), "window": "1h"}
+    return site
+
+
 def _battery(rng: np.random.Generator, size_kw: float) -> dict[str, Any]:
     power_kw = size_kw * rng.uniform(0.25, 0.9)
     return {
