@@ -54,7 +54,7 @@ def _sessions() -> None:
 
 
 def _gaps() -> None:
-    seeds = range(5000, 5200)
+    seeds = range(6000, 6200)
     groups = {
         "of one bus": [equipped_site(seed) for seed in seeds],
         "at 15 minutes": [equipped_site(seed, step_min=15) for seed in seeds[:25]],

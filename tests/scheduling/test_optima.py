@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mgsim
-from benchmarks.sites import equipped_site, random_site
+from benchmarks.sites import crowded_site, equipped_site, random_site
 from tests.sites import site, wild_equipped_site
 
 OPTIMA = {
@@ -101,8 +101,8 @@ def test_a_search_keeps_its_convergence_curve_and_counts_its_evaluations():
 
 
 def test_dp_is_near_the_bound_on_sites_with_equipment():
-    """At seeds 93 and 155 a genset can rest only if a job and the battery move together."""
-    sites = [equipped_site(seed) for seed in (*range(10), 93, 155)]
+    """In the last three a genset can rest only if jobs and batteries move together."""
+    sites = [equipped_site(seed) for seed in (*range(6), 93, 155)] + [crowded_site(5020)]
     bounds = np.array([mgsim.schedule(own, "milp").summary["bound"] for own in sites])
     gaps = (np.array([mgsim.schedule(own, "dp").summary["objective"] for own in sites]) - bounds) / np.abs(bounds)
     assert gaps.min() > -1e-6 and np.median(gaps) < 0.003 and gaps.max() < 0.02

@@ -195,14 +195,14 @@ class Descent:
     def take(self, other: "Descent") -> None:
         self.plan, self.stores, self.store_cost, self.paths = other.plan, other.stores, other.store_cost, other.paths
 
-    def perturbed(self, running: Sequence[int], resting: int | None = None) -> "Descent":
-        """A copy with the units at these places on where they may be, and perhaps a store at rest."""
+    def perturbed(self, units: Sequence[int], running: bool = True, resting: int | None = None) -> "Descent":
+        """A copy with the units at these places on, or off, where they may be, and perhaps a store at rest."""
         other = self.with_plan(copied(self.plan))
         if resting is not None:
             other.paths.pop(name := self.site.stores[resting].name, None)
             own, other.store_cost[resting] = other.plan[:, self.horizon.layout.port[name]], np.inf
             own["kw"] = own["due_kw"] = 0.0
-        self.horizon.switch_units(other.plan, running, running=True)
+        self.horizon.switch_units(other.plan, units, running)
         self.horizon.dispatched(other.plan)
         return other
 

@@ -17,13 +17,13 @@ from mgsim.scheduling.dp.passes import Outcome, Passes
 from mgsim.scheduling.dp.shifts import Reach, Shifts, can_shift
 
 _WIDE, _FINE = 2, 8  # in cells for a step at full power
-_JOB_REACHES = (Reach(_WIDE, 2.0), Reach(_FINE, 0.5))
+_JOB_REACHES = (Reach(_WIDE, 2.0), Reach(2 * _WIDE, 1.5), Reach(_FINE, 0.5))
 _BATTERY_REACHES = (Reach(_WIDE, 1.0),)
 _REFINING = 4
 _REACHES_WITHOUT_UNITS = tuple(Reach(_FINE * _REFINING**count, 0.0) for count in range(3))
 _WORTH_REFINING = 0.002  # what a cell's energy may cost, as a share of the plan's cost
 _MOST_ROUNDS = 3
-_LEVELS = 31
+_LEVELS = 61
 
 
 class Trial(NamedTuple):

@@ -47,7 +47,19 @@ def best_descent(horizon: Horizon, levels: int, work_per_bus: int) -> Descent:
     best = _with_units_kept_on(best, groups, _RESERVE_SHARE * budget)
     if site.has_side_constraints:
         shift_stores(best, groups, _SHIFTING_SHARE * budget)
+        best = _with_units_stopped(best, groups, _SHIFTING_SHARE * budget)
     return best
+
+
+def _with_units_stopped(best: Descent, groups: Sequence[Group], budget: int) -> Descent:
+    """The stores first do all that they can without them, and so together find what no one of them would."""
+    if not (best.site.units and len(best.site.stores) > 1 and best.work < 2 * budget):
+        return best
+    trial = best.perturbed(range(len(best.site.units)), running=False)
+    trial.run(list({group.store: group._replace(switches=()) for group in groups}.values()))
+    trial.run(groups)
+    shift_stores(trial, groups, budget)
+    return best.better_of(trial)
 
 
 def _with_stores_rested(best: Descent, groups: Sequence[Group], budget: int) -> Descent:
