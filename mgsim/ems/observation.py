@@ -4,10 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
-import numpy as np
-
 from mgsim.arrays import Floats, each_step
-from mgsim.dispatch.jobs import serve
 from mgsim.dispatch.network import State
 from mgsim.errors import MgsimError, suggest
 from mgsim.forecasting.forecast import Forecast
@@ -68,8 +65,7 @@ class Observation(Mapping[str, Any]):
         site, step = self._plant.site, self._step
         stop = site.axis.step_after(step, parse_duration(ahead)) if isinstance(ahead, str) else step + max(ahead, 1)
         window = self._forecast().ahead(step, min(stop, site.axis.steps))[0]
-        at_once_kw = np.full(window.axis.steps, np.inf)
-        jobs_kw = {load.name: serve(load, self.state, at_once_kw)["kw"] for load in window.deferrables}
+        jobs_kw = {load.name: self._live().at_once_kw(load) for load in window.deferrables}
         if name == "net_load_kw":
             return window.net_load_kw() + sum(jobs_kw[load.name] + load.wanted_kw for load in window.deferrables)
         known: dict[str, Any] = jobs_kw

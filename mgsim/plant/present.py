@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from mgsim.arrays import Record, Records, at_step
+from mgsim.arrays import Floats, Record, Records, at_step
 from mgsim.components.component import Component
 from mgsim.components.status import BusStatus, OutputStatus, packed
 from mgsim.dispatch import records as r
 from mgsim.dispatch.compiler import bound
+from mgsim.dispatch.jobs import serve
+from mgsim.dispatch.primitives import Deferrable
 from mgsim.errors import MgsimError, suggest
 from mgsim.plant import kernels
 from mgsim.plant.plant import Plant
@@ -72,6 +74,10 @@ class Present:
         for port in self._flows[bus]:
             total -= port.wanted_kw
         return total
+
+    def at_once_kw(self, load: Deferrable) -> Floats:
+        """What a load whose jobs begin with this step would take, if from now on each were served at once."""
+        return serve(load, self.plant.state(), np.full(load.jobs.steps, np.inf))["kw"].copy()
 
     def request(self, setpoints: Mapping[str, float]) -> None:
         """Applies all the setpoints, or none if one of them is faulty."""
