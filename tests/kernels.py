@@ -27,7 +27,7 @@ MORE = {
 
 if __name__ == "__main__":
     has_limits = sys.argv[1:] == ["limits"]
-    plain = site(PLAIN + 'battery.store.charge_from = "renewables"' * has_limits)
+    plain = site(PLAIN + 'battery.store.discharge_to = "loads"' * has_limits)
     for scenario in (plain, plain.with_values(MORE)):
         mgsim.schedule(scenario, "jaya")
         for strategy in ("battery_first", "day_ahead", "stochastic"):
