@@ -11,6 +11,7 @@ from pathlib import Path
 
 GROUPS = (
     "speed",
+    "reading",
     "peers",
     "growth",
     "quality",

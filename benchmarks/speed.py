@@ -1,13 +1,10 @@
-"""Runs and plans against the idle year, reading against pandas, and the time to start."""
+"""Runs and plans against the idle year, and the time to start."""
 
 import os
 import subprocess
 import sys
 import tempfile
 from functools import partial
-
-import numpy as np
-import pandas as pd
 
 import mgsim
 from benchmarks.measure import against_idle, idle_year, in_a_process, in_turns, planner, seconds, show
@@ -34,21 +31,7 @@ def main() -> None:
         "from benchmarks.measured import island", "mgsim.simulate(island(), output='year.h5').summary"
     )[2]
     show("peak memory of the dp year", f"{peak_mb:.0f} MB", "under 500", peak_mb < 500)
-    _reading()
     _starting()
-
-
-def _reading() -> None:
-    times = pd.date_range("2025-01-01", periods=525_600, freq="min", name="time")
-    pd.Series(np.random.default_rng(0).uniform(0, 500, len(times)).round(3), times, name="load_kw").to_csv("load.csv")
-    data = {"time": {"step": "1min", "duration": "365d"}, "load": {"site": {"demand_kw": {"file": "load.csv"}}}}
-    own_s, pandas_s = in_turns(lambda: mgsim.load_scenario(data), lambda: pd.read_csv("load.csv", parse_dates=["time"]))
-    show(
-        "loading a year of minutes",
-        f"{own_s:.2f} s = {own_s / pandas_s:.2f} × pandas.read_csv",
-        "at most 3",
-        own_s <= 3 * pandas_s,
-    )
 
 
 def _starting() -> None:

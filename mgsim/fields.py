@@ -171,7 +171,11 @@ class TariffSeries(Scaled):
 class FileSpelling(Table):
     """How a file spells its dates and numbers."""
 
-    file: Text = key("A path from the scenario's folder, or `pkg:PACKAGE/PATH` for a file in a Python package.")
+    file: Text = key("A path from the scenario's folder, a pattern such as `2025-*.csv`, or `pkg:PACKAGE/PATH`.")
+    where: dict[Text, Text | Annotated[int, Strict()]] | None = key(
+        "Keeps the rows that have this text in that column, in any case. `*` stands for anything.", None
+    )
+    block: Count | None = key("Which of several tables in the file, from 1.", None)
     timezone: Zone | None = key("The file's clock, where it states none and it is not the scenario's.", None)
     date_format: Text | None = key('The spelling of the dates, such as "%d/%m/%Y".', None)
     decimal: Literal[".", ","] | None = key("The decimal mark, where the numbers leave it open.", None)
@@ -191,7 +195,7 @@ class FileSeries(FileOptions, Scaled):
 
     column: Text | Count | None = key("Its name or a beginning of it, in any case, or its number from 1.", None)
     unit: Annotated[Text, _checked_by(named_unit)] | None = key("Its unit, where the file states none.", None)
-    cumulative: Flag = key("The column is a meter that counts up.", False)
+    cumulative: Flag = key("The column is a meter that counts up. Set it to false to confirm that it is none.", False)
 
 
 class WeatherFile(FileOptions):

@@ -5,7 +5,7 @@ import gc
 import click
 
 from mgsim._version import __version__
-from mgsim.cli import comparing, logs, runs, scenarios, sizing, sweeping, trade_offs
+from mgsim.cli import checking, comparing, logs, runs, sizing, starting, sweeping, trade_offs
 from mgsim.cli.console import Commands
 
 
@@ -20,7 +20,7 @@ def main() -> None:
     """
 
 
-for _module in (runs, scenarios, logs, comparing, trade_offs, sweeping, sizing):
+for _module in (runs, starting, checking, logs, comparing, trade_offs, sweeping, sizing):
     for _command in vars(_module).values():
         if isinstance(_command, click.Command):
             main.add_command(_command)

@@ -24,14 +24,18 @@ from mgsim.fields import (
     TariffSeries,
     WeatherFile,
 )
-from mgsim.limits import MAX_MAGNITUDE, MAX_NESTING
+from mgsim.limits import MAX_FILE_BYTES, MAX_MAGNITUDE, MAX_NESTING
 from mgsim.series import calendar, clock, resample, units
-from mgsim.series.files.readings import Options, Readings, read_column
+from mgsim.series.files.converting import in_key_unit
+from mgsim.series.files.options import Options
+from mgsim.series.files.reading import read_column
+from mgsim.series.files.readings import Readings
+from mgsim.series.files.selection import select
 from mgsim.series.files.sessions import Sessions, read_sessions
 from mgsim.series.files.source import Source, open_source
-from mgsim.series.files.table import MAX_FILE_BYTES
 from mgsim.series.files.text import locate, read_bytes
-from mgsim.series.placing import from_pandas, in_key_unit, place
+from mgsim.series.files.unlikely import unlikely
+from mgsim.series.placing import from_pandas, place
 from mgsim.series.units import Quantity
 
 Read = TypeVar("Read")
@@ -143,7 +147,7 @@ class Resolver:
                 profile = resample.evenly(np.array(form.values), 0, step_s * len(form.values))
                 readings = Readings("", profile, "undated", None, None, step_s)
                 return _scaled(self.place(readings, profile, None, form.repeat), form)
-        key = (form.model_copy(update={"forecast": None}), quantity)
+        key = (repr(form.model_copy(update={"forecast": None})), file_options(form).cumulative, quantity)
         return self._remembered(key, lambda: self._from_file(form, quantity))
 
     def timetable(self, form: Any) -> resample.Profile | None:
@@ -204,71 +208,64 @@ class Resolver:
 
     def sessions(self, form: SessionsFile) -> Sessions:
         def read() -> Sessions:
-            zone = clock.parse_zone(form.timezone) if form.timezone else None
-            options = Options(zone=zone, date_format=form.date_format, decimal=form.decimal)
-            table, unit = self._source(form, form.kwh).table, units.named_unit(form.unit) if form.unit else None
+            source, unit = self._source(form), units.named_unit(form.unit) if form.unit else None
+            options = replace(file_options(form), column=form.kwh, dimension="power")
             try:
-                found = read_sessions(table, (form.arrival, form.departure, form.kwh), options, unit, self.axis.zone)
+                wanted = (form.arrival, form.departure, form.kwh)
+                found = read_sessions(select(source, options), wanted, options, unit, self.axis.zone)
                 return found.in_run(self.axis, form.scale, form.fill)
             except InputError as error:
                 raise InputError(f"{form.file}: {error}") from None
 
-        return self._remembered((form,), read)
+        return self._remembered((repr(form),), read)
 
-    def _source(self, form: FileSpelling, column: str | int | None) -> Source:
-        path = locate(form.file, self.folder)
-        wanted = (path, form.sheet, column if path.suffix.lower().startswith((".xl", ".ods")) else None)
-        if wanted not in self.sources:
-            self.sources[wanted] = open_source(*wanted)
+    def _source(self, form: FileSpelling) -> Source:
+        if (wanted := (form.file, form.sheet)) not in self.sources:
+            self.sources[wanted] = open_source(form.file, self.folder, form.sheet)
         self.notes.checksums[form.file] = self.sources[wanted].sha256
         return self.sources[wanted]
 
     def _from_file(self, form: FileSeries, quantity: Quantity) -> Floats:
-        table = self._source(form, form.column).table
-        where = form.file
+        source, where = self._source(form), form.file
+        options = replace(file_options(form), dimension=quantity.dimension)
+        unit = units.named_unit(form.unit) if form.unit else None
         try:
-            options = replace(file_options(form), column=form.column, cumulative=form.cumulative)
-            readings = read_column(table, options, self.axis.zone)
+            readings = read_column(select(source, options), options, self.axis.zone)
             where = f"{form.file}, column {readings.name}"
-            unit = units.named_unit(form.unit) if form.unit else None
-            if form.cumulative:
-                unit = unit or readings.unit or units.named_unit("kWh")
-                if not unit.per_row:
-                    raise InputError(f'a counter cannot be in {unit.name}. Set unit = "kWh", or remove cumulative.')
-            edges, values = in_key_unit(readings, quantity, unit, scaled=form.scale != 1)
+            edges, values = in_key_unit(readings, quantity, unit, form.scale, form.cumulative)
             means = self.place(readings, resample.Profile(edges, _scaled(values, form)), form.fill, form.repeat)
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
-        self.notes.remarks += [f"{where}: {remark}" for remark in readings.remarks]
+        doubts = unlikely(readings, quantity.dimension, unit, form.scale, options.cumulative)
+        self.notes.remarks += [f"{where}: {remark}" for remark in (*readings.remarks, *doubts)]
         return means
 
     def from_weather(
         self, form: WeatherFile, place_deg: tuple[float, float] | None, law: Callable[..., Floats], **parameters: float
     ) -> Floats:
         """The law is worked out row by row, where the sun's place is known, and then laid on the run's steps."""
-        key = (form, place_deg, law, *parameters.items())
+        key = (repr(form), place_deg, law, *parameters.items())
         return self._remembered(key, lambda: self._from_weather(form, place_deg, partial(law, **parameters)))
 
     def _from_weather(
         self, form: WeatherFile, place_deg: tuple[float, float] | None, law: Callable[..., Floats]
     ) -> Floats:
-        table = self._source(form, "ghi").table
+        source, options = self._source(form), file_options(form)
         try:
+            table = select(source, replace(options, column="ghi"))
+            columns = {name: read_column(table, replace(options, column=name), self.axis.zone) for name in _WEATHER}
+            readings, place_deg = columns["ghi"], place_deg or table.place
             # The sun keeps UTC, so a file with no clock of its own needs the scenario's.
-            columns = {
-                name: read_column(table, replace(file_options(form), column=name), self.axis.zone) for name in _WEATHER
-            }
-            readings = columns["ghi"]
-            place_deg = place_deg or table.place
-            if place_deg is None or readings.zone is None or readings.anchor == "undated":
+            zone = readings.zone or (self.axis.zone and clock.standard_zone(self.axis.zone, self.axis.start))
+            if place_deg is None or zone is None or readings.anchor == "undated":
                 raise InputError("its place or its clock is unknown. Set latitude_deg, longitude_deg and timezone.")
             edges = readings.profile.edges
             middles = (edges[:-1] + edges[1:]) // 2
             if readings.anchor == "typical":
                 middles = middles + resample.year_start(2024 if edges[-1] > 365 * clock.DAY_S else 2025)
             if readings.anchor == "typical" or self.axis.zone is None:
-                middles = middles - (clock.to_wall(middles, readings.zone) - middles)
-            weather = {name: in_key_unit(columns[name], kind, None, False).values for name, kind in _WEATHER.items()}
+                middles = middles - (clock.to_wall(middles, zone) - middles)
+            weather = {name: in_key_unit(columns[name], kind).values for name, kind in _WEATHER.items()}
             share = law(middles, weather, latitude_deg=place_deg[0], longitude_deg=place_deg[1])
             share[np.isnan(sum(weather.values()))] = np.nan
             return self.place(readings, resample.Profile(edges, share), form.fill, form.repeat)
@@ -280,12 +277,13 @@ def _scaled(values: Floats, form: Scaled) -> Floats:
     return values if (form.scale, form.offset) == (1, 0) else values * form.scale + form.offset
 
 
-def file_options(form: FileOptions) -> Options:
-    return Options(
-        stamp=form.stamp,
-        zone=clock.parse_zone(form.timezone) if form.timezone else None,
-        date_format=form.date_format,
-        decimal=form.decimal,
-        step_s=clock.parse_duration(form.step).nominal_s if form.step else None,
-        duplicates=form.duplicates,
-    )
+def file_options(form: FileSpelling) -> Options:
+    zone = clock.parse_zone(form.timezone) if form.timezone else None
+    options = Options(None, form.where or {}, form.block, zone=zone, date_format=form.date_format, decimal=form.decimal)
+    if isinstance(form, FileOptions):
+        step_s = clock.parse_duration(form.step).nominal_s if form.step else None
+        options = replace(options, stamp=form.stamp, step_s=step_s, duplicates=form.duplicates)
+    if isinstance(form, FileSeries):
+        counts = form.cumulative if "cumulative" in form.model_fields_set else None
+        options = replace(options, column=form.column, cumulative=counts)
+    return options

@@ -9,6 +9,7 @@ from typing import Any
 from mgsim.errors import InputError
 from mgsim.plugins import find_code
 from mgsim.scenario.loading import PATH_KEYS, Scenario, read_text
+from mgsim.series.files.documents import find_files
 from mgsim.series.files.text import locate
 
 
@@ -36,18 +37,32 @@ def as_toml(scenario: Scenario, folder: Path, heading: str) -> str:
 def _moved(value: Any, key: str, old: Path, new: Path) -> Any:
     """With the paths of its files as they are from the new folder."""
     if isinstance(value, Mapping):
-        return {inner: _moved(item, inner, old, new) for inner, item in value.items()}
+        return {inner: item if key == "where" else _moved(item, inner, old, new) for inner, item in value.items()}
     if isinstance(value, list):
         return [_moved(item, key, old, new) for item in value]
     if not isinstance(value, str) or value.startswith("pkg:") or not (key in PATH_KEYS or ".py:" in value):
         return value
-    file, colon, name = value.rpartition(":") if ".py:" in value else (value, "", "")
+    if ".py:" not in value:
+        return path_from(new, value, old)
+    file, _, name = value.rpartition(":")
     with suppress(InputError, OSError, ValueError):
-        path = (find_code if colon else locate)(file, old).resolve()
-        if path.is_file() and not Path(file).expanduser().is_absolute():
-            is_near = len(Path(os.path.commonpath([path, new])).parts) > 1 if path.anchor == new.anchor else False
-            return Path(os.path.relpath(path, new) if is_near else path).as_posix() + colon + name
+        return value if Path(file).expanduser().is_absolute() else f"{_spelled(find_code(file, old), new)}:{name}"
     return value
+
+
+def path_from(new: Path, file: str, old: Path) -> str:
+    """The name of a data file, or a pattern, for a scenario in the folder `new`."""
+    with suppress(InputError, OSError, ValueError):
+        is_fixed = file.startswith("pkg:") or Path(file).expanduser().is_absolute()
+        if not is_fixed and find_files(file, old)[0].is_file():
+            return _spelled(locate(file, old), new)
+    return file
+
+
+def _spelled(path: Path, folder: Path) -> str:
+    path = path.resolve()
+    is_near = len(Path(os.path.commonpath([path, folder])).parts) > 1 if path.anchor == folder.anchor else False
+    return Path(os.path.relpath(path, folder) if is_near else path).as_posix()
 
 
 def _update(table: MutableMapping[str, Any], data: Mapping[str, Any]) -> None:

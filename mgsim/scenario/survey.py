@@ -1,161 +1,87 @@
-"""What mgsim understands of a data file, and the keys that would use it in a scenario."""
+"""What mgsim understands of a data file, and the lines that would use it in a scenario."""
 
-import json
-import re
-from dataclasses import replace
 from datetime import tzinfo
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import ValidationError
 
-from mgsim.errors import InputError
-from mgsim.fields import FileSeries
-from mgsim.scenario.messages import explain
-from mgsim.scenario.resolve import file_options
-from mgsim.series import clock, resample
-from mgsim.series.files.readings import Options, Readings, read_column
-from mgsim.series.files.source import column_label, find_column, open_source, value_columns
-from mgsim.series.files.stamps import find_stamps
-from mgsim.series.files.table import Table
-from mgsim.series.files.text import locate
-
-_MOST_COLUMNS = 100
-_KEYS = {
-    "price": "import_price_per_kwh",
-    "irradiance": "irradiance_w_m2",
-    "speed": "wind_speed_m_s",
-    "temperature": "air_temperature_c",
-    "emission factor": "emissions_kg_per_mwh",
-}
-_OUTPUT = re.compile(r"(?i)pv|solar|wind|gener|produc|erzeug|^p$|^electricity$")
+from mgsim.errors import InputError, listing
+from mgsim.scenario.proposals import MOST_SERIES, QUANTITIES, Proposal, Proposer, count_gaps, known_span, likely_target
+from mgsim.scenario.site_clock import zone_name
+from mgsim.series import clock, resample, units
+from mgsim.series.files.options import Keys, as_toml
+from mgsim.series.files.readings import Readings
 
 
-def survey(file: str, keys: dict[str, Any]) -> dict[str, Any]:
+def survey(file: str, keys: Keys) -> dict[str, Any]:
     """`keys` are those of a file series."""
-    keys = {key: int(value) if key in ("column", "sheet") and value.isdigit() else value for key, value in keys.items()}
-    try:
-        form = FileSeries.model_validate({"file": file, **keys})
-    except ValidationError as error:
-        data = {"file": file, **keys}
-        raise InputError(*(fault for faults in explain(error, data).values() for fault in faults)) from None
-    table = open_source(locate(file, Path()), form.sheet, form.column).table
-    try:
-        return _survey(table, form, {key: value for key, value in keys.items() if key != "column"})
-    except InputError as error:
-        raise InputError(f"{file}: {error} Here, give that key as a flag, such as --date-format.") from None
-
-
-def _survey(table: Table, form: FileSeries, keys: dict[str, Any]) -> dict[str, Any]:
-    options = file_options(form)
-    time_columns, read_stamps = find_stamps(table, form.date_format) or ((), None)
-    stamps = read_stamps(table.columns(time_columns)) if read_stamps else None
-    has_offsets = stamps is not None and stamps.offsets is not None and not np.isnan(stamps.offsets).all()
-    zone = options.zone or (stamps.zone if stamps else None) or (clock.parse_zone("UTC") if has_offsets else None)
-    wanted = [find_column(table, form.column, time_columns)] if form.column else value_columns(table, time_columns)
-    read, faults = _read_all(table, wanted[:_MOST_COLUMNS], options, zone)
-    first = next(iter(read.values()))[0]
-    start, end = (_spell(first, int(at), zone) for at in first.profile.edges[[0, -1]])
-    columns = [_describe(table, column, *found, {"file": form.file, **keys}) for column, found in read.items()]
-    remarks = [remark for readings, _ in read.values() for remark in (*readings.remarks, *_flaws(readings, zone))]
-    if len(wanted) > _MOST_COLUMNS:
-        remarks.append(f"Only the first {_MOST_COLUMNS} columns are shown. Name another with --column.")
-    whole = []
-    if first.anchor == "dated":
-        days, seconds = divmod(int(np.diff(clock.to_wall(first.profile.edges[[0, -1]], zone))[0]), clock.DAY_S)
-        duration = f"{days}d" if days else clock.spell_duration(seconds // 600 * 600 or 600)
-        begins = clock.to_datetime(int(first.profile.edges[0]), zone).replace(tzinfo=None).isoformat()
-        whole = [
-            f'time = {{ start = {begins}, duration = "{duration}"' + (f', timezone = "{zone}" }}' if zone else " }")
-        ]
+    proposer = Proposer(file, keys)
+    if "timezone" in keys:
+        proposer.set_zone(keys["timezone"])
+    proposals = proposer.proposals()
+    remarks = [f"Only the first {MOST_SERIES} series are shown. Name another with --column or --where."]
+    remarks, proposals = remarks * (len(proposals) > MOST_SERIES), proposals[:MOST_SERIES]
+    for proposal in proposals:
+        proposer.settle(proposal, likely_target(proposal, len(proposals) == 1))
+    first = next((own for own in proposals if own.target), proposals[0])
+    time = proposer.time_covered(first.readings, *(own.readings for own in proposals if own.target))
+    columns = [_describe(proposer, proposal, time, remarks) for proposal in proposals]
+    lines = [column["line"] for column in columns if column["line"]]
+    pasted = [proposal for proposal, column in zip(proposals, columns) if column["line"]]
+    for assumed in dict.fromkeys(own for proposal in pasted for own in proposal.assumed):
+        remarks.append(
+            f"For {listing((own.label for own in pasted if assumed in own.assumed), 4)} it is assumed that {assumed}."
+        )
+    start, end = (_spell(first.readings, int(at), proposer.zone) for at in known_span(first.readings))
+    anchors = {"typical": ", a typical year", "undated": ", without stamps", "dated": ""}
     return {
-        "form": table.form + {"typical": ", a typical year", "undated": ", without stamps", "dated": ""}[first.anchor],
+        "form": first.table.form + anchors[first.readings.anchor],
         "start": start,
         "end": end,
-        "step": clock.spell_duration(first.row_s),
-        "zone": f"{zone}, from the offset on each stamp"
-        if has_offsets
-        else str(zone or "none stated, so the scenario's"),
+        "step": "uneven" if first.readings.is_uneven else clock.spell_duration(first.readings.row_s),
+        "stamps": first.readings.stamps_in_words,
+        "zone": f"{zone_name(proposer.zone)}, {proposer.zone_reason}"
+        if proposer.zone
+        else "none stated, so the scenario's",
         "columns": columns,
-        "remarks": list(dict.fromkeys([*remarks, *faults])),
-        "paste": [*whole, *(column["line"] for column in columns)],
+        "remarks": list(dict.fromkeys([*remarks, *proposer.faults])),
+        "paste": [f"time = {as_toml(time)}", *lines] if lines else [],
     }
 
 
-def _read_all(
-    table: Table, columns: list[int], options: Options, zone: tzinfo | None
-) -> tuple[dict[int, tuple[Readings, bool]], list[str]]:
-    """Each column's readings, with whether it is a counter, and why the others cannot be read."""
-    read, faults = {}, []
-    for column in columns:
-        own = replace(options, column=_reference(table, column))
+def _describe(proposer: Proposer, proposal: Proposal, time: Keys, remarks: list[str]) -> dict[str, Any]:
+    """Its figures are in the file's own unit, but for the energy of a day, which is that of the line."""
+    readings, line, daily_kwh = proposal.readings, None, None
+    if proposal.target and (sessions := proposer.load_sessions(proposal)):
+        line, proposal.assumed = f"sessions = {as_toml(sessions)}", ["each row is a session, for a [deferrable] load"]
+    elif proposal.target:
         try:
-            readings = read_column(table, own, zone)
-            counts = _counts_up(readings)
-            read[column] = (
-                read_column(table, replace(own, cumulative=True), zone) if counts else readings,
-                counts,
-            )
+            values, warnings = proposer.load(proposal, time)
         except InputError as error:
-            faults.append(str(error))
-    if not read:
-        raise InputError(faults[0] if faults else "it has no column of numbers.")
-    return read, faults
-
-
-def _reference(table: Table, column: int) -> str | int:
-    name = table.layout.names[column]
-    return name if name and table.layout.names.count(name) == 1 else column + 1
-
-
-def _counts_up(readings: Readings) -> bool:
-    values = readings.profile.values[~np.isnan(readings.profile.values)]
-    rises, unit = np.diff(values), readings.unit
-    may_count = readings.anchor == "dated" and (unit is None or (unit.per_row and unit.dimension == "power"))
-    return (
-        may_count
-        and (rises > 0).sum() >= max(24, (20 if unit else 200) * (rises < 0).sum())
-        and len(np.unique(rises)) > 3
-    )
-
-
-def _describe(table: Table, column: int, readings: Readings, counts: bool, keys: dict[str, Any]) -> dict[str, Any]:
-    values, unit = readings.profile.values, readings.unit
-    name = column_label(table, column)
-    series = {"file": keys["file"], "column": _reference(table, column), **keys}
-    if counts:
-        series["cumulative"] = True
-        readings.remarks.append(
-            f"{name} looks like a meter that counts up. Its figures are the rises between readings."
-        )
-    key = _KEYS.get(unit.dimension if unit else "", "available_kw" if _OUTPUT.search(name) else "demand_kw")
-    entries = ", ".join(f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in series.items())
+            remarks.append(
+                f"There is no line for {proposal.label}: {str(error).partition(', column ')[2].partition(': ')[2] or error}"
+            )
+        else:
+            line = f"{proposal.target} = {as_toml(proposal.keys)}"
+            daily_kwh = 24 * float(values.mean()) if QUANTITIES[proposal.target].dimension == "power" else None
+            remarks += warnings
+    unit = units.named_unit(proposal.keys["unit"]) if "unit" in proposal.keys else readings.unit
     return {
-        "name": name,
+        "name": proposal.label,
         "unit": unit.name + " per row" * unit.per_row if unit else "",
-        "mean": float(np.nanmean(values)),
-        "min": float(np.nanmin(values)),
-        "max": float(np.nanmax(values)),
-        "gaps": int((np.diff(np.isnan(values).astype(int), prepend=0) == 1).sum()),
-        "line": f"{key} = {{ {entries} }}",
+        "mean": float(np.nanmean(readings.profile.values)),
+        "min": float(np.nanmin(readings.profile.values)),
+        "max": float(np.nanmax(readings.profile.values)),
+        "gaps": count_gaps(readings)[0],
+        "kwh_per_day": daily_kwh,
+        "line": line,
     }
-
-
-def _flaws(readings: Readings, zone: tzinfo | None) -> list[str]:
-    notes = [f"{flaw.text}." for flaw in readings.flaws if not flaw.fillable][:1]
-    gaps = np.flatnonzero(np.isnan(readings.profile.values))
-    if len(gaps):
-        at = _spell(readings, int(readings.profile.edges[gaps[0]]), zone)
-        notes.append(f"A first gap begins at {at}. A run that covers a gap needs fill, or for a clock change timezone.")
-    return notes
 
 
 def _spell(readings: Readings, at: int, zone: tzinfo | None) -> str:
     if readings.anchor == "undated":
         return f"{clock.spell_duration(at)} into the run" if at else "the run's start"
     if readings.anchor == "typical":
-        year = 2024 if readings.profile.edges[-1] > 365 * clock.DAY_S else 2025
-        is_end = at == readings.profile.edges[-1] >= 365 * clock.DAY_S
-        return "31 Dec 24:00" if is_end else f"{clock.to_datetime(resample.year_start(year) + at, None):%d %b %H:%M}"
+        new_year = resample.year_start(2024 if readings.year_s > 365 * clock.DAY_S else 2025)
+        return "31 Dec 24:00" if at == readings.year_s else f"{clock.to_datetime(new_year + at, None):%d %b %H:%M}"
     return clock.spell_time(at, zone)

@@ -59,6 +59,14 @@ def spell_duration(seconds: int) -> str:
     return f"{seconds // size}{unit}"
 
 
+def spell_span(seconds: int) -> str:
+    """Roughly, for a reader."""
+    size, unit = next(
+        p for p in ((DAY_S, "d"), (HOUR_S, "h"), (60, "min"), (1, "s")) if seconds >= 2 * p[0] or p[0] == 1
+    )
+    return spell_duration(seconds) if seconds <= HOUR_S else f"{seconds / size:.3g}{unit}"
+
+
 @lru_cache(maxsize=64)
 def parse_zone(name: str) -> tzinfo:
     """A zone from its IANA name, or a fixed offset such as `UTC+01:00`."""

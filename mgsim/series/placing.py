@@ -9,38 +9,23 @@ from mgsim.arrays import Floats, Ints
 from mgsim.errors import InputError
 from mgsim.series import resample
 from mgsim.series.clock import DAY_S, HOUR_S, TimeAxis, spell_duration, spell_time, standard_zone
-from mgsim.series.files.layout import Layout
-from mgsim.series.files.readings import Flaw, Options, Readings, read_column, since_new_year
-from mgsim.series.files.table import Stamps, Table
+from mgsim.series.files.dated import since_new_year
+from mgsim.series.files.options import Options
+from mgsim.series.files.reading import read_column
+from mgsim.series.files.readings import Flaws, Readings
+from mgsim.series.files.table import Column, Stamps, Table
 from mgsim.series.resample import Fill, Profile
-from mgsim.series.units import Quantity, Unit, convert, fit_unit
-
-
-def in_key_unit(readings: Readings, quantity: Quantity, unit: Unit | None, scaled: bool) -> Profile:
-    """Converts from `unit`, or else from the unit that the file states."""
-    profile, stated = readings.profile, unit or readings.unit
-    if stated is None:
-        return profile
-    if fitted := fit_unit(stated, quantity):
-        return Profile(profile.edges, convert(profile.values, np.diff(profile.edges) / HOUR_S, fitted))
-    if scaled or (quantity.dimension == "number" and unit is None):
-        return profile  # such as the kW of a 1 kW array, or an irradiance times an area
-    raise InputError(
-        f"it is in {stated.name}, but this key takes {quantity.unit or 'a plain number'}. "
-        "Name another column, set the right unit, or set scale to use the numbers as they are."
-    )
 
 
 def place(readings: Readings, profile: Profile, axis: TimeAxis, fill: Fill | None, repeat: bool) -> Floats:
     """The mean over each step. `profile` is the readings' own, or one derived from it row by row."""
     on_run = _on_run(readings, profile, axis, repeat)
-    fatal = [flaw for flaw in readings.flaws if not flaw.fillable]
-    if fatal:  # marked and laid like the values, so that repeats and typical years are followed
-        marks = np.full(len(profile.values), np.nan)
-        marks[_rows_of(fatal, profile)] = np.arange(len(fatal))
+    for flaws in (flaws for flaws in readings.flaws if not flaws.fillable):
+        marks = np.full(len(profile.values), np.nan)  # laid like the values, to follow repeats and typical years
+        marks[_rows_of(flaws, profile)] = np.arange(len(flaws.at))
         met = _on_run(readings, Profile(profile.edges, marks), axis, repeat).cut(axis.start, axis.end).values
         if not np.isnan(met).all():
-            raise InputError(f"{fatal[int(met[~np.isnan(met)][0])].text}.")
+            raise InputError(f"{flaws.text(int(met[~np.isnan(met)][0]))}.")
     within = on_run.cut(axis.start, axis.end)
     gaps = np.isnan(within.values)
     if not gaps.any():
@@ -67,7 +52,8 @@ def place_before(
     if readings.anchor == "undated":
         return np.full(axis.steps, np.nan)
     values = profile.values.copy()
-    values[_rows_of([flaw for flaw in readings.flaws if not flaw.fillable], profile)] = np.nan
+    for flaws in (flaws for flaws in readings.flaws if not flaws.fillable):
+        values[_rows_of(flaws, profile)] = np.nan
     placed = _on_run(readings, Profile(profile.edges, values), axis, repeat)
     if fill is not None and placed.edges[0] < axis.end:
         placed = resample.filled(placed.cut(placed.edges[0], axis.end), fill)
@@ -77,8 +63,8 @@ def place_before(
     return np.where(axis.edges()[:-1] < profile.edges[0], np.nan, means)
 
 
-def _rows_of(flaws: list[Flaw], profile: Profile) -> Ints:
-    rows = np.searchsorted(profile.edges, [flaw.at for flaw in flaws], "right") - 1
+def _rows_of(flaws: Flaws, profile: Profile) -> Ints:
+    rows = np.searchsorted(profile.edges, flaws.at, "right") - 1
     return np.asarray(np.clip(rows, 0, len(profile.values) - 1))
 
 
@@ -112,7 +98,7 @@ def _on_run(readings: Readings, profile: Profile, axis: TimeAxis, repeat: bool) 
 
 def _as_year(wall: Profile) -> Profile:
     """A year of data from any date, rearranged to begin on 1 January."""
-    starts, rows = np.unique(since_new_year(wall.edges[:-1]), return_index=True)
+    starts, rows = np.unique(since_new_year(wall.edges[:-1])[0], return_index=True)
     length = (365 + bool(starts[-1] >= 365 * DAY_S)) * DAY_S
     year = Profile(np.append(starts, starts[0] + length), wall.values[rows])
     return resample.repeated(year, 0, length)
@@ -121,7 +107,7 @@ def _as_year(wall: Profile) -> Profile:
 def _explain_gap(readings: Readings, on_run: Profile, within: Profile, axis: TimeAxis) -> str:
     if on_run.edges[0] > axis.start or on_run.edges[-1] < axis.end:
         since, until = (spell_time(instant, axis.zone) for instant in on_run.edges[[0, -1]])
-        late = readings.anchor == "dated" and on_run.edges[0] - axis.start == readings.row_s
+        late = readings.anchor != "undated" and on_run.edges[0] - axis.start == readings.row_s
         return (
             f"it covers {since} to {until}, but the run lasts from {axis.spell(0)} to {axis.spell(axis.steps)}. "
             + ('If its stamps mark the end of each interval, set stamp = "end". Otherwise change' if late else "Change")
@@ -131,19 +117,29 @@ def _explain_gap(readings: Readings, on_run: Profile, within: Profile, axis: Tim
     first = int(gaps.argmax())
     stop = first + int(np.append(~gaps[first:], True).argmax())
     start, end = (int(within.edges[index]) for index in (first, stop))
-    earlier = [flaw for flaw in readings.flaws if flaw.fillable and flaw.at <= start]
-    nearest = max(reversed(earlier), key=lambda flaw: flaw.at, default=None)
-    cause = f" ({nearest.text})" if nearest and readings.anchor == "dated" else ""
-    if readings.anchor != "dated" and readings.flaws:
-        cause = f" (the first fault in the file: {readings.flaws[0].text})"
+    cause = _cause(readings, start)
     others = int((np.diff(gaps.astype(int), prepend=0) == 1).sum()) - 1
     changed = end - start == HOUR_S and start % DAY_S <= 3 * HOUR_S and axis.zone is None
+    if readings.seems_to_end and end - start == readings.row_s and start == axis.start:
+        return 'it has no value for the start of the run. If its stamps end their intervals, set stamp = "end".'
     return (
         f"it has a gap from {spell_time(start, axis.zone)} to {spell_time(end, axis.zone)}{cause}"
         + (f", and {others} more within the run. " if others else ". ")
         + ("If the clocks went forward then, set time.timezone. Otherwise mend" if changed else "Mend")
-        + ' the data, or set fill to "linear", "previous" or a number.'
+        + ' the data, or set fill to "linear", "previous" or a number, such as 0 if rows are left out when nothing flows.'
     )
+
+
+def _cause(readings: Readings, start: int) -> str:
+    """The fault that comes last before a gap. Where the file's times are not the run's, its first fault."""
+    kinds = [flaws for flaws in readings.flaws if flaws.fillable]
+    if readings.anchor != "dated":
+        return f" (a fault in the file: {kinds[0].text(0)})" if kinds else ""
+    earlier = [
+        (own, int(np.where(own.at <= start, own.at, own.at.min()).argmax())) for own in kinds if own.at.min() <= start
+    ]
+    flaws, index = max(earlier, key=lambda found: int(found[0].at[found[1]]), default=(None, 0))
+    return f" ({flaws.text(index)})" if flaws else ""
 
 
 def from_pandas(series: "pd.Series[float]", axis: TimeAxis) -> Readings:
@@ -163,7 +159,6 @@ def from_pandas(series: "pd.Series[float]", axis: TimeAxis) -> Readings:
         return Readings("", profile, "undated", None, None, axis.step_s)
     wall = index.tz_localize(None).as_unit("s").to_numpy().astype(np.int64).astype(float)
     offsets = wall - index.as_unit("s").asi8 if index.tz else None
-    stamps = Stamps(np.where(index.isna(), np.nan, wall), offsets)
-    layout = Layout(0, ["values"], [""], ["number"], [])
-    table = Table("pandas", layout, lambda _: [values.astype(object)], stamps=stamps)
+    stamps = Stamps(np.where(index.isna(), np.nan, wall), offsets, are_starts=True)
+    table = Table("pandas", [Column.of("values", values)], np.arange(len(values)) + 1, "row", stamps=stamps)
     return read_column(table, Options(decimal="."), axis.zone)

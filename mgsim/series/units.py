@@ -77,6 +77,22 @@ _ALIASES = {
 }
 _CENTS = {"c", "ct", "cts", "cent", "cents", "¢", "p", "pence", "øre", "öre", "ore", "rp", "c€", "€ct", "snt"}
 _MONEY = r"eur|usd|gbp|chf|nok|sek|dkk|aud|cad|nzd|jpy|cny|inr|pln|czk|zar|brl|ct|cents?"
+_OF_MONEY = re.compile(
+    rf"(?<![a-z])(?:{_MONEY}|euros?|dollars?|pence|[øö]re|rates?|lb?mp|rrp|spot)(?![a-z])|[€$£¥¢円]"
+    r"|pri[cxsj]|preis|precio|preço|prezz|cost|kost|tari|\bcena|hinta",
+    re.IGNORECASE,
+)
+_SPELLED_OUT = re.compile(
+    r"(?<![a-z])(?P<prefix>kilo|m[eé]ga|giga)?[ -]?watt(?:s|age)?"
+    r"(?:[ -]?(?P<hours>hours?|hrs?|stunden?|heures?|horas?|or[ae]|uur|uren|timm?[ae]r?|h))?(?![a-z])",
+    re.IGNORECASE,
+)
+_SYMBOL = re.compile(
+    r"(?P<per>(?:/|\bper|\bpro|\bje|\bpar)[\s(]*)?(?<![^\W_])(?<![\d.,] )"
+    r"(?P<prefix>[kMG]?)W(?:atts)?(?P<hours>[·. -]?h(?:rs?|s)?)?(?![^\W\d_])(?!\s?/\s?(?:m[²2^]|h\b|kW|da?y?\b|year|a\b))",
+    re.IGNORECASE,
+)
+_LONE_WATT = re.compile(r"[\[(]W[\])]|\b(?:in|en|em|i) W\b|^\s*W\s*$")
 
 
 def _fold(text: str) -> str:
@@ -116,6 +132,34 @@ def unit_in_name(name: str) -> Unit | None:
     return None
 
 
+def unit_in_words(text: str, dimension: str | None = None) -> Unit | None:
+    """A unit of power, of energy or of a price anywhere in a text, as in `Usage in kilowatt-hours` or `SEK_per_kWh`.
+
+    Beside a word for money, or where the `dimension` is known to be a price, an energy is what the price is for.
+    """
+    text = re.sub(r"_|(?<=[a-z]{2})(?=[A-Z])|(?<=Wh)(?=[A-Z])|(?<=[a-z]{3})(?=k[Ww][Hh]\b)", " ", text[:300])
+    text = _SPELLED_OUT.sub(lambda found: f" {_symbol(found)} ", text)
+    found = [own for own in _SYMBOL.finditer(text) if own["prefix"] or own["hours"] or _LONE_WATT.search(text)]
+    symbols = {f"{own['prefix'].upper().replace('K', 'k')}W{'h' * bool(own['hours'])}" for own in found}
+    if len(symbols) != 1:
+        return None
+    symbol, is_per = symbols.pop(), any(own["per"] for own in found)
+    if not (is_per or is_money(text) or (dimension == "price" and not re.search(r"[\[(]|\bin\b", text))):
+        return parse_unit(symbol)
+    is_in_cents = any(word.casefold() in _CENTS for word in re.findall(r"[^\W\d]+|¢", text))
+    currency = "ct" if is_in_cents else next(iter(re.findall(rf"(?i)\b(?:{_MONEY})\b|[€$£]", text)), "")
+    return parse_unit(f"{currency}/{symbol}") if is_money(text) or dimension == "price" else None
+
+
+def is_money(text: str) -> bool:
+    return bool(_OF_MONEY.search(text))
+
+
+def _symbol(spelled: re.Match[str]) -> str:
+    symbol = f"{(spelled['prefix'] or '')[:1]}W{'h' * bool(spelled['hours'])}"
+    return "(W)" if symbol == "W" else symbol
+
+
 def fit_unit(unit: Unit, quantity: Quantity) -> Unit | None:
     """The unit as the key understands it, or None where it measures something else."""
     if unit.dimension == "power" and quantity.dimension == "irradiance":
@@ -123,8 +167,12 @@ def fit_unit(unit: Unit, quantity: Quantity) -> Unit | None:
     return unit if unit.dimension == quantity.dimension else None
 
 
+def _spelled_out(text: str) -> Unit | None:
+    return unit_in_words(text) if _SPELLED_OUT.fullmatch(text.strip()) or "/" in text or " per " in text else None
+
+
 def named_unit(text: str) -> Unit:
-    if (unit := parse_unit(text)) is None:
+    if (unit := parse_unit(text) or _spelled_out(text)) is None:
         raise InputError(
             f'unit "{text}" is not known. Use W, kW, MW, Wh, kWh, MWh, a price like "EUR/MWh", W/m2, '
             "kW/m2, Wh/m2, m/s, km/h, °C or %, or convert with scale."

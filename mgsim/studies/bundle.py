@@ -12,6 +12,7 @@ from typing import Any
 from mgsim.errors import InputError
 from mgsim.plugins import find_code, load_class
 from mgsim.scenario.loading import PATH_KEYS, Scenario, checked
+from mgsim.series.files.documents import find_files, is_pattern
 from mgsim.series.files.text import locate
 
 
@@ -57,6 +58,12 @@ def pack(scenario: Scenario, extra: object = None) -> JobBundle:
     for name in sorted(set(_file_names([scenario.data, extra], ""))):
         file, is_code = name.rpartition(":")[0] if ".py:" in name else name, ".py:" in name
         with suppress(InputError, OSError):  # the job that needs it will say what is wrong
+            if not is_code and is_pattern(file, scenario.folder):
+                room = PurePosixPath(hashlib.sha256(file.encode()).hexdigest()[:12])
+                paths = enumerate(find_files(file, scenario.folder))
+                contents.update({str(room / f"{number:04} {path.name}"): path.read_bytes() for number, path in paths})
+                places[file] = str(room / "*")
+                continue
             path = (find_code if is_code else locate)(file, scenario.folder).resolve()
             room = PurePosixPath(hashlib.sha256(str(path.parent).encode()).hexdigest()[:12])
             contents[str(room / path.name)] = path.read_bytes()

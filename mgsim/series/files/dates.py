@@ -3,14 +3,17 @@
 import re
 import unicodedata
 from datetime import date
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from mgsim.arrays import Floats, Texts
+from mgsim.arrays import Floats, Ints
 from mgsim.errors import InputError
 from mgsim.series.clock import DAY_S, EPOCH, HOUR_S
+from mgsim.series.files.cells import ZERO, Cells, Letters, Shape, as_bytes, distinct, from_letters, shapes
+from mgsim.series.files.cells import text as text_of
 
 NO_YEAR = 2000
 """Stands in for a year that is not written. It is a leap year, so that every day exists."""
@@ -37,27 +40,31 @@ _MONTHS = [  # beginnings in English, German, French, Spanish, Italian, Portugue
 ]
 _CLOCK = r"(?:\d{1,2}[:h]\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s*[AaPp]\.?\s?[Mm]\.?)?|\d{1,2}\s*[AaPp][Mm]\b)"
 _TIME_STARTS = re.compile(
-    rf"(?<![\d:.]){_CLOCK}|(?<=\d{{8}}[T:_ ])\d{{4}}|(?<=\d )\d\d?\.\d\d(?:\.\d\d)?$|(?<=-\d\d[T ])\d\d(?=Z?$)"
+    rf"(?<![\d:.]){_CLOCK}|(?<=\d{{8}}[T:_ ])\d{{4}}|(?<=\d )\d\d?\.\d\d(?:\.\d\d)?$"
+    r"|(?<=-\d\d[T ])\d\d(?=Z?$)|(?<=[-/.]\d{4} )\d\d?$"
 )
 _TIME = re.compile(
     r"(\d{1,2}?)(?:[:h.]?(\d\d)(?:[:.]?(\d\d(?:[.,]\d+)?))?)?(?!\d)\s*(?:([ap])\.?\s?m\b\.?|uhr|h\b)?\s*(.*)"
 )
 _ZONE = re.compile(r"\(?([a-z]*)\)?\s*(?:([+-])(\d\d?):?(\d\d)?)?\s*(?:\[.*\]|\(.*\)|utc|[a-z]+t)?\s*(\d{4})?")
 _INTERVAL = re.compile(
-    r"\s+(?:[-–]|to|bis)\s+(?=\d)(?<![a-z]{3} - )|(?<=[\dZ])/(?=\d{4}-)|(?<=^\d\d:\d\d)[-–]|(?<=^\d:\d\d)[-–]"
+    r"\s(?:[-–~]|to|bis)\s+(?=\d)(?<![a-z]{3} - )|(?<=[\dZ])/(?=\d{4}-)|(?<=^\d\d:\d\d)[-–]|(?<=^\d:\d\d)[-–]"
+    r"|(?<=^\d\d:\d\d:\d\d)-(?=\d\d:\d\d:)|(?<=\d)~|(?<=[AP]M)-(?=\d\d?:\d\d ?[AP]M)"
     r"|(?<= \d\d:\d\d)–|(?<= \d\d:\d\d)-(?=(?:1[3-9]|2\d):\d\d$)"
 )
-_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d)?")
+_KEPT_HOURS = np.array([0, *[1] * 11, 12, *[13] * 11, *range(24, 100)], dtype=np.uint8)
 
 
 class Spelled(NamedTuple):
     wall: Floats
     """NaN where a cell is no date."""
     offsets: Floats | None
-    has_year: bool = True
+    has_year: bool
+    has_24: bool
+    """Whether some day ends at 24:00."""
 
 
-def cell_kind(cell: str) -> str | None:
+def date_kind(cell: str) -> str | None:
     """ "stamp" for a date with a time, "date", "time", or None."""
     if len(cell) > 80 or not any(letter.isdigit() for letter in cell):
         return None
@@ -70,70 +77,122 @@ def cell_kind(cell: str) -> str | None:
     return None if not readings or (not time and not _year_written(day)) else "stamp" if time else "date"
 
 
-def parse_stamps(cells: Texts, times: Texts | None, date_format: str | None, is_sparse: bool = False) -> Spelled:
+def parse_stamps(cells: Cells, times: Cells | None, date_format: str | None, is_sparse: bool = False) -> Spelled:
     """Reads a column of dates. The time of day is in the same cell, or in `times`."""
-    if cells.dtype != object:  # the file's parser has read them already
-        return Spelled(_seconds(pd.DatetimeIndex(cells)), None)
-    if times is None and date_format is None and (plain := _parse_iso(cells)) is not None:
-        return Spelled(plain, None)
     if date_format and re.search("%[HI]", date_format):
-        return _parse_by_format(cells if times is None else cells + " " + times, date_format)
-    if times is None:
-        cells, times = (np.array(part, dtype=object) for part in zip(*map(_split, cells)))
-    else:
-        codes, spellings = pd.factorize(cells)
-        cells = np.array([_split(cell)[0] for cell in spellings], dtype=object)[codes]
-    time_codes, spellings = pd.factorize(times)
-    seconds, offsets = np.array([_time_of_day(_first_end(text)) for text in spellings]).T
-    day_codes, spellings = pd.factorize(cells)
+        whole = as_bytes(cells) if times is None else as_bytes(cells) + b" " + as_bytes(times)
+        return _parse_by_format(whole, date_format)
+    codes, spellings, rest_s = _by_the_hour(cells)
+    days, clocks = zip(*map(_split, spellings))
+    clock_codes, clock_texts, rest_s = (codes, list(clocks), rest_s) if times is None else _by_the_hour(times)
+    clock_texts = [_first_end(text) for text in clock_texts]
+    seconds, offsets = np.array([_time_of_day(text) for text in clock_texts]).T
+    if times is not None and any(clock_texts):  # in a column of its own, no time is not midnight
+        seconds[[not text for text in clock_texts]] = np.nan
+    day_codes, day_texts = distinct(np.array(days, dtype=object))
     if date_format:
-        midnights = _parse_by_format(spellings, date_format).wall
+        midnights = _parse_by_format(np.array(day_texts, dtype=object), date_format).wall
     else:
-        midnights = _midnights(list(spellings), len(seconds) > 1, is_sparse)
-    has_year = "%y" in date_format.lower() if date_format else any(map(_year_written, spellings[:50]))
-    zoned = not np.isnan(offsets).all()
-    return Spelled(midnights[day_codes] + seconds[time_codes], offsets[time_codes] if zoned else None, has_year)
+        midnights = _midnights(day_texts, len(set(clock_texts)) > 1 or bool(rest_s.any()), is_sparse)
+    has_year = "%y" in date_format.lower() if date_format else any(map(_year_written, day_texts[:50]))
+    of_day_s = seconds[clock_codes] + rest_s
+    of_day_s[of_day_s > DAY_S] = np.nan
+    wall = midnights[day_codes][codes] + of_day_s
+    own_offsets = None if np.isnan(offsets).all() else offsets[clock_codes]
+    return Spelled(wall, own_offsets, has_year, bool((seconds == DAY_S).any()))
 
 
-def _seconds(moments: pd.DatetimeIndex) -> Floats:
-    return np.asarray((moments - pd.Timestamp(EPOCH)) / pd.Timedelta(seconds=1), dtype=float).round()
+def _by_the_hour(cells: Cells) -> tuple[Ints, list[str], Floats]:
+    """Sets each cell's clock back to one of a few full hours, so that few distinct texts are left to parse.
+
+    Returns the index of each cell's text, those texts, and the seconds that were taken off.
+    """
+    codes, rest_s = np.zeros(len(cells), dtype=np.int64), np.zeros(len(cells))
+    spellings: list[str] = []
+    for shape in shapes(cells):
+        letters = shape.letters.copy()
+        if len(letters) > 1:
+            rest_s[shape.rows] = _set_back(shape, letters)
+        own, texts = distinct(from_letters(letters)) if len(letters) > 1 else (np.zeros(1, np.int64), [shape.example])
+        codes[shape.rows] = own + len(spellings)
+        spellings += texts
+    return codes, spellings, rest_s
 
 
-def _parse_iso(cells: Texts) -> Floats | None:
-    """The fast way, for the usual spelling. It leaves anything odd to the general one."""
-    if not (sample := _ISO.fullmatch(middle := cells[len(cells) // 2])):
-        return None
-    form = f"%Y-%m-%d{middle[10]}%H:%M" + (":%S" if sample.end() > 16 else "")
-    wall = _seconds(pd.to_datetime(pd.Index(cells, dtype=object), format=form, errors="coerce"))
-    return None if any(cell_kind(cell) for cell in cells[np.isnan(wall)]) else wall
+def _set_back(shape: Shape, letters: Letters) -> Floats | float:
+    """Changes `letters`. The hours 0, 12 and 24 stay, since AM, PM and the end of a day give them a meaning."""
+    text, places = _first_end(shape.example), shape.digit_places
+    if re.search(r"[ _]\d\d?:\d\d-\d\d?:\d\d$", shape.example):  # an offset from UTC would not vary
+        dash = int(np.flatnonzero(letters[0] == ord("-"))[-1])
+        if len(np.unique(shape.number_at(places[places > dash])[:1000])) > 2:
+            letters[:, dash:], places, text = 0, places[places < dash], shape.example.rpartition("-")[0]
+    found = _TIME_STARTS.search(text)
+    start = found.start() if found else 8 if text.isdecimal() and len(text) in (10, 12, 14) else len(text)
+    clock = _TIME.match(text[start:].lower())
+    if clock is None or re.search(r"[^\D0-9]", text):
+        return 0.0
+
+    def digits(group: int) -> Ints:
+        first = len(re.findall(r"\d", text[: start + clock.start(group)]))
+        return places[first : first + len(re.findall(r"\d", clock[group] or ""))]
+
+    letters[:, places[len(re.findall(r"\d", text)) :]] = ZERO  # the end of an interval
+    hour, minute = shape.number_at(digits(1)), shape.number_at(digits(2))
+    second = shape.number_at(digits(3)[:5]) / 10.0 ** max(len(digits(3)[:5]) - 2, 0)
+    kept = _KEPT_HOURS[hour.astype(np.int64)]
+    letters[:, digits(1)[0]] = kept // 10 + ZERO
+    letters[:, digits(1)[-1]] = kept % 10 + ZERO
+    letters[:, np.concatenate([digits(2), digits(3)])] = ZERO
+    return np.where((minute > 59) | (second >= 61), np.nan, (hour - kept) * HOUR_S + minute * 60 + second.round())
 
 
-def _parse_by_format(cells: Texts, date_format: str) -> Spelled:
-    texts = pd.Series([_first_end(cell) for cell in cells], dtype=object)
+def _parse_by_format(cells: Cells, date_format: str) -> Spelled:
+    has_clock = re.match(r"[^:]*%[HI]:%M", date_format)
+    codes, spellings, rest_s = _by_the_hour(cells) if has_clock else (*distinct(cells), np.zeros(len(cells)))
+    texts = pd.Series([_first_end(cell) for cell in spellings], dtype=object)
     late = texts.str.contains(r"(?<![\d:])24:00", regex=True).to_numpy(dtype=bool)
     texts[late] = texts[late].str.replace("24:00", "00:00")
-    has_year = "%y" in date_format.lower()
+    has_year, form = "%y" in date_format.lower(), date_format
     if not has_year:
-        texts, date_format = f"{NO_YEAR} " + texts, f"%Y {date_format}"
+        texts, form = f"{NO_YEAR} " + texts, f"%Y {form}"
     try:
-        utc = pd.DatetimeIndex(pd.to_datetime(texts, format=date_format, errors="coerce", utc=True))
+        utc = pd.DatetimeIndex(pd.to_datetime(texts, format=form, errors="coerce", utc=True))
     except (ValueError, re.error) as error:
         raise InputError(f'date_format cannot be used: {error}. Write it like "%d/%m/%Y %H:%M".') from None
     if utc.isna().all():
         raise InputError(
-            f'date_format "{date_format}" does not fit "{cells[0]}". Write it like "%d/%m/%Y %H:%M" or "%m/%d/%y".'
+            f'date_format "{date_format}" does not fit "{text_of(cells[0])}". '
+            'Write it like "%d/%m/%Y %H:%M" or "%m/%d/%y".'
         )
-    wall = _seconds(utc.tz_localize(None)) + late * DAY_S
+    wall = np.asarray((utc.tz_localize(None) - pd.Timestamp(EPOCH)) / pd.Timedelta(seconds=1), dtype=float).round()
+    wall = (wall + late * DAY_S)[codes] + rest_s
     if "%z" not in date_format.lower():
-        return Spelled(wall, None, has_year)
-    offsets = np.nan_to_num([_time_of_day(_split(text)[1])[1] for text in texts])
-    return Spelled(wall + offsets, offsets, has_year)
+        return Spelled(wall, None, has_year, bool(late.any()))
+    offsets = np.nan_to_num([_time_of_day(_split(text)[1])[1] for text in texts])[codes]
+    return Spelled(wall + offsets, offsets, has_year, bool(late.any()))
+
+
+def wall_from_parts(year: Floats, month: Floats, day: Floats) -> Floats:
+    """The midnight that begins each date, or NaN."""
+    real = (year >= 1800) & (year <= 2200) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 366)
+    months = np.where(real, (year - 1970) * 12 + month - 1, 0).astype(np.int64).astype("datetime64[M]")
+    return np.where(real, months.astype("datetime64[s]").astype(float) + (day - 1) * DAY_S, np.nan)
+
+
+def clock_s(text: str) -> float:
+    """The seconds since midnight of a time of day, or of the start of an interval. NaN if it is neither."""
+    return _time_of_day(_first_end(text))[0] if text else np.nan
+
+
+def is_a_day_without_year(text: str) -> bool:
+    """Such as "Feb 28" or "28.02.". It could as well be a label, so it counts only beside a time of day."""
+    return len(text) < 20 and not _year_written(text) and not _split(text)[1] and bool(_day_numbers(text))
 
 
 def _first_end(cell: str) -> str:
     """Of an interval, its start."""
-    cell = cell.replace("\xa0", " ").replace("\u202f", " ").strip().lstrip("'")
-    parts = _INTERVAL.split(cell, maxsplit=1)
+    cell = cell.replace("\xa0", " ").replace("\u202f", " ").strip().lstrip("'=").strip('"')
+    parts = [part.strip() for part in _INTERVAL.split(cell, maxsplit=1)]
     return parts[0] if len(parts) == 1 or ":" in parts[0] or ":" not in parts[1] else " ".join(parts)
 
 
@@ -154,6 +213,7 @@ def _split(cell: str) -> tuple[str, str]:
     return day, time
 
 
+@lru_cache(maxsize=4096)
 def _time_of_day(text: str) -> tuple[float, float]:
     """Seconds since midnight and the offset from UTC, each NaN where there is none to read."""
     if not text:
@@ -173,23 +233,26 @@ def _time_of_day(text: str) -> tuple[float, float]:
     return seconds, ABBREVIATIONS_H.get(zone[1], np.nan) * HOUR_S
 
 
+@lru_cache(maxsize=4096)
 def _year_written(day: str) -> bool:
     numbers = re.findall(r"\d+", day)
-    return len(numbers) == 3 or any(len(n) >= 4 for n in numbers) or (len(numbers) == 2 and _month(day) > 0)
+    return len(numbers) == 3 or any(len(n) >= 4 for n in numbers) or (len(numbers) == 2 and month_in(day) > 0)
 
 
-def _month(day: str) -> int:
+def month_in(day: str) -> int:
+    """From 1 to 12 if the text names a month, and otherwise 0."""
     plain = unicodedata.normalize("NFKD", day.lower()).encode("ascii", "ignore").decode()
     words = re.findall("[a-z]{3,}", plain)
     return next((n for w in reversed(words) for n, form in enumerate(_MONTHS, 1) if re.match(form, w)), 0)
 
 
+@lru_cache(maxsize=4096)
 def _day_numbers(day: str) -> dict[str, int]:
     """Days since 1970 under each order of day, month and year that makes a real date."""
     numbers = re.findall(r"\d+", day)
     if len(re.findall(r"[^\W\d]+", day)) > 4 or any(len(n) > 8 for n in numbers):
         return {}
-    if month := _month(day):
+    if month := month_in(day):
         orders = ["yd"] if numbers and len(numbers[0]) == 4 else ["dy", "d"]
     elif len(numbers) == 1 and len(numbers[0]) == 8:
         numbers, orders = [numbers[0][:4], numbers[0][4:6], numbers[0][6:]], ["ymd"]

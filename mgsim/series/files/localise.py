@@ -35,6 +35,16 @@ def localise(wall: Ints, values: Floats, row_s: int, zone: tzinfo) -> tuple[Ints
     return instants, doubts
 
 
+def without_padding(wall: Ints, values: Floats, zone: tzinfo) -> Floats:
+    """Blanks the zeros with which some meters pad the hour that the clocks skip, where no value near it is zero."""
+    for change in clock_changes(zone, int(wall.min()) - DAY_S, int(wall.max()) + DAY_S):
+        start, end = change.instant + change.before_s, change.instant + change.after_s
+        is_skipped, is_near = (wall >= start) & (wall < end), (wall >= start - HOUR_S) & (wall < end + HOUR_S)
+        if is_skipped.any() and np.array_equal(values[is_near] == 0, is_skipped[is_near]):
+            values = np.where(is_skipped, np.nan, values)
+    return values
+
+
 def _in_sequence(labels: Ints, change: Change, row_s: int) -> Ints | None:
     """Even steps from the first label to the last, if that many fit between them."""
     first, last = labels[0] - change.before_s, labels[-1] - change.after_s

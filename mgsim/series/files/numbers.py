@@ -1,13 +1,14 @@
 """Numbers as people spell them: decimal commas, thousands marks, currency signs and codes for missing."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
-import pandas as pd
 
-from mgsim.arrays import Floats, Texts
+from mgsim.arrays import Floats, Ints
 from mgsim.errors import InputError
+from mgsim.series.files.cells import Cells, Shape, from_letters, is_digit, shapes
 from mgsim.series.units import parse_unit
 
 MISSING = {
@@ -22,11 +23,14 @@ _SPELLED = re.compile(
     r"(?P<exponent>[eE][-+]?\d+)?(?P<after>-?)\)?\s*[$€£¥]?\s*(?P<unit>[^\d\s.,][^\s]{0,9})?"
 )
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_BARE = str.maketrans("", "", " '’")
+_EXACT_DIGITS = 15
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:\{mark}\d{{2,3}})*\{mark}\d{{3}}") for mark in ".,"}
 
 
 def _parts(cell: str) -> re.Match[str] | None:
-    found = _SPELLED.fullmatch(cell.translate(_PLAIN).strip().removeprefix("'").removeprefix("=").strip('"'))
+    plain = " ".join(cell.translate(_PLAIN).split()).removeprefix("'").removeprefix("=").strip('"')
+    found = _SPELLED.fullmatch(plain) if len(plain) < 100 else None
     return found if found and (not found["unit"] or parse_unit(found["unit"])) else None
 
 
@@ -34,57 +38,69 @@ def is_number(cell: str) -> bool:
     return _parts(cell) is not None
 
 
-def unit_in_cell(cell: object) -> str:
-    found = _parts(cell) if isinstance(cell, str) else None
-    return found["unit"] or "" if found else ""
+def may_be_a_date(cell: str) -> bool:
+    """Whether the dots of what could be a number rather stand between day, month and year."""
+    return bool(re.fullmatch(r"\d{1,2}\.\d{1,2}\.(?:\d\d|\d{4})\.?|\d{4}\.\d\d\.\d\d\.?", cell))
 
 
-def proven_decimal_mark(cells: Iterable[object]) -> str | None:
-    """The decimal mark, if some number could not be read with the other."""
-    for cell in cells:
-        found = _parts(cell) if isinstance(cell, str) and ("," in cell or "." in cell) else None
-        marks = re.findall("[.,]", found["digits"]) if found else []
-        if not (found and marks):
-            continue
-        if len(set(marks)) == 2:
-            return str(marks[-1])
-        if not _GROUPED[marks[0]].fullmatch(found["digits"]) or found["exponent"]:
-            if len(marks) == 1:
-                return str(marks[0])
-        elif len(marks) > 1:
-            return "," if marks[0] == "." else "."
-    return None
+class Numbers:
+    """The cells of a column, sorted by how they spell a number."""
+
+    def __init__(self, cells: Cells) -> None:
+        self.stored = np.full(len(cells), np.nan)
+        """The numbers that the file stores as such, which need no decimal mark."""
+        if cells.dtype.kind == "f":
+            self.stored, cells = cells, cells[:0]
+        elif cells.dtype == object:
+            is_text = np.array([isinstance(cell, str) for cell in cells], dtype=bool)
+            self.stored[~is_text], cells = cells[~is_text], np.where(is_text, cells, "")
+        found = ((shape, _parts(shape.example)) for shape in shapes(cells, keeps_zero=True)) if len(cells) else ()
+        self.spelled = [
+            (shape, parts) for shape, parts in found if parts and parts["digits"].translate(_BARE).isascii()
+        ]
+
+    def values(self, decimal: str) -> Floats:
+        """NaN where a cell holds no finite number."""
+        values = self.stored.copy()
+        for shape, parts in self.spelled:
+            values[shape.rows] = _values(shape, parts, decimal)
+        values[np.isinf(values)] = np.nan
+        return values
+
+    def units(self) -> list[tuple[Ints | slice, str]]:
+        """The rows that have a unit after their number, with that unit."""
+        return [(shape.rows, parts["unit"]) for shape, parts in self.spelled if parts["unit"]]
+
+    def decimal_mark(self, neighbours: Iterable[str], separator: str) -> str:
+        """Decides by the column itself, then by its neighbours, then by what the separator leaves possible."""
+        votes: Counter[str] = Counter()
+        for shape, parts in self.spelled:
+            if mark := _proven_mark(parts):
+                votes[mark] += len(shape.letters)
+        if votes:
+            return votes.most_common(1)[0][0]
+        marked = next((parts["digits"] for _, parts in self.spelled if re.search("[.,]", parts["digits"])), None)
+        if marked is None:
+            return "."
+        if mark := next((mark for cell in neighbours if (own := _parts(cell)) and (mark := _proven_mark(own))), None):
+            return mark
+        mark, other = (",", ".") if "," in marked else (".", ",")
+        whole = [_values(shape, parts, ".") for shape, parts in self.spelled if parts["digits"].isdecimal()]
+        bare = np.abs(np.concatenate([[], *whole]))
+        if bare.any() and 100 <= np.median(bare[bare > 0]) < 1000 and (mark, separator) != (".", ","):
+            return other  # 987 beside 1,234
+        if (mark == "." and separator != ";") or (mark == "," and separator == ";"):
+            return mark
+        raise InputError(
+            f'"{marked}" could be about {marked.partition(mark)[0]} or a thousand times that. '
+            f'Set decimal = "{mark}" if "{mark}" marks decimals, or decimal = "{other}" if it marks thousands.'
+        )
 
 
-def decimal_mark(cells: Texts, neighbours: Iterable[object], separator: str) -> str:
-    """Decides by the column itself, then by its neighbours, then by what the separator leaves possible."""
-    if mark := proven_decimal_mark(cells):
-        return mark
-    texts = [found["digits"] for cell in cells if isinstance(cell, str) and (found := _parts(cell))]
-    marked = [text for text in texts if "," in text or "." in text]
-    if not marked:
-        return "."
-    if mark := proven_decimal_mark(neighbours):
-        return mark
-    mark, other = (",", ".") if "," in marked[0] else (".", ",")
-    bare = [float(text) for text in texts if text.isdecimal() and float(text) > 0]
-    if bare and 100 <= np.median(bare) < 1000 and (mark, separator) != (".", ","):
-        return other  # 987 beside 1,234
-    if (mark == "." and separator != ";") or (mark == "," and separator == ";"):
-        return mark
-    raise InputError(
-        f'"{marked[0]}" could be about {marked[0].partition(mark)[0]} or a thousand times that. '
-        f'Set decimal = "{mark}" if "{mark}" marks decimals, or decimal = "{other}" if it marks thousands.'
-    )
-
-
-def parse_numbers(cells: Texts, decimal: str) -> Floats:
-    """NaN where a cell holds no finite number."""
-    values = _plain_numbers(cells) if decimal == "." else None
-    if values is None:
-        codes, spellings = pd.factorize(cells)
-        values = np.array([*(_number(cell, decimal) for cell in spellings), np.nan])[codes]
-    return np.where(np.isfinite(values), values, np.nan)
+def small_numbers(cells: Cells) -> Floats:
+    """For numbers that have no mark for thousands, such as hours and days."""
+    numbers = Numbers(cells)
+    return numbers.values("," if any("," in parts["digits"] for _, parts in numbers.spelled) else ".")
 
 
 def without_codes(values: Floats, counter: bool) -> Floats:
@@ -97,21 +113,30 @@ def without_codes(values: Floats, counter: bool) -> Floats:
     return np.where(suspect & (np.abs(values) > 3 * others.max()), np.nan, values)
 
 
-def _plain_numbers(cells: Texts) -> Floats | None:
-    try:
-        return (np.where(cells == "", "nan", cells) if cells.dtype == object else cells).astype(float)
-    except ValueError:
-        return None
+def _proven_mark(parts: re.Match[str]) -> str | None:
+    """The decimal mark, if the number could not be read with the other."""
+    marks: list[str] = re.findall("[.,]", parts["digits"])
+    if len(set(marks)) != 1:
+        return marks[-1] if marks else None
+    if not _GROUPED[marks[0]].fullmatch(parts["digits"]) or parts["exponent"]:
+        return marks[0] if len(marks) == 1 else None
+    return {".": ",", ",": "."}[marks[0]] if len(marks) > 1 else None
 
 
-def _number(cell: object, decimal: str) -> float:
-    if isinstance(cell, float):
-        return cell
-    if (found := _parts(str(cell))) is None:
-        return np.nan
+def _values(shape: Shape, parts: re.Match[str], decimal: str) -> Floats:
     thousands = "," if decimal == "." else "."
-    whole, _, fraction = re.sub("[ '’]", "", found["digits"]).partition(decimal)
-    if (thousands in whole and not _GROUPED[thousands].fullmatch(whole)) or not (fraction or "0").isdecimal():
-        return np.nan
-    value = float(f"{whole.replace(thousands, '') or 0}.{fraction or 0}{found['exponent'] or ''}")
-    return -value if found["sign"] in ("-", "(") or found["inner"] or found["after"] else value
+    whole, _, fraction = parts["digits"].translate(_BARE).partition(decimal)
+    exponent = parts["exponent"] or ""
+    is_grouped = thousands not in whole or _GROUPED[thousands].fullmatch(whole)
+    if not (is_grouped and (fraction or "0").isdecimal() and exponent.isascii()):
+        return np.full(len(shape.letters), np.nan)
+    plain = f"{whole.replace(thousands, '')}.{fraction}{exponent}"
+    places = shape.digit_places[: sum(map(str.isdigit, plain))]
+    if len(places) <= _EXACT_DIGITS and not exponent:
+        values = shape.number_at(places) / 10.0 ** len(fraction)
+    else:
+        letters = np.tile(np.frombuffer(plain.encode(), np.uint8), (len(shape.letters), 1))
+        letters[:, is_digit(letters[0])] = shape.letters[:, places]
+        with np.errstate(over="ignore"):
+            values = from_letters(letters).astype(float)
+    return -values if parts["sign"] in ("-", "(") or parts["inner"] or parts["after"] else values

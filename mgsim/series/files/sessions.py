@@ -1,7 +1,7 @@
 """A file with a row for each job: when it arrives, when it departs and what energy it needs."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import tzinfo
 from typing import NamedTuple
 
@@ -11,17 +11,16 @@ from mgsim.arrays import Bools, Floats, Ints, Texts
 from mgsim.errors import InputError
 from mgsim.limits import MAX_MAGNITUDE
 from mgsim.series.clock import DAY_S, TimeAxis
-from mgsim.series.files.numbers import decimal_mark, parse_numbers
-from mgsim.series.files.readings import Options
-from mgsim.series.files.source import column_label, find_column, stated_unit
+from mgsim.series.files.cells import as_texts
+from mgsim.series.files.columns import find_column
+from mgsim.series.files.options import Options
+from mgsim.series.files.reading import read_numbers
 from mgsim.series.files.stays import KEYS, Times, read_stays
 from mgsim.series.files.table import Table
-from mgsim.series.units import Unit, parse_unit
+from mgsim.series.units import Unit, is_money
 
 _LIKE_A_TIME = re.compile(r"\d\D+\d")
 _TOTAL = re.compile(r"total|sum|gesamt|average|mean|mittel|schnitt", re.IGNORECASE)
-_ENERGY = re.compile(r"(?i:(?<![a-z])(kilo|mega)?watt.?hours?)|(?<![A-Za-z])([kKM]?)[Ww][Hh](?![a-z])")
-_MONEY = re.compile(r"cost|price|preis|kosten|prix|[€$£]|/\s*[km]wh|per.[km]wh", re.IGNORECASE)
 _LONGEST_OPEN_STAY_S = 31 * DAY_S
 
 
@@ -41,14 +40,14 @@ class Cells(NamedTuple):
     values: Floats
 
     def quoted(self, row: int) -> str:
-        return "nothing" if str(self.texts[row]).strip() in ("", "nan", "NaT") else f'"{self.texts[row]}"'
+        return "nothing" if str(self.texts[row]).strip() == "" else f'"{self.texts[row]}"'
 
 
 class Rows(NamedTuple):
     arrival: Cells
     departure: Cells
     kwh: Cells
-    lines: Ints
+    line: Callable[[int], str]
 
     def in_run(self, axis: TimeAxis, scale: float, fill: float | None) -> Sessions:
         """A value that is missing matters only in a row that may lie in the run. A wrong order matters anywhere."""
@@ -56,7 +55,7 @@ class Rows(NamedTuple):
         kwh = np.where(np.isnan(kwh), np.nan if fill is None else fill, kwh * scale)
         for row in (early := np.flatnonzero(departure < arrival))[:1]:
             raise InputError(
-                f"line {self.lines[row]} has its departure, {self.departure.quoted(row)}, before its arrival, "
+                f"{self.line(row)} has its departure, {self.departure.quoted(row)}, before its arrival, "
                 f"{self.arrival.quoted(row)}{_others(len(early))}. Mend or remove the row, or check the two columns."
             )
         open_s = min(np.nanmax(departure - arrival, initial=DAY_S), _LONGEST_OPEN_STAY_S)  # for a stay with one end
@@ -71,7 +70,7 @@ class Rows(NamedTuple):
             for row in (faulty := np.flatnonzero(near & ~is_sound))[:1]:
                 remedy = remedy if np.isnan(cells.values[row]) else "A job needs 0 kWh or more. Mend or remove the row."
                 raise InputError(
-                    f"line {self.lines[row]} has {cells.quoted(row)} for its {cells.key}, in column {cells.label}"
+                    f"{self.line(row)} has {cells.quoted(row)} for its {cells.key}, in column {cells.label}"
                     f"{_others(len(faulty))}. {remedy}"
                 )
         return Sessions(arrival[near].astype(np.int64), departure[near].astype(np.int64), kwh[near])
@@ -85,12 +84,12 @@ def read_sessions(
     if len(set(columns)) < 3:
         raise InputError("arrival, departure and kwh must name three different columns.")
     arrivals, departures = read_stays(table, columns[:2], options, run_zone)
-    (energy_texts,), labels = table.columns(columns[2:]), [column_label(table, column) for column in columns]
-    kwh = _energy_kwh(table, columns[2], energy_texts, options, unit)
+    energy_texts, labels = as_texts(table.columns[columns[2]].cells), map(table.label, columns)
+    kwh = _energy_kwh(table, columns[2], options, unit)
     rows = np.flatnonzero(~_notes(table, arrivals, departures, kwh))
     parts = zip((*KEYS, "energy"), labels, (arrivals, departures, (energy_texts, kwh)))
     arrival, departure, energy = (Cells(key, label, own[0][rows], own[1][rows]) for key, label, own in parts)
-    return Rows(arrival, departure, energy, table.lines(rows))
+    return Rows(arrival, departure, energy, lambda row: table.line(rows[row]))
 
 
 def _others(count: int) -> str:
@@ -110,7 +109,7 @@ def _notes(table: Table, arrivals: Times, departures: Times, kwh: Floats) -> Boo
     if not is_timed.any():
         raise InputError(f'its dates, such as "{arrivals.texts[0]}", cannot be read. Set date_format.')
     is_note, last, total_kwh = ~is_timed, np.flatnonzero(is_timed)[-1], np.nansum(kwh[is_timed])
-    leading = table.columns([0])[0] if is_note.any() else arrivals.texts
+    leading = as_texts(table.columns[0].cells) if is_note.any() else arrivals.texts
     for row in np.flatnonzero(is_note):
         texts = [str(own[row]) for own in (arrivals.texts, departures.texts, leading)]
         is_total = row > last and bool(_TOTAL.search(" ".join(texts)) or np.isclose(kwh[row], total_kwh, rtol=1e-3))
@@ -118,28 +117,17 @@ def _notes(table: Table, arrivals: Times, departures: Times, kwh: Floats) -> Boo
     return is_note
 
 
-def _energy_kwh(table: Table, column: int, cells: Texts, options: Options, unit: Unit | None) -> Floats:
-    numeric = [other for other, kind in enumerate(table.layout.kinds) if kind == "number"]
-    others = (row[other] for row in table.sample for other in numeric if other < len(row))
-    values = parse_numbers(cells, options.decimal or decimal_mark(cells, others, table.separator))
-    if np.isnan(values).all():
-        raise InputError(f"kwh: column {column_label(table, column)} holds no numbers. Name another column.")
-    if (unit := unit or _unit_of(table, column)) and not (unit.dimension == "power" and unit.per_row):
+def _energy_kwh(table: Table, column: int, options: Options, unit: Unit | None) -> Floats:
+    try:
+        values, stated = read_numbers(table, column, (), options)
+    except InputError as error:
+        raise InputError(f"kwh: {error}") from None
+    name, unit = table.label(column), unit or stated.unit
+    remedy = 'Name another column, or set unit, such as unit = "kWh".'
+    if unit and not (unit.dimension == "power" and unit.per_row):
+        raise InputError(f"kwh: column {name} is in {unit.name}, which is no energy. {remedy}")
+    if unit is None and ((found := re.search(r"[\[(]([^\])]+)[\])]", name)) or is_money(name)):
         raise InputError(
-            f"kwh: column {column_label(table, column)} is in {unit.name}, which is no energy. "
-            'Name another column, or set unit, such as unit = "kWh".'
+            f'kwh: column {name} may be no energy, since its name has "{found[1] if found else name}". {remedy}'
         )
     return values * (unit.factor if unit else 1.0)
-
-
-def _unit_of(table: Table, column: int) -> Unit | None:
-    """Any name may have the unit among its words here, as "Total kWh" or "WhDelivered" do, since it is no price."""
-    name, unit = table.layout.names[column], stated_unit(table, column)
-    if (unit is None or unit.dimension == "price") and not _MONEY.search(name) and (found := _ENERGY.search(name)):
-        return parse_unit(f"{(found[1] or found[2] or '')[:1]}Wh")
-    if unit is None and (found := re.search(r"[\[(]([^\])]+)[\])]", name) or _MONEY.search(name)):
-        raise InputError(
-            f'kwh: column {name} may be no energy, since its name has "{found[found.lastindex or 0]}". '
-            'Name another column, or set unit, such as unit = "kWh".'
-        )
-    return unit

@@ -1,268 +1,313 @@
-"""Works out which columns of a table tell the time, and by which clock."""
+"""Works out which columns of a table tell the time.
+
+Each column that could give the date is a candidate, together with whatever gives the time of day. Those that tell the
+rows apart best are kept, which leaves out a date of billing or of revision. Only among those do names and order decide.
+"""
 
 import re
-from collections.abc import Callable, Sequence
-from contextlib import suppress
-from datetime import tzinfo
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from mgsim.arrays import Floats, Texts
+from mgsim.arrays import Bools, Floats, Ints
 from mgsim.errors import InputError
-from mgsim.series.clock import DAY_S, HOUR_S, fixed_zone, parse_zone
-from mgsim.series.files.dates import ABBREVIATIONS_H, NO_YEAR, parse_stamps
-from mgsim.series.files.numbers import parse_numbers
-from mgsim.series.files.table import Stamps, Table
+from mgsim.series.clock import DAY_S, HOUR_S, fixed_zone
+from mgsim.series.files import words
+from mgsim.series.files.cells import Cells, as_bytes, distinct, spread, texts
+from mgsim.series.files.dates import NO_YEAR, is_a_day_without_year, month_in, parse_stamps, wall_from_parts
+from mgsim.series.files.numbers import small_numbers
+from mgsim.series.files.periods import TimeOfDay, in_order_of_rows, named_parts, part_named, time_of_day
+from mgsim.series.files.table import Column, Stamps, Table, kind_of
+from mgsim.series.files.zones import offsets_in_a_column, stated_zone
 
-Reading = tuple[tuple[int, ...], Callable[[Sequence[Texts]], Stamps]]
-
-_PARTS = {
-    "year": "year|yr|yyyy|yy|jahr|ann[ée]e|a[nñ]o|anno|jaar",
-    "month": "month|mo|mon|monat|mois|mes|mese|maand",
-    "day": "day|dy|dd|tag|jour|d[ií]a|giorno|dag",
-    "doy": "doy|day of year",
-    "hour": "hours?|hr|hh|he|h|stunde|heure|hora|ora|uur|hour (?:ending|beginning|of day)",
-    "minute": "minute|min|mn|mi|minuto",
-    "second": "second|sec|ss",
-}
-_TIME_NAME = re.compile(r"time|date|stamp|epoch|unix|zeit|datum|fecha|^ts?$|^dt$|utc", re.IGNORECASE)
-_END_NAME = re.compile(r"(?<![a-z])(?:end|ending|ende|bis|to|until|fin|fim|he)(?![a-z])|End(?![a-z])")
-_WITH_SUMMER_TIME = {
-    "CET/CEST|MEZ/MESZ": "Europe/Berlin",
-    "EET/EEST": "Europe/Helsinki",
-    "WET/WEST": "Europe/Lisbon",
-    "GMT/BST": "Europe/London",
-    "EST/EDT": "America/New_York",
-    "CST/CDT": "America/Chicago",
-    "MST/MDT": "America/Denver",
-    "PST/PDT": "America/Los_Angeles",
-}
+_COMPACT = r"(?:19|20)\d\d[01]\d[0-3]\d(?:\d\d){0,3}"
+_SINCE_1970 = r"(?:\d{9}|[1-3]\d{9}(?:\d{3}){0,3})(?:[.,]\d*)?"
+_SINCE_1900 = r"[2-7]\d{4}(?:[.,]\d*)?"
+_MIDNIGHT = r".*[ T](?:0?0:00(?::00)?(?:\.0+)?|12:00(?::00)? ?AM)"
 _SPREADSHEET_DAY_OF_1970 = 25_569
+_PROBED_ROWS = 100
 
 
-def find_stamps(table: Table, date_format: str | None, is_sparse: bool = False) -> Reading | None:
-    """The columns that tell the time and a function that reads their cells, or None without any.
-
-    A table that `is_sparse` need not have a row for each day.
-    """
-    if table.stamps is not None:
-        fixed = table.stamps
-        return (), lambda _: fixed
-    found = _spelled(table, date_format, is_sparse) or _split_over_columns(table) or _counted(table, date_format)
-    if found is None and "time" in table.layout.kinds:
-        column = table.layout.kinds.index("time")
-        raise InputError(
-            f"column {table.layout.names[column] or column + 1} has times of day, but no column has dates. "
-            "Add the dates, or remove that column and set step (and repeat = true for a daily profile)."
-        )
-    if found is None:
-        return None
-    columns, read = found
-
-    def read_with_clock(cells: Sequence[Texts]) -> Stamps:
-        stamps = read(cells)
-        at_end = stamps.at_end or any(_names_an_end(table.layout.names[column]) for column in columns)
-        return stamps._replace(zone=stamps.zone or stated_zone(table, columns), at_end=at_end, columns=columns)
-
-    return columns, read_with_clock
+class _Dates(NamedTuple):
+    columns: tuple[int, ...]
+    read: Callable[[Cells | None], Stamps]
+    """It takes the cells of a column with the time of day, if there is one."""
+    has_clock: bool = False
+    needs_clock: bool = False
 
 
-def wall_from_parts(year: Floats, month: Floats, day: Floats) -> Floats:
-    """The midnight that begins each date, or NaN."""
-    real = (year >= 1800) & (year <= 2200) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 366)
-    months = np.where(real, (year - 1970) * 12 + month - 1, 0).astype(np.int64).astype("datetime64[M]")
-    return np.where(real, months.astype("datetime64[s]").astype(float) + (day - 1) * DAY_S, np.nan)
+class _Candidate(NamedTuple):
+    dates: _Dates
+    clock: tuple[int, ...] = ()
+    """The column with the time of day as a clock shows it, and one with AM or PM."""
+    numbered: TimeOfDay | None = None
+
+    @property
+    def columns(self) -> tuple[int, ...]:
+        return (*self.dates.columns, *self.clock, *(self.numbered.columns if self.numbered else ()))
 
 
-def _names_an_end(name: str) -> bool:
-    return bool(_END_NAME.search(name) or _END_NAME.search(name.lower())) and not re.search(
-        "(?i)start|from|von|begin", name
+def read_stamps(
+    table: Table, date_format: str | None = None, step_s: int | None = None, is_sparse: bool = False
+) -> Stamps | None:
+    """None if the table has no dates. One that `is_sparse` need not have a row for each day."""
+    if (key := ("stamps", date_format, step_s, is_sparse)) not in table.found:
+        table.found[key] = table.stamps or _read(table, date_format, step_s, is_sparse)
+    stamps: Stamps | None = table.found[key]
+    return stamps
+
+
+def may_tell_the_date(column: Column) -> bool:
+    if column.kind in ("stamp", "date") or part_named(column.name) in ("year", "month", "day", "doy"):
+        return True
+    is_named = words.TIME(column.name) or words.START(column.name)
+    return column.kind == "number" and is_named and _fits(column, f"{_COMPACT}|{_SINCE_1970}|{_SINCE_1900}")
+
+
+def _read(table: Table, date_format: str | None, step_s: int | None, is_sparse: bool) -> Stamps | None:
+    all_dates = [*_spelled(table, date_format, is_sparse), *_in_parts(table), *_counted(table, date_format)]
+    candidates = [own for dates in all_dates if (own := _with_time_of_day(table, dates, step_s, is_sparse))]
+    if not candidates:
+        if "time" in table.kinds:
+            raise InputError(
+                f"column {table.label(table.kinds.index('time'))} has times of day, but no column has dates. "
+                "Add the dates, or remove that column and set step (and repeat = true for a daily profile)."
+            )
+        return _by_month_alone(table)
+    chosen = _best(table, candidates)
+    clock = [as_bytes(table.columns[column].cells) for column in chosen.clock]
+    stamps = chosen.dates.read(None if not clock else clock[0] if len(clock) == 1 else clock[0] + b" " + clock[1])
+    if chosen.numbered:
+        stamps = chosen.numbered.added_to(stamps)
+    elif clock or chosen.dates.has_clock:
+        stamps = _with_midnight_last(stamps)
+    elif step_s and step_s < DAY_S:
+        stamps = in_order_of_rows(stamps, step_s) or stamps
+    named = chosen.columns[len(chosen.dates.columns) :][:1] or chosen.columns
+    return stamps._replace(
+        offsets=offsets_in_a_column(table) if stamps.offsets is None and not is_sparse else stamps.offsets,
+        zone=stamps.zone or stated_zone(table, chosen.columns),
+        at_end=stamps.at_end or any(words.names_an_end(table.names[column]) for column in named),
+        columns=chosen.columns,
     )
 
 
-def _texts(cells: Texts) -> Texts:
-    """Workbooks hold some stamps as numbers."""
-    if cells.dtype != object or set(map(type, cells)) == {str}:
-        return cells
-    return np.array([cell if isinstance(cell, str) else f"{cell:.0f}" for cell in cells], dtype=object)
+def _best(table: Table, candidates: list[_Candidate]) -> _Candidate:
+    """The start rather than the end, a time rather than a bare date, and UTC rather than local time."""
+    if len(candidates) == 1:
+        return candidates[0]
+    counts = [_told_apart(table, candidate.columns) for candidate in candidates]
+
+    def rank(candidate: _Candidate) -> tuple[bool, ...]:
+        names = [table.names[column] for column in candidate.columns]
+        is_utc = re.search("(?i)utc|gmt", names[0])
+        is_spelled = table.kinds[candidate.columns[0]] != "number"
+        return (any(map(words.names_an_end, names)), not is_spelled, not candidate.dates.has_clock, not is_utc)
+
+    primary = [not words.SECONDARY(table.names[candidate.columns[0]]) for candidate in candidates]
+    if 2 * max((count for count, own in zip(counts, primary) if own), default=0) < max(counts):
+        primary = [True] * len(candidates)
+    most = max(count for count, own in zip(counts, primary) if own)
+    return min((own for own, count, may in zip(candidates, counts, primary) if may and count >= 0.8 * most), key=rank)
 
 
-def _named_parts(table: Table) -> dict[str, int]:
-    found: dict[str, int] = {}
-    for column, (name, kind) in enumerate(zip(table.layout.names, table.layout.kinds)):
-        plain = re.sub(r"\s*[\[(].*", "", name).replace("_", " ")
-        for part, pattern in _PARTS.items():
-            if kind == "number" and re.fullmatch(pattern, plain, re.IGNORECASE):
-                found.setdefault(part, column)
-    return found
+def _told_apart(table: Table, columns: Sequence[int]) -> int:
+    """How many different times these columns give to the first rows and to some from all over the table."""
+    rows = np.union1d(np.arange(min(len(table), _PROBED_ROWS)), spread(len(table)))
+    return len(set(zip(*(texts(table.columns[column].read(rows)) for column in columns))))
 
 
-def _add_clock_parts(midnights: Floats, parts: dict[str, Floats], typical: bool) -> Stamps:
-    """Hours that count from 1 to 24 end at their stamp."""
-    hour = parts.get("hour", np.zeros_like(midnights))
-    known = hour[~np.isnan(hour)]
-    if known.max(initial=0) > 25:
-        if np.isin(known % 100, range(0, 60, 5)).all() and known.max() <= 2400:  # 1330 for 13:30
-            hour = hour // 100 + hour % 100 / 60
-            known = hour[~np.isnan(hour)]
-        else:
-            raise InputError(f"its hours go up to {known.max():g}. Give each row a date and a time of day.")
-    minute_s = parts.get("minute", 0) * 60 + parts.get("second", 0)
-    from_one = bool(known.min(initial=24) > 0 and known.max(initial=0) >= 24)
-    if from_one and "minute" in parts and np.nanmax(parts["minute"][hour == 24], initial=0) > 0:
-        return Stamps(midnights + (hour - 1) * HOUR_S + minute_s, None, None, bool(np.any(minute_s == HOUR_S)), typical)
-    if from_one and known.min() == 1 and not np.any(minute_s):
-        # The 25th hour of an autumn day stays on that day, where the clock change accounts for it.
-        return Stamps(midnights + _clock_hours(midnights, hour - 1) * HOUR_S, typical=typical)
-    return Stamps(midnights + hour * HOUR_S + minute_s, at_end=from_one, typical=typical)
+def _with_time_of_day(table: Table, dates: _Dates, step_s: int | None, is_sparse: bool) -> _Candidate | None:
+    if dates.has_clock:
+        return _Candidate(dates)
+    clocks = [column for column, kind in enumerate(table.kinds) if kind == "time"]
+    probed = _told_apart(table, dates.columns)
+    repeats = probed < 0.8 * min(len(table), _PROBED_ROWS) or len(table) < 3
+    if repeats and len(clocks) > 0 and not is_sparse:  # a duration or the time of an update does not tell rows apart
+        counts = {column: _told_apart(table, (*dates.columns, column)) for column in clocks}
+        clocks = [column for column in clocks if counts[column] >= 0.8 * max(counts.values()) > 0.8 * probed] or (
+            [] if time_of_day(table, dates.columns, step_s) else clocks
+        )
+    if clocks:
+        clock = min(clocks, key=lambda own: (words.SECONDARY(table.names[own]), words.names_an_end(table.names[own])))
+        halves = [own for own in (clock + 1,) if own < len(table.columns) and _is_am_or_pm(table.columns[own])]
+        return _Candidate(dates, (clock, *halves))
+    numbered = time_of_day(table, dates.columns, step_s) if repeats else None
+    return _Candidate(dates, (), numbered) if numbered or not dates.needs_clock else None
 
 
-def _clock_hours(midnights: Floats, elapsed_h: Floats) -> Floats:
-    """Markets number the hours of a day from 1 to 23 or 25 when the clocks change, at 02:00."""
-    days, rows, counts = np.unique(np.nan_to_num(midnights), return_inverse=True, return_counts=True)
-    last = np.full(len(days), -1.0)
-    np.fmax.at(last, rows, elapsed_h)
-    inner = (np.arange(len(days)) > 0) & (np.arange(len(days)) < len(days) - 1)
-    short, long = (inner & (counts == 23) & (last == 22))[rows], ((counts == 25) & (last == 24))[rows]
-    return np.asarray(elapsed_h + (short & (elapsed_h >= 2)) - (long & (elapsed_h >= 3)))
+def _is_am_or_pm(column: Column) -> bool:
+    return column.kind == "text" and _mostly(column.sample, lambda cell: re.fullmatch(r"(?i)[ap]\.?m\.?", cell))
 
 
-def _spelled(table: Table, date_format: str | None, is_sparse: bool) -> Reading | None:
-    names, kinds = table.layout.names, table.layout.kinds
+def _mostly(cells: Sequence[str], fits: Callable[[str], object]) -> bool:
+    cells = [cell for cell in cells if cell]
+    return bool(cells) and 10 * sum(bool(fits(cell)) for cell in cells) >= 9 * len(cells)
 
-    def best(*wanted: str) -> int | None:
-        """The start rather than the end, a time rather than a bare date, and UTC rather than local time."""
-        options = [column for column, kind in enumerate(kinds) if kind in wanted]
-        ranks = {c: (_names_an_end(names[c]), kinds[c] == "date", "utc" not in names[c].lower()) for c in options}
-        return min(options, key=ranks.__getitem__, default=None)
 
-    day, clock, parts = best("stamp", "date"), best("time"), _named_parts(table)
-    if day is None:
-        compact = [c for c in range(len(kinds)) if _fits(table, c, r"(?:19|20)\d\d[01]\d[0-3]\d(?:\d\d){0,3}")]
-        named = [c for c in compact if _TIME_NAME.search(names[c]) or c == 0]
-        day = named[0] if named else None
-    if day is None and date_format and "text" in kinds:
-        texts = [column for column, kind in enumerate(kinds) if kind == "text"]
-        day = next((column for column in texts if _TIME_NAME.search(names[column])), texts[0])
-    if day is None:
+def _fits(column: Column, pattern: str) -> bool:
+    """Whether nearly all sampled cells that begin with a digit have this form."""
+    return _mostly([cell for cell in column.sample if cell[:1].isdigit()], re.compile(pattern).fullmatch)
+
+
+def _spelled(table: Table, date_format: str | None, is_sparse: bool) -> Iterator[_Dates]:
+    def dates(index: int, has_clock: bool, needs_clock: bool = False) -> _Dates:
+        return _Dates((index,), partial(_read_spelled, table, index, date_format, is_sparse), has_clock, needs_clock)
+
+    is_found = False
+    for index, column in enumerate(table.columns):
+        if column.kind in ("stamp", "date"):
+            is_found = True
+            yield dates(index, column.kind == "stamp" and not _fits(column, _MIDNIGHT))
+        elif column.kind == "number" and (words.TIME(column.name) or index == 0) and _fits(column, _COMPACT):
+            is_found = True
+            yield dates(index, not _fits(column, r"\d{8}"))
+    worded = [index for index, kind in enumerate(table.kinds) if kind == "text"]
+    if date_format and worded and not is_found:
+        index = next((index for index in worded if words.TIME(table.names[index])), worded[0])
+        yield dates(index, "time" not in table.kinds and bool(re.search("%[HI]", date_format)))
+    for index in () if is_found or date_format else worded:
+        if _mostly(table.columns[index].sample, is_a_day_without_year):
+            yield dates(index, False, needs_clock=True)
+    if not is_found and table.kinds[0] == "time" and kind_of(table.columns[0].text_at(0)) == "date":
+        yield _Dates((0,), partial(_read_sections, table, date_format), has_clock=True)
+
+
+def _read_spelled(table: Table, index: int, date_format: str | None, is_sparse: bool, times: Cells | None) -> Stamps:
+    column = table.columns[index]
+    cells = as_bytes(column.cells)
+    if times is not None and 2 * column.sample.count("") > len(column.sample):  # a date is written once for its day
+        cells = cells[_latest(cells != b"")]
+    wall, offsets, has_year, has_24 = parse_stamps(cells, times, date_format, is_sparse)
+    if _fits(column, r"\d{8}:\d{4}"):  # PVGIS: always UTC, and HH:10 stands for that hour
+        return Stamps(wall // HOUR_S * HOUR_S, zone=fixed_zone(0))
+    sample = texts((cells if times is None else times)[spread(len(cells))])
+    are_spans = (
+        _mostly(sample, lambda cell: re.search(r"\d:\d\d.*(?:[-–~/]|to|bis).*\d:\d\d", cell)) and offsets is None
+    )
+    return Stamps(wall, offsets, at_end=has_24 and not are_spans, typical=not has_year)
+
+
+def _read_sections(table: Table, date_format: str | None, _: Cells | None) -> Stamps:
+    """A row with only a date stands above the times of that day, in the same column."""
+    cells = as_bytes(table.columns[0].cells)
+    codes, spellings = distinct(cells)
+    is_date = np.array([kind_of(spelling) == "date" for spelling in spellings])[codes]
+    wall, offsets, _has_year, has_24 = parse_stamps(cells[_latest(is_date)], np.where(is_date, b"", cells), date_format)
+    return Stamps(wall, offsets, at_end=has_24)
+
+
+def _latest(is_marked: Bools) -> Ints:
+    return np.maximum.accumulate(np.where(is_marked, np.arange(len(is_marked)), 0))
+
+
+def _with_midnight_last(stamps: Stamps) -> Stamps:
+    """Some meters end each day with a row at 00:00 that still has the date of that day."""
+    rows = np.flatnonzero(~np.isnan(stamps.wall))
+    wall = stamps.wall[rows].astype(np.int64)
+    midnights = np.flatnonzero(wall % DAY_S == 0)
+    if len(midnights) == 0 or len(wall) < 12 * len(midnights):
+        return stamps
+    way = 1 if np.median(np.diff(wall[:1000])) > 0 else -1
+    before = midnights - way
+    if before.min() < 0 or before.max() >= len(wall):
+        return stamps
+    since_s = wall[before] - wall[midnights]
+    if not ((since_s >= DAY_S - 2 * HOUR_S) & (since_s < DAY_S)).all():
+        return stamps
+    moved = stamps.wall.copy()
+    moved[rows[midnights]] += DAY_S
+    return stamps._replace(wall=moved, at_end=True)
+
+
+def _in_parts(table: Table) -> Iterator[_Dates]:
+    parts = named_parts(table)
+    wanted = ("year", "month", "day") if {"month", "day"} <= parts.keys() else ("year", "doy") if "doy" in parts else ()
+    if columns := {part: parts[part] for part in wanted if part in parts} or _unnamed_parts(table):
+        yield _Dates(tuple(columns.values()), partial(_read_parts, table, columns))
+
+
+def _unnamed_parts(table: Table) -> dict[str, int]:
+    """A table with no header may begin with the year, the month and the day."""
+    forms = (r"(?:19|20)\d\d", "0?[1-9]|1[0-2]", "0?[1-9]|[12][0-9]|3[01]")
+    is_dated = not any(table.names[1:]) and len(table.columns) > 4 and all(map(_fits, table.columns, forms))
+    return {"year": 0, "month": 1, "day": 2} if is_dated else {}
+
+
+def _months(column: Column) -> Floats:
+    if column.kind == "number":
+        return small_numbers(column.cells)
+    codes, spellings = distinct(column.cells)
+    return np.array([float(month_in(spelling)) for spelling in spellings])[codes]
+
+
+def _read_parts(table: Table, columns: dict[str, int], times: Cells | None) -> Stamps:
+    parts = {part: small_numbers(table.columns[own].cells) for part, own in columns.items() if part != "month"}
+    ones = np.ones(len(table))
+    year = parts.get(
+        "year", ones * (NO_YEAR if "month" in columns or np.nanmax(parts["doy"], initial=0) > 365 else 2001)
+    )
+    year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
+    month, day = (
+        (_months(table.columns[columns["month"]]), parts["day"]) if "month" in columns else (ones, parts["doy"])
+    )
+    return _plus_clock(Stamps(wall_from_parts(year, month, day), typical="year" not in parts), times)
+
+
+def _plus_clock(days: Stamps, times: Cells | None) -> Stamps:
+    if times is None:
+        return days
+    clock = parse_stamps(np.full(len(times), b"1970-01-01"), times, None)
+    return days._replace(wall=days.wall + clock.wall, offsets=clock.offsets, at_end=clock.has_24)
+
+
+def _by_month_alone(table: Table) -> Stamps | None:
+    """A whole year with no dates but the month, which tells where in the year it begins."""
+    parts = named_parts(table)
+    months = _months(table.columns[parts["month"]]) if "month" in parts else np.zeros(0)
+    rows = np.flatnonzero((months >= 1) & (months <= 12))
+    per_day = next((len(rows) // days for days in (365, 366) if len(rows) % days == 0), 0)
+    firsts = np.flatnonzero(np.diff(months[rows], prepend=0))
+    if not per_day or DAY_S % per_day or len(firsts) > 13:
         return None
-    has_clock = kinds[day] == "stamp" and not _fits(table, day, r".*[ T]0?0:00(?::00)?")
-    clock_parts = {part: parts[part] for part in ("hour", "minute", "second") if part in parts}
-    if has_clock or clock is not None or "hour" not in parts:
-        clock_parts = {}
-    columns = (day, *([] if has_clock or clock is None else [clock]), *clock_parts.values())
-
-    def read(cells: Sequence[Texts]) -> Stamps:
-        times = _texts(cells[1]) if len(cells) > 1 and not clock_parts else None
-        wall, offsets, has_year = parse_stamps(_texts(cells[0]), times, date_format, is_sparse)
-        if clock_parts:
-            numbers: dict[str, Floats] = {
-                part: parse_numbers(column, ".") for part, column in zip(clock_parts, cells[1:])
-            }
-            return _add_clock_parts(wall, numbers, not has_year)
-        if _fits(table, day, r"\d{8}:\d{4}"):  # PVGIS: always UTC, and HH:10 stands for that hour
-            return Stamps(wall // HOUR_S * HOUR_S, zone=fixed_zone(0))
-        late = any(re.search(r"(?<![\d:+-])24:00", str(cell)) for cell in cells[-1][wall % DAY_S == 0][:50])
-        interval = _fits(table, columns[-1], r".*\d:\d\d.*[-–/].*\d:\d\d.*") and offsets is None
-        return Stamps(wall, offsets, at_end=late and not interval, typical=not has_year)
-
-    return columns, read
-
-
-def _fits(table: Table, column: int, pattern: str) -> bool:
-    """Whether nearly all sampled cells of the column that hold digits have this form."""
-    cells = [row[column] for row in table.sample if column < len(row)]
-    texts = [cell.strip() if isinstance(cell, str) else repr(cell).removesuffix(".0") for cell in cells]
-    texts = [text for text in texts if text[:1].isdigit()]
-    return bool(texts) and 10 * sum(bool(re.fullmatch(pattern, text)) for text in texts) >= 9 * len(texts)
-
-
-def _split_over_columns(table: Table) -> Reading | None:
-    parts = _named_parts(table)
-    if not ({"month", "day"} <= parts.keys() or "doy" in parts):
+    year = np.full(len(firsts), 2001.0 if len(rows) == 365 * per_day else NO_YEAR)
+    begins = wall_from_parts(year, months[rows[firsts]], np.ones(len(firsts))) - wall_from_parts(year, *np.ones((2, 1)))
+    year_s, row_s = len(rows) // per_day * DAY_S, DAY_S // per_day
+    offsets_s = (begins - firsts * row_s)[1:] % year_s
+    if len(firsts) < 12 or np.ptp(offsets_s):
         return None
-    kinds = table.layout.kinds
-    clock = [kinds.index("time")] if "time" in kinds and "hour" not in parts else []
-
-    def read(cells: Sequence[Texts]) -> Stamps:
-        numbers = {part: parse_numbers(column, ".") for part, column in zip(parts, cells)}
-        ones = np.ones(len(cells[0]))
-        by_month = "month" in numbers and "day" in numbers
-        year = numbers.get("year", ones * (NO_YEAR if by_month or np.nanmax(numbers["doy"]) > 365 else 2001))
-        year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
-        month, day = (numbers["month"], numbers["day"]) if by_month else (ones, numbers["doy"])
-        midnights = wall_from_parts(year, month, day)
-        if clock:
-            midnights += parse_stamps(np.full(len(ones), "1970-01-01", dtype=object), _texts(cells[-1]), None).wall
-        return _add_clock_parts(midnights, numbers, "year" not in parts)
-
-    return (*parts.values(), *clock), read
+    wall = np.full(len(table), np.nan)
+    wall[rows] = wall_from_parts(year[:1], *np.ones((2, 1))) + (offsets_s[0] + np.arange(len(rows)) * row_s) % year_s
+    return Stamps(wall, typical=True, columns=tuple(parts.values()), are_starts=True)
 
 
-def _counted(table: Table, date_format: str | None) -> Reading | None:
+def _counted(table: Table, date_format: str | None) -> Iterator[_Dates]:
     """Seconds or their fractions since 1970, or a spreadsheet's days since 1900."""
-    names = table.layout.names
-    for column in (c for c, kind in enumerate(table.layout.kinds) if kind == "number"):
-        named = bool(_TIME_NAME.search(names[column]))
-        if (named or column == 0) and _fits(table, column, r"(?:\d{9}|[1-3]\d{9}(?:\d{3}){0,3})(?:[.,]\d*)?"):
-            if named or table.layout.kinds.count("number") > 1:
-                return (column,), _since_1970
-        elif named and _fits(table, column, r"[2-7]\d{4}(?:[.,]\d*)?") and date_format is None:
-            return (column,), _since_1900
-    return None
+    for index, column in enumerate(table.columns):
+        is_named = words.TIME(column.name) or words.START(column.name)
+        if column.kind != "number" or not (is_named or index == 0) or _fits(column, _COMPACT):
+            continue
+        if _fits(column, _SINCE_1970):
+            if is_named or (table.kinds.count("number") > 1 and not words.SERIES(column.name)):
+                yield _Dates((index,), partial(_since_1970, column), has_clock=True)
+        elif is_named and date_format is None and _fits(column, _SINCE_1900):
+            yield _Dates((index,), partial(_since_1900, column), has_clock=not _fits(column, r"\d+"))
 
 
-def _either_mark(cells: Texts) -> Floats:
-    return parse_numbers(cells, "," if "," in str(cells[len(cells) // 2]) + str(cells[min(1, len(cells) - 1)]) else ".")
-
-
-def _since_1970(cells: Sequence[Texts]) -> Stamps:
-    counts = _either_mark(cells[0])
-    seconds = (counts / 1000 ** max(0, round(np.log10(np.nanmedian(counts) / 1e9) / 3))).round()
+def _since_1970(column: Column, _: Cells | None) -> Stamps:
+    counts = small_numbers(column.cells)
+    digits = np.median([len(re.split("[.,]", cell)[0]) for cell in column.sample if cell[:1].isdigit()])
+    seconds = (counts / 1000 ** round((digits - 10) / 3)).round()
     return Stamps(np.where((seconds > 1e8) & (seconds < 7e9), seconds, np.nan), zone=fixed_zone(0))
 
 
-def _since_1900(cells: Sequence[Texts]) -> Stamps:
-    seconds = (_either_mark(cells[0]) - _SPREADSHEET_DAY_OF_1970) * DAY_S
+def _since_1900(column: Column, times: Cells | None) -> Stamps:
+    days = small_numbers(column.cells) - _SPREADSHEET_DAY_OF_1970
+    seconds = np.where(np.abs(days) < 7e9 / DAY_S, days, np.nan) * DAY_S
     minutes = (seconds / 60).round() * 60
     # Days written with four or five decimals miss the minute by up to a few seconds.
-    seconds = minutes if np.nanmax(np.abs(minutes - seconds)) < 5 else seconds.round()
-    return Stamps(np.where(np.abs(seconds) < 7e9, seconds, np.nan))
-
-
-def stated_zone(table: Table, columns: Sequence[int]) -> tzinfo | None:
-    """The clock that the time column's name gives, or else the text above the table."""
-    layout = table.layout
-    for column in columns:
-        if zone := zone_in(f"{layout.names[column]} {layout.units[column]}"):
-            return zone
-    for keys, values in zip(layout.above, layout.above[1:]):  # metadata as a row of keys over a row of values
-        stated = dict(zip((key.casefold() for key in keys), values))
-        with suppress(KeyError, ValueError):
-            return fixed_zone(float(stated["utc_offset_seconds"]))
-        with suppress(KeyError, ValueError):
-            return fixed_zone(float(stated["time zone"]) * HOUR_S)
-    notes = "\n".join(table.notes)
-    if re.search(r"\bin LST\b", notes) and (longitude := re.search(r"Longitude\s+(-?[\d.]+\d)", notes)):
-        return fixed_zone(round(float(longitude[1]) / 15) * HOUR_S)  # NASA POWER's local solar time
-    name = re.escape(layout.names[columns[0]] or "time")
-    leads = (rf"(?<!\w){name} in ", r"time ?_?zone\W+?|zeitzone\W+?", r"(?:times?|stamps?|dates?)\b.* in ")
-    for lead in leads:
-        found = re.search(rf"(?:{lead})([\w/]+(?: ?[+-][\d:]+)?)", notes, re.IGNORECASE)
-        if found and (zone := zone_in(found[1])):
-            return zone
-    return None
-
-
-def zone_in(text: str) -> tzinfo | None:
-    for pattern, name in _WITH_SUMMER_TIME.items():
-        if re.search(pattern, text, re.IGNORECASE):
-            return parse_zone(name)
-    for candidate in re.findall(r"(?i)(?:UTC|GMT)\s?[+-]\d\d?(?::?\d\d)?|[a-z]{4,}/[a-z_]+(?:/[a-z_]+)?", text):
-        with suppress(ValueError):
-            return parse_zone(candidate)
-    words = re.findall(r"[A-Z]{3,4}(?![a-z])|(?i:utc|gmt)", text)
-    word = next((word.lower() for word in words if word.lower() in ABBREVIATIONS_H), None)
-    if word in ("cet", "eet", "wet", "mez"):  # these name the zone as often as its winter time
-        return parse_zone(next(name for pattern, name in _WITH_SUMMER_TIME.items() if word.upper() in pattern))
-    return fixed_zone(ABBREVIATIONS_H[word] * HOUR_S) if word else None
+    return _plus_clock(
+        Stamps(minutes if np.nanmax(np.abs(minutes - seconds), initial=0) < 5 else seconds.round()), times
+    )

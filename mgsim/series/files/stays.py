@@ -15,10 +15,11 @@ import numpy as np
 from mgsim.arrays import Floats, Texts
 from mgsim.errors import InputError, listing
 from mgsim.series.clock import DAY_S, HOUR_S, from_wall
-from mgsim.series.files.readings import Options
-from mgsim.series.files.source import column_label
-from mgsim.series.files.stamps import Reading, find_stamps, stated_zone, zone_in
-from mgsim.series.files.table import Stamps, Table
+from mgsim.series.files.cells import joined_cells, texts
+from mgsim.series.files.options import Options
+from mgsim.series.files.stamps import read_stamps
+from mgsim.series.files.table import Column, Stamps, Table
+from mgsim.series.files.zones import stated_zone, zone_in
 
 KEYS = ("arrival", "departure")
 
@@ -39,7 +40,7 @@ class Times(NamedTuple):
 def read_stays(table: Table, named: Sequence[int], options: Options, run_zone: tzinfo | None) -> list[Times]:
     """The arrivals and the departures, whose columns are `named`."""
     found = [_stamp_columns(table, key, column, named) for key, column in zip(KEYS, named)]
-    cells, (arrivals, departures) = _read(table, found, options.date_format)
+    arrivals, departures = _read(table, found, options.date_format)
     if arrivals.typical or departures.typical:
         raise InputError("its dates have no year. Add the years, or set date_format if they do have one.")
     if found[0][0] == found[1][0]:  # one date for both, so a stay that seems to run backwards passes midnight
@@ -52,16 +53,16 @@ def read_stays(table: Table, named: Sequence[int], options: Options, run_zone: t
         for own, columns, other in zip((arrivals, departures), found, found[::-1])
     ]
     arrival, departure = _instants(arrivals, departures, zones, run_zone)
-    return [Times(_joined(cells[0]), arrival), Times(_joined(cells[1]), departure)]
+    return [Times(_joined(table, found[0]), arrival), Times(_joined(table, found[1]), departure)]
 
 
 def _stem(table: Table, column: int) -> str:
-    return _NOT_OF_THE_STEM.sub("", table.layout.names[column].casefold())
+    return _NOT_OF_THE_STEM.sub("", table.names[column].casefold())
 
 
 def _stamp_columns(table: Table, key: str, column: int, named: Sequence[int]) -> tuple[int, ...]:
     """One column with both, or that of the date and that of the time of day."""
-    names, kinds, label = table.layout.names, table.layout.kinds, column_label(table, column)
+    names, kinds, label = table.names, table.kinds, table.label(column)
     if kinds[column] not in ("date", "stamp") and _DURATION.search(names[column]) and column != named[0]:
         raise InputError(f"{key}: column {label} is a duration. Add a column with the time of {key}, and name that.")
     dates = [other for other, kind in enumerate(kinds) if kind == "date"]
@@ -79,59 +80,55 @@ def _stamp_columns(table: Table, key: str, column: int, named: Sequence[int]) ->
         partner = column + way
     else:
         raise InputError(
-            f"{key}: it is not clear if column {label} goes with {listing(column_label(table, n) for n in options)}"
+            f"{key}: it is not clear if column {label} goes with {listing(table.label(n) for n in options)}"
             '. Give a date and its time of day like names, such as "Start Date" and "Start Time".'
         )
     return (column, partner)[::way]
 
 
-def _read(table: Table, found: Sequence[Sequence[int]], form: str | None) -> tuple[list[list[Texts]], list[Stamps]]:
+def _read(table: Table, found: Sequence[Sequence[int]], form: str | None) -> list[Stamps]:
     """Where they are spelt alike they are read as one column, so that they agree on the order of day and month."""
-    (first, read_first), (second, read_second) = (_reading(table, key, own, form) for key, own in zip(KEYS, found))
-    cells = [table.columns(first), table.columns(second)]
-    if [table.layout.kinds[column] for column in first] != [table.layout.kinds[column] for column in second]:
-        return cells, [read_first(cells[0]), read_second(cells[1])]
-    both = read_first([np.concatenate(pair) for pair in zip(*cells)])
-    offsets = [None, None] if both.offsets is None else np.split(both.offsets, 2)
-    return cells, [both._replace(wall=wall, offsets=own) for wall, own in zip(np.split(both.wall, 2), offsets)]
+    first, second = ([table.columns[column] for column in own] for own in found)
+    if [column.kind for column in first] != [column.kind for column in second]:
+        return [_stamps(table, key, own, form) for key, own in zip(KEYS, (first, second))]
+    stacked = [
+        Column.of(one.name, joined_cells([one.cells, other.cells]), one.unit, one.kind)
+        for one, other in zip(first, second)
+    ]
+    both = _stamps(table, KEYS[0], stacked, form)
+    return [both.take(slice(len(table))), both.take(slice(len(table), None))]
 
 
-def _reading(table: Table, key: str, columns: Sequence[int], date_format: str | None) -> Reading:
-    if reading := find_stamps(_only(table, columns), date_format, is_sparse=True):
-        return reading
-    label = column_label(table, columns[-1])
-    raise InputError(f"{key}: column {label} holds no dates. Name another, or set date_format.")
+def _stamps(table: Table, key: str, columns: Sequence[Column], date_format: str | None) -> Stamps:
+    """From a table in which these columns alone could tell the time."""
+    named = [replace(column, name=f"{column.name} time") for column in columns]
+    alone = replace(table, columns=named, lines=np.arange(columns[0].size), stamps=None, parts=(), part_of=None)
+    if stamps := read_stamps(alone, date_format, is_sparse=True):
+        return stamps
+    raise InputError(f"{key}: column {columns[-1].name} holds no dates. Name another, or set date_format.")
 
 
-def _only(table: Table, columns: Sequence[int]) -> Table:
-    """The table as if these columns alone could tell the time."""
-    kinds = [kind if column in columns else "empty" for column, kind in enumerate(table.layout.kinds)]
-    names = [f"{name} time" if column in columns else "" for column, name in enumerate(table.layout.names)]
-    sample = [[cell if column in columns else "" for column, cell in enumerate(row)] for row in table.sample]
-    return replace(table, layout=table.layout._replace(kinds=kinds, names=names), sample=sample)
-
-
-def _joined(cells: Sequence[Texts]) -> Texts:
-    return cells[0] if len(cells) == 1 else np.array([" ".join(map(str, row)) for row in zip(*cells)], object)
+def _joined(table: Table, columns: Sequence[int]) -> Texts:
+    return np.array([" ".join(row) for row in zip(*(texts(table.columns[own].cells) for own in columns))], object)
 
 
 def _zones(table: Table, columns: Sequence[int], others: Sequence[int], stamps: Stamps) -> Texts:
     """For each row, the clock that the file gives these columns, or else the `others`. None if it gives none."""
-    names, zone = table.layout.names, stated_zone(table, columns)
+    names, zone = table.names, stated_zone(table, columns)
     if not (zone or any(_LOCAL.search(names[column]) for column in columns)):
         zone = stamps.zone or stated_zone(table, others)
     options = [column for column, name in enumerate(names) if re.search(_ZONE, name, re.I) and column not in columns]
     alike = [column for column in options if _stem(table, column) == _stem(table, columns[-1])]
     if zone or not (options := alike or [column for column in options if column not in others]):
         return np.full(len(stamps.wall), zone, object)
-    texts = [str(cell).strip() for cell in table.columns(options[:1])[0]]
-    known = {text: zone_in(text) for text in set(texts)}
-    for row in (row for row, text in enumerate(texts) if text and not (known[text] or np.isnan(stamps.wall[row]))):
+    cells = texts(table.columns[options[0]].cells)
+    known = {text: zone_in(text) for text in set(cells)}
+    for row in (row for row, text in enumerate(cells) if text and not (known[text] or np.isnan(stamps.wall[row]))):
         raise InputError(
-            f'line {table.lines(np.array(row))} has the time zone "{texts[row]}", which is not known. '
+            f'{table.line(row)} has the time zone "{cells[row]}", which is not known. '
             'Set timezone to the clock of the file, such as "Europe/Berlin".'
         )
-    return np.array([known[text] for text in texts], object)
+    return np.array([known[text] for text in cells], object)
 
 
 def _instants(arrivals: Stamps, departures: Stamps, zones: Sequence[Texts], run_zone: tzinfo | None) -> list[Floats]:

@@ -47,15 +47,23 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check its permissions.") from None
 
 
-def decode(raw: bytes) -> tuple[str, str]:
-    """The text, with plain line ends, and the name of its encoding."""
+def as_utf8(raw: bytes) -> tuple[bytes, str]:
+    """The text in UTF-8 with plain line ends, and the name of the encoding that it had."""
     encoding = _encoding(raw)
-    text = raw.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a\x00")
-    if "\x00" in text[:10_000]:
+    text = raw if encoding == "utf-8" else raw.decode(encoding, errors="replace").encode(errors="replace")
+    text = text.removeprefix(codecs.BOM_UTF8).removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\x00")
+    if b"\x00" in text[:10_000]:
         raise InputError("it is neither text nor a workbook. Save it as CSV or xlsx.")
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if b"\r" in text and text.count(b"\r") == text.count(b"\r\n"):
+        return text.translate(None, b"\r"), encoding
+    if b"\r" in text:
+        text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return text, encoding
+
+
+def decode(raw: bytes) -> tuple[str, str]:
+    text, encoding = as_utf8(raw)
+    return text.decode(errors="replace"), encoding
 
 
 def _encoding(raw: bytes) -> str:

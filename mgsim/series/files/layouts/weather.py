@@ -2,18 +2,18 @@
 
 import io
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mgsim.arrays import Texts
 from mgsim.errors import InputError
 from mgsim.series.clock import HOUR_S, fixed_zone
-from mgsim.series.files.layout import Layout
-from mgsim.series.files.stamps import wall_from_parts
-from mgsim.series.files.table import Stamps, Table
+from mgsim.series.files.dates import wall_from_parts
+from mgsim.series.files.documents import Document
+from mgsim.series.files.table import Column, Stamps, Table
 
 _UNITS = {
     **dict.fromkeys(["ghi", "dni", "dhi", "poa_global", "poa_direct", "ghi_clear", "dni_clear"], "W/m²"),
@@ -22,16 +22,15 @@ _UNITS = {
 _EPW_MISSING = {"ghi": 9999, "dni": 9999, "dhi": 9999, "temp_air": 99.9, "temp_dew": 99.9, "wind_speed": 999}
 
 
-def weather_table(text: str) -> Table | None:
+def weather(document: Document) -> list[Table] | None:
     """None if the text is in none of these formats, or was changed so that it is a table like any other."""
-    head = text[:3000]
-    reader = next((reader for sign, reader in _READERS if re.search(sign, head)), None)
+    reader = next((reader for sign, reader in _READERS if re.match(sign, document.head)), None)
     if reader is None:
         return None
     from pvlib import iotools
 
     try:
-        return reader(iotools, text)
+        return [reader(iotools, document.text.decode(errors="replace"))]
     except Exception as error:  # pvlib's readers raise whatever their parsing meets
         if reader in (_tmy3, _epw):
             raise InputError(
@@ -48,16 +47,14 @@ def _table(
     stamps: Stamps,
     meta: dict[str, Any],
 ) -> Table:
-    data = data.select_dtypes("number")
-    names = [str(name) for name in data.columns]
-    units = [_UNITS.get(aliases.get(name, name), "") for name in names]
-
-    def columns(wanted: Sequence[int]) -> list[Texts]:
-        return [data.iloc[:, index].to_numpy(dtype=float).astype(object) for index in wanted]
-
-    layout = Layout(first_row, names, units, ["number"] * len(names), [])
+    columns = []
+    for name, values in data.select_dtypes("number").items():
+        usual = aliases.get(str(name), str(name))
+        column = Column.of(str(name), values.to_numpy(dtype=float), _UNITS.get(usual, ""))
+        columns.append(replace(column, aliases=(usual,)))
     place = (float(meta["latitude"]), float(meta["longitude"]))
-    return Table(form, layout, columns, aliases=aliases, stamps=stamps, place=place)
+    lines = first_row + 1 + np.arange(len(data))
+    return Table(form, columns, lines, stamps=stamps._replace(are_starts=True), place=place)
 
 
 def _wall(data: pd.DataFrame) -> Any:

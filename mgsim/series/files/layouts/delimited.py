@@ -1,0 +1,235 @@
+"""Text with a separator between its cells, such as CSV.
+
+NumPy finds the ends of all cells in one pass, and a column's cells are then copied out as bytes. No Python object is
+made for a cell, and rows may have any length, which pandas' parser does not allow.
+"""
+
+import csv
+import re
+from dataclasses import replace
+from functools import cached_property, partial
+from itertools import pairwise
+
+import numpy as np
+
+from mgsim.arrays import Bools, Ints
+from mgsim.errors import InputError
+from mgsim.limits import MAX_CELLS, MAX_COLUMNS, MAX_STEPS
+from mgsim.series.files.cells import WIDEST, Cells, Letters, as_letters, is_digit, spread
+from mgsim.series.files.documents import Document
+from mgsim.series.files.layouts.grid import grid_tables
+from mgsim.series.files.numbers import is_number
+from mgsim.series.files.table import Rows, Table, kind_of
+
+_SPACES = " "
+_NEWLINE, _QUOTE, _SPACE, _TAB = b'\n" \t'
+_LONGEST_LINE = 300_000
+_MOST_LINES_IN_A_CELL = 20
+
+
+def delimited_text(document: Document) -> list[Table]:
+    grid, separator = text_grid(document)
+    tables = grid_tables(grid, f"text in {document.encoding}, separated by {separator!r}")
+    return [_with_rows_checked(grid, table) for table in tables]
+
+
+def text_grid(document: Document) -> tuple["TextGrid", str]:
+    text = document.text
+    if not text or text.isspace():
+        raise InputError("it is empty. It should hold a table with dates and numbers.")
+    declared = re.match(rb'(?i)"?sep=([\t -~])"?[^\w\n]*\n', text)
+    text = text[declared.end() - 1 :] if declared else text
+    sample = _sample_lines(text)
+    separator = declared[1].decode() if declared else _separator(_head_lines(text), sample)
+    if separator == _SPACES:
+        return TextGrid(_spaces_to_tabs(text, sample), "\t"), separator
+    return TextGrid(text, separator), separator
+
+
+class TextGrid:
+    def __init__(self, text: bytes, separator: str) -> None:
+        if len(text) > MAX_STEPS and (
+            text.count(b"\n") > MAX_STEPS or text.count(separator.encode()) + text.count(b"\n") > MAX_CELLS
+        ):
+            raise InputError(f"it has more than the limit of {MAX_STEPS:,} rows or {MAX_CELLS:,} cells. Shorten it.")
+        self.separator = separator
+        self.text = b"".join([b"\n", text, b"\n" * (not text.endswith(b"\n")), bytes(WIDEST)])
+        self.letters = np.frombuffer(self.text, np.uint8)
+        edges = np.flatnonzero((self.letters == ord(separator)) | (self.letters == _NEWLINE))
+        is_newline = self.letters[edges] == _NEWLINE
+        self.lines = np.arange(1, np.count_nonzero(is_newline))
+        if b'"' in text and (is_quoted := self._quoted(edges, is_newline)).any():
+            self.lines = self.lines[~is_quoted[is_newline][:-1]]
+            edges, is_newline = edges[~is_quoted], is_newline[~is_quoted]
+        self.edges = edges
+        """Cell i lies between edges i and i + 1."""
+        self.firsts = np.flatnonzero(is_newline)
+        """The first cell of each row, and then the number of all."""
+        self.widths = np.diff(self.firsts)
+        if self.widths.max() > MAX_COLUMNS:
+            raise InputError(f"it has more columns than the limit of {MAX_COLUMNS:,}. Put each time in a row.")
+
+    def row(self, index: int) -> list[str]:
+        edges = self.edges[self.firsts[index] : self.firsts[index + 1] + 1].tolist()
+        cells = (
+            self.text[start + 1 : min(end, start + 1000)].decode(errors="replace") for start, end in pairwise(edges)
+        )
+        return [_unquoted(cell.strip()) for cell in cells]
+
+    def cells(self, column: int | Ints, rows: Ints) -> Cells:
+        """Empty where a row is too short."""
+        index = np.minimum(self.firsts[rows] + column, len(self.edges) - 2)
+        starts = self.edges[index] + 1
+        lengths = np.where(column < self.widths[rows], self.edges[index + 1] - starts, 0)
+        if b'"' in self.text:
+            is_quoted = (
+                (self.letters[starts] == _QUOTE) & (self.letters[starts + lengths - 1] == _QUOTE) & (lengths > 1)
+            )
+            starts, lengths = starts + is_quoted, lengths - 2 * is_quoted
+        width = int(np.clip(lengths.max(initial=0), 1, WIDEST))
+        cells: Cells = np.ndarray(len(self.text) - width, f"S{width}", self.text, strides=(1,))[starts]
+        letters = as_letters(cells)
+        for place in range(min(int(lengths.min(initial=0)), width), width):
+            letters[:, place] *= lengths > place
+        rims = (letters[:, 0][lengths > 0], self.letters[starts + lengths - 1][lengths > 0])
+        if any(((rim == _SPACE) | (rim == _QUOTE) | (rim == _TAB)).any() for rim in rims):
+            return np.strings.strip(cells, b' "\t')
+        return cells
+
+    def wordy_rows(self) -> Bools:
+        is_wordy = ~self._has_digit_first[self.firsts[:-1]]
+        rows = np.flatnonzero(is_wordy)
+        if len(rows) > len(is_wordy) // 100:
+            is_wordy = ~np.logical_or.reduceat(self._has_digit_first, self.firsts[:-1])
+        else:
+            is_wordy[rows] = [not self._has_digit_first[self.firsts[row] : self.firsts[row + 1]].any() for row in rows]
+        return is_wordy & (np.diff(self.edges[self.firsts]) > self.widths)
+
+    def rows_like(self, index: int) -> Ints:
+        starts = self.edges[self.firsts]
+        line = self.text[starts[index] : starts[index + 1] + 1]
+        alike = np.flatnonzero(np.diff(starts) == len(line) - 1)
+        return alike[[self.text.startswith(line, start) for start in starts[alike].tolist()]]
+
+    @cached_property
+    def _has_digit_first(self) -> Bools:
+        """For each cell. A sign, a quote or padding may come before the digit."""
+        at = self.edges[:-1] + 1
+        first = self.letters[at]
+        pending = np.flatnonzero(_is_lead(first))
+        for skipped in range(1, 40):
+            first[pending] = self.letters[at[pending] + skipped]
+            pending = pending[_is_lead(first[pending])]
+        return is_digit(first)
+
+    def _quoted(self, edges: Ints, is_newline: Bools) -> Bools:
+        """Which separators and line ends lie between quotes. A quote counts only around a whole cell."""
+        quotes = np.flatnonzero(self.letters == _QUOTE)
+        opening, closing = quotes[::2], quotes[1::2]
+        is_border = np.isin(np.arange(256), [ord(self.separator), _NEWLINE, _QUOTE, _SPACE, ord("=")])
+        if len(quotes) % 2 or not (is_border[self.letters[opening - 1]] & is_border[self.letters[closing + 1]]).all():
+            mark = re.escape(self.separator.encode())
+            cell = rb'(?<=[\n%s]) {0,9}"(?:[^"]|""){0,2000}+" {0,9}(?=[\n%s])' % (mark, mark)
+            spans = [found.span() for found in re.finditer(cell, self.text)]
+            opening, closing = np.array(spans, dtype=np.int64).reshape(-1, 2).T
+        first, stop = np.searchsorted(edges, opening), np.searchsorted(edges, closing)
+        first, stop = first[first < stop], stop[first < stop]
+        if len(first):  # two stray quotes must not swallow the rows between them
+            lines = np.cumsum(is_newline)
+            is_cell = lines[stop - 1] - lines[first - 1] < _MOST_LINES_IN_A_CELL
+            first, stop = first[is_cell], stop[is_cell]
+        change = np.zeros(len(edges), dtype=np.int8)
+        change[first] += 1
+        change[stop] -= 1
+        return np.cumsum(change, dtype=np.int8) > 0
+
+
+def _is_lead(letters: Letters) -> Bools:
+    return (letters == _SPACE) | (letters == _QUOTE) | (letters == ord("-")) | (letters == ord("="))
+
+
+def _unquoted(cell: str) -> str:
+    return cell[1:-1].replace('""', '"') if len(cell) > 1 and cell[0] == cell[-1] == '"' else cell
+
+
+def _with_rows_checked(grid: TextGrid, table: Table) -> Table:
+    """Decimal commas without quotes in a file of commas show as numbers beyond the end of the header."""
+    rows = np.searchsorted(grid.lines, table.lines[0]) + np.arange(len(table))
+    above = [row for row in range(max(rows[0] - 3, 0), rows[0]) if any(grid.row(row))][-2:]
+    width = len(table.columns)
+    if any(table.names) and grid.separator == "," and above:
+        width = min(width, int(grid.widths[above].max()))
+    for row in rows[grid.widths[rows] > width][:1000].tolist() if grid.widths[rows].max() > width else ():
+        cells = grid.row(row)
+        is_note = kind_of(cells[0]) == "text" != table.kinds[0]
+        if not is_note and any(kind_of(cell) == "number" for cell in cells[width : width + 3]):
+            fault = InputError(
+                f"line {grid.lines[row]} has more cells than the table has columns. If its numbers hold a "
+                f"{grid.separator!r}, put them in quotes or save the file with another separator."
+            )
+            return replace(table, columns=[replace(own, read=partial(_refuse, fault)) for own in table.columns])
+    return table
+
+
+def _refuse(fault: InputError, _: Rows) -> Cells:
+    raise fault
+
+
+def _head_lines(text: bytes) -> list[str]:
+    return text[:100_000].decode(errors="replace").split("\n")[:300]
+
+
+def _sample_lines(text: bytes) -> list[str]:
+    if len(text) < 100_000:
+        lines = [line for line in text.split(b"\n") if line.strip()]
+        return [lines[index].decode(errors="replace") for index in spread(len(lines))]
+    places = len(text) // 20 + spread(len(text) * 19 // 20 - 2000)
+    line = re.compile(rb"\n([^\n]{1,%d})" % _LONGEST_LINE)
+    found = (line.search(text, place, place + _LONGEST_LINE) for place in places.tolist())
+    return [own[1].decode(errors="replace") for own in found if own] or _head_lines(text)
+
+
+def _split(line: str, separator: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return [line]
+
+
+def _separator(head: list[str], sample: list[str]) -> str:
+    """That of the sampled lines. A single column gets one that none of its lines holds."""
+    sample = [line for line in sample if re.search(r"\d", line) and not line.startswith("#")] or sample
+    for separator in "\t;|,":
+        if 2 * sum(separator in line and len(_split(line, separator)) > 1 for line in sample) > len(sample):
+            return "\t" if separator == "," and _commas_are_within_numbers(head, sample) else separator
+    lone = sum(kind_of(line.strip('" ')) in ("number", "empty") for line in sample)
+    return "\t" if 2 * lone > len(sample) else _SPACES
+
+
+def _commas_are_within_numbers(head: list[str], sample: list[str]) -> bool:
+    """Tells one column with decimal commas from two columns of whole numbers."""
+    if 10 * sum(is_number(line) for line in sample) < 8 * len(sample):
+        return False
+    titles = [line for line in head if line.strip() and not is_number(line)]
+    if titles:
+        return len(_split(titles[-1], ",")) == 1
+    starts = [int(n) for line in head if (n := line.partition(",")[0].strip()).isdecimal() and len(n) < 20]
+    counts_rows = len(starts) > 2 and all(b == a + 1 for a, b in pairwise(starts[:12]))
+    return not counts_rows and not any("." in line for line in sample)
+
+
+def _spaces_to_tabs(text: bytes, sample: list[str]) -> bytes:
+    """Where cells are not set apart by several spaces, one is enough, but not before a time, AM, PM or a bracket."""
+    letters = np.frombuffer(bytearray(b"\n" + text + b"\n" * 4), np.uint8)
+    is_space = letters == _SPACE
+    changes = np.flatnonzero(is_space[1:] != is_space[:-1]) + 1
+    starts, ends = changes[::2], changes[1::2]
+    before, (first, second, third) = letters[starts - 1], (letters[ends + ahead] for ahead in range(3))
+    if all(re.search(r"\S {2,}\S", line) for line in sample if re.search(r"\d", line)):
+        is_gap = ends - starts > 1
+    else:
+        is_time = is_digit(first) & ((second == ord(":")) | (is_digit(second) & (third == ord(":"))))
+        is_half = np.isin(first, list(b"AP")) & (second == ord("M")) & (third <= _SPACE)
+        is_gap = ~(is_digit(before) & (is_time | is_half)) & ~np.isin(first, list(b"[("))
+    letters[starts[is_gap & (before != _NEWLINE) & (first != _NEWLINE)]] = _TAB
+    return letters[1:-4].tobytes()

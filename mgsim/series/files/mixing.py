@@ -1,0 +1,204 @@
+"""Rows that give one time two values, and rows of several series that a file mixes.
+
+Where times clash, the column or the table is looked for that tells the clashing rows apart. If there is one, the file
+holds several series, and `where` or `block` picks one. Only if there is none are they duplicates.
+"""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from mgsim.arrays import Bools, Ints
+from mgsim.errors import listing
+from mgsim.series.clock import DAY_S, HOUR_S
+from mgsim.series.files import words
+from mgsim.series.files.cells import distinct
+from mgsim.series.files.columns import columns_named, reference, value_columns
+from mgsim.series.files.options import Choice, Options, SeveralSeries, spell_keys
+from mgsim.series.files.readings import Flaws, Readings, Rows
+from mgsim.series.files.selection import chains, several_tables
+from mgsim.series.files.table import Table
+
+_PROBED_CLASHES = 20_000
+_MOST_LABELS = 60
+_PART = -1
+"""Stands for the table that a row is from, among the columns."""
+
+
+def merged(table: Table, rows: Rows, taken: Sequence[int], options: Options, readings: Readings) -> Rows:
+    """In order of time, with one row for each time. The `taken` columns hold the values and the times."""
+    is_in_order = bool((np.diff(rows.at) > 0).all())
+    rows = rows if is_in_order else rows.take(np.lexsort((rows.in_table, np.isnan(rows.values), rows.at)))
+    firsts = np.arange(len(rows.at)) if is_in_order else np.flatnonzero(np.diff(rows.at, prepend=rows.at[0] - 1))
+    settled = {*taken, *(column for name in options.where for column in columns_named(table, name))}
+    others = [column for column in range(len(table.columns)) if column not in settled]
+    one = rows if is_in_order else rows.take(firsts)
+    if options.duplicates and not is_in_order:
+        groups = pd.Series(rows.values).groupby(rows.at)
+        return one._replace(values=groups.agg(options.duplicates).where(groups.count() > 0).to_numpy(dtype=float))
+    counts = np.diff(firsts, append=len(rows.at))
+    clashes = (
+        np.zeros(len(firsts), bool)
+        if is_in_order
+        else np.fmax.reduceat(rows.values, firsts) > np.fmin.reduceat(rows.values, firsts)
+    )
+    clashing = rows.take(np.flatnonzero(np.repeat(clashes, counts) & ~np.isnan(rows.values)))
+    is_an_hour = len(clashing.at) > 0 and _is_a_repeated_hour(one.at[clashes])
+    doubt = None if is_an_hour or not clashes.any() else _told_apart(table, rows, clashing, others, options)
+    if doubt and options.cumulative:
+        raise doubt
+    if doubt:
+        days = one.at // DAY_S
+        mixed = one.at[(days >= clashing.at[0] // DAY_S - 1) & (days <= clashing.at[-1] // DAY_S + 1)]
+        readings.flaws.append(Flaws(mixed, lambda _: str(doubt).rstrip("."), False, doubt.choices))
+        return one
+    _refuse_interleaved(table, rows, others, options, readings.row_s)
+    if options.cumulative and (is_an_hour or clashes.mean() < 0.05) and not is_in_order:  # readings within one second
+        return one._replace(values=np.array(pd.Series(rows.values).groupby(rows.at).last(), dtype=np.float64))
+    if clashes.any():
+        flaws = _duplicates(table, rows, firsts[clashes], is_an_hour, readings.row_s)
+        if options.cumulative:
+            raise SeveralSeries(f"{flaws.text(0)}.")
+        readings.flaws.append(flaws)
+    return one
+
+
+def _is_a_repeated_hour(times: Ints) -> bool:
+    """Whether the clashes are those of clocks that go back: within one hour of a night, and months apart."""
+    nights = np.split(times, np.flatnonzero(np.diff(times) > 200 * DAY_S) + 1)
+    months = times.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64) % 12 + 1
+    is_night = ((times + HOUR_S) % DAY_S <= 5 * HOUR_S) & np.isin(months, (3, 4, 9, 10, 11))
+    return bool(is_night.all()) and all(np.ptp(night) <= HOUR_S for night in nights)
+
+
+def _duplicates(table: Table, rows: Rows, firsts: Ints, is_an_hour: bool, row_s: int) -> Flaws:
+    if is_an_hour:
+        remedy = "The clocks seem to go back then. Set time.timezone, and the series' timezone if it differs"
+        remedy += ". If they do not, set duplicates"
+    elif row_s >= DAY_S - HOUR_S and len(rows.at) >= 12 * len(firsts) > 0.5 * len(np.unique(rows.at)):
+        remedy = (
+            "Each date has many rows, but no column was found that tells their time of day. If each day's rows are "
+            'in order, set step, such as step = "1h". Otherwise add a column with times like 13:30'
+        )
+    else:
+        remedy = 'If the second corrects the first, set duplicates = "last". It also takes "first", "mean" and "sum"'
+
+    def text(index: int) -> str:
+        one = firsts[index]
+        other = one + int(np.argmax(rows.values[one:] != rows.values[one]))
+        return (
+            f"{table.line(rows.in_table[one])} and {table.line(rows.in_table[other])} give the same time two values, "
+            f"{rows.values[one]:g} and {rows.values[other]:g}. {remedy}"
+        )
+
+    return Flaws(rows.at[firsts], text, False)
+
+
+def _labels(table: Table, column: int, rows: Ints) -> tuple[Ints, list[str]]:
+    if column == _PART and table.part_of is not None:
+        return table.part_of[rows], [part.heading for part in table.parts]
+    return distinct(table.columns[column].read(rows))
+
+
+def _told_apart(
+    table: Table, rows: Rows, clashing: Rows, others: Sequence[int], options: Options
+) -> SeveralSeries | None:
+    probe = clashing.take(slice(_PROBED_CLASHES))
+    groups, most = pd.factorize(probe.at)[0], np.unique(probe.at, return_counts=True)[1].max()
+    worded = [column for column in others if table.kinds[column] in ("text", "number")][:_MOST_LABELS]
+    labels = {column: _labels(table, column, probe.in_table) for column in [*worded, *[_PART] * bool(table.parts)]}
+    labels = {
+        column: (codes, texts)
+        for column, (codes, texts) in labels.items()
+        if column == _PART or (len(texts) <= 4 * most and (table.kinds[column] == "text" or _are_ids(texts, most)))
+    }
+
+    def left(groups: Ints) -> int:
+        """How many rows still share their group with an earlier one."""
+        return len(groups) - int(groups.max()) - 1
+
+    def split(column: int) -> Ints:
+        return pd.factorize(groups * (labels[column][0].max() + 1) + labels[column][0])[0]
+
+    def rank(column: int) -> tuple[object, ...]:
+        has_direction = any(map(words.direction, labels[column][1][:20]))
+        is_text = column != _PART and table.kinds[column] == "text"
+        return (left(split(column)), column == _PART, not has_direction, not is_text, len(labels[column][1]))
+
+    chosen: list[int] = []
+    while len(chosen) < 3 and labels and left(split(best := min(labels, key=rank))) < 0.9 * left(groups):
+        groups = split(best)
+        chosen.append(best)
+    if chosen == [_PART]:
+        return _several_parts(table, probe, options)
+    return _several_labels(table, rows, [column for column in chosen if column != _PART]) if chosen else None
+
+
+def _are_ids(texts: Sequence[str], most: int) -> bool:
+    return len(texts) <= most + 1 and all(text.strip("'=\"").isdecimal() for text in texts)
+
+
+def _several_parts(table: Table, clashing: Rows, options: Options) -> SeveralSeries:
+    assert table.part_of is not None
+    first = clashing.in_table[clashing.at == clashing.at[0]]
+    one, other = table.parts[table.part_of[first].min()], table.parts[table.part_of[first].max()]
+    if one.block == other.block or (one.file != other.file and one.file not in one.heading):
+        return SeveralSeries(
+            f"{table.line(first[0])} and {table.line(first[-1])} give the same time two values. If the files are of "
+            'different meters, narrow the pattern. If a later one corrects an earlier, set duplicates = "last".'
+        )
+    return several_tables(list({chain[0].block: chain[0] for chain in chains(table, options)}.values()), options)
+
+
+def _several_labels(table: Table, rows: Rows, columns: Sequence[int]) -> SeveralSeries:
+    rows = rows.take(np.flatnonzero(~np.isnan(rows.values)))
+    picks = [_patterns(rows.at, *_labels(table, column, rows.in_table)) for column in columns]
+    found = pd.DataFrame({index: codes for index, (codes, _) in enumerate(picks)}).drop_duplicates().to_numpy()
+    names = [str(reference(table, column)) for column in columns]
+    texts = sorted([patterns[code] for code, (_, patterns) in zip(own, picks)] for own in found[:1000])
+    choices = [Choice({"where": dict(zip(names, own))}, " ".join(own)) for own in texts]
+    listed = listing((spell_keys(choice.keys) for choice in choices), 12)
+    return SeveralSeries(f"its rows mix several series, by {' and '.join(names)}. Set one of: {listed}.", choices)
+
+
+def _patterns(at: Ints, codes: Ints, labels: list[str]) -> tuple[Ints, list[str]]:
+    """Registers that take turns, such as "Import day" and "Import night", are one series: "Import*"."""
+    families: dict[str, list[int]] = {}
+    for code, label in enumerate(labels[:_MOST_LABELS]):
+        stem = label[: len(label.replace("_", " ").partition(" ")[0])]
+        families.setdefault(stem, []).append(code)
+    patterns = list(labels)
+    for stem, family in families.items():
+        is_whole = sum(label.casefold().startswith(stem.casefold()) for label in labels) == len(family)
+        times = [at[codes == code] for code in family] if 1 < len(family) < 8 and is_whole and stem else []
+        if times and not any(
+            len(np.intersect1d(one, other)) > 0.01 * len(one) for one, other in combinations(times, 2)
+        ):
+            patterns = [f"{stem}*" if code in family else own for code, own in enumerate(patterns)]
+    own, distinct_patterns = pd.factorize(np.array(patterns, dtype=object))
+    return own[codes], list(distinct_patterns)
+
+
+def _refuse_interleaved(table: Table, rows: Rows, others: Sequence[int], options: Options, row_s: int) -> None:
+    """Several series need not share their times: sensors report when they like, and a meter only what flowed."""
+    for column in (column for column in others if table.kinds[column] == "text"):
+        name, sample = table.names[column], set(table.columns[column].sample)
+        is_alone = len(value_columns(table, ())) <= 1 + sum(words.SERIES(other) for other in table.names)
+        may_turn = is_alone and any(map(words.direction, sample))
+        if not (may_turn or words.SERIES(name)):
+            continue
+        known = rows.take(np.flatnonzero(~np.isnan(rows.values)))
+        codes, labels = _labels(table, column, known.in_table)
+        if not 1 < len(labels) <= max(len(codes) // 3, 2):
+            continue
+        turns: Bools = codes[1:] != codes[:-1]
+        steps = np.diff(known.at)
+        is_crowded = (turns & (steps > 0) & (2 * steps < row_s)).sum() > 1 or (turns & (steps > 0)).mean() > 0.4
+        has_both_ways = may_turn and {"drawn", "fed"} <= set(map(words.direction, labels)) and known.values.min() >= 0
+        if name == "entity_id" or has_both_ways or (words.SERIES(name) and turns.sum() > len(labels) and is_crowded):
+            raise _several_labels(table, rows, [column])
+    parts = [] if table.part_of is None else np.flatnonzero(np.bincount(table.part_of))
+    if {"drawn", "fed"} <= {words.direction(table.parts[part].heading) for part in parts}:
+        raise several_tables([chain[0] for chain in chains(table, options)], options)

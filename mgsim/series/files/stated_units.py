@@ -1,0 +1,178 @@
+"""The unit that a file states for a column, wherever it does so."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mgsim.arrays import Floats, Ints
+from mgsim.errors import InputError, listing
+from mgsim.series.files import words
+from mgsim.series.files.cells import distinct
+from mgsim.series.files.columns import reference
+from mgsim.series.files.numbers import Numbers
+from mgsim.series.files.options import Choice, SeveralSeries, spell_keys
+from mgsim.series.files.table import Column, Table
+from mgsim.series.units import Unit, is_money, parse_unit, unit_in_name, unit_in_words
+
+_UNIT_COLUMN = re.compile(r"units?|uom|unit.of.measure\w*|einheit|unit[ée]|unidade?", re.IGNORECASE)
+_OF_A_UNIT = words.Words("unit einheit eenheid enhe[dt] yksik jednot unidad", "uom")
+_MOST_LABELS = 50
+
+
+class Stated(NamedTuple):
+    unit: Unit | None = None
+    is_plain: bool = True
+    """A symbol in the column's own header or cells. The first release read these alone."""
+    factors: Floats | None = None
+    """What turns each row into that unit, if they are not all in it."""
+
+
+def stated_unit(table: Table, column: int, numbers: Numbers, dimension: str | None) -> Stated:
+    """The nearer to the numbers, the sooner it counts. One that is not plain must be of the `dimension`."""
+    own = table.columns[column]
+    unit = parse_unit(own.unit) or unit_in_name(own.name)
+    if unit and len(own.name) <= 1 and own.name not in "W%" and not own.unit:
+        return Stated()
+    # "load_kwh" has the form of "eur_kwh".
+    is_a_word = (
+        unit and unit.dimension == "price" and not (dimension == "price" or is_money(unit.name) or "/" in own.name)
+    )
+    if unit and not (is_a_word and not own.unit and unit_in_words(own.name, "power")):
+        return Stated(unit)
+    named = [index for index, name in enumerate(table.names) if _UNIT_COLUMN.fullmatch(name)]
+    nearest = min(named, key=lambda index: abs(index - column - 0.5), default=None)
+    if found := _in_cells(numbers, len(table)) or (nearest is not None and _in_a_column(table, nearest, parse_unit)):
+        return found
+    legends = {_in_a_legend(part, own.name) for part in _distinct_parts(table)}
+    if found := _agreed(legends):
+        return Stated(found)
+    for found in _further_away(table, column, dimension):
+        if found.unit and (dimension is None or found.unit.dimension == dimension):
+            return found._replace(is_plain=False)
+    return Stated()
+
+
+def _further_away(table: Table, column: int, dimension: str | None) -> Iterator[Stated]:
+    own = table.columns[column]
+
+    def in_words(text: str) -> Unit | None:
+        unit = parse_unit(text)
+        return unit if unit and len(text) > 1 else unit_in_words(text, dimension if is_money(text) else None)
+
+    for text in (own.unit, own.name, *own.aliases):
+        yield Stated(unit_in_words(text, dimension) or (unit_in_name(text) if text in own.aliases[1:] else None))
+    if words.OTHER_MEASURE(own.name) and not words.ENERGY(own.name) and dimension != "price":
+        return
+    for index in _labels_of(table, column):
+        if found := _in_a_column(table, index, in_words):
+            yield found
+    yield Stated(_agreed({_in_the_facts(part, dimension) for part in _distinct_parts(table)}))
+    others = [other for other in table.columns if other.kind == "number" and other is not own]
+    if not any(parse_unit(other.unit) or unit_in_name(other.name) for other in others):
+        yield Stated(_agreed({_in_a_title(part, dimension) for part in _distinct_parts(table)}))
+
+
+def _labels_of(table: Table, column: int) -> list[int]:
+    """The columns of text that may give the unit of this column: by name, or since no other numbers are nearer."""
+    name = table.names[column].casefold()
+    varying = [index for index, own in enumerate(table.columns) if own.kind == "number" and len(set(own.sample)) > 1]
+
+    def is_its_own(index: int) -> bool:
+        owners = [
+            own
+            for own in varying
+            if table.names[own] and table.names[index].casefold().startswith(table.names[own].casefold())
+        ]
+        return (
+            max(owners, key=lambda own: len(table.names[own])) if owners else _nearest(index, [*varying, column])
+        ) == column
+
+    labels = [index for index, own in enumerate(table.columns) if own.kind == "text" and _may_hold_units(own)]
+    return sorted(filter(is_its_own, labels), key=lambda index: not table.names[index].casefold().startswith(name))
+
+
+def _nearest(index: int, columns: Sequence[int]) -> int:
+    return min(columns, key=lambda column: abs(index - column - 0.5) + 1e-3 * column)
+
+
+def _may_hold_units(column: Column) -> bool:
+    cells = [cell for cell in column.sample if cell]
+    with_units = sum(
+        bool(unit_in_words(cell)) or (_OF_A_UNIT(column.name) and bool(parse_unit(cell))) for cell in cells
+    )
+    return 2 * with_units >= len(cells) > 0 and not (set(cells) & {"W"} and not _OF_A_UNIT(column.name))
+
+
+def _in_cells(numbers: Numbers, size: int) -> Stated | None:
+    spelled = numbers.units()
+    units = [unit for _, spelling in spelled if (unit := parse_unit(spelling))]
+    if not _are_alike(units):
+        raise InputError(f"its rows are in different units: {listing(sorted({unit.name for unit in units}))}. Use one.")
+    return _row_by_row(units, [rows for rows, _ in spelled], size) if units else None
+
+
+def _in_a_column(table: Table, index: int, parse: Callable[[str], Unit | None]) -> Stated | None:
+    codes, labels = distinct(table.columns[index].cells)
+    units = {code: unit for code, label in enumerate(labels[:_MOST_LABELS]) if (unit := parse(label))}
+    if not _are_alike(list(units.values())):
+        choices = [Choice({"where": {str(reference(table, index)): labels[code]}}, labels[code]) for code in units]
+        listed = listing((spell_keys(choice.keys) for choice in choices), 12)
+        raise SeveralSeries(f"its rows are in different units. Set one of: {listed}.", choices)
+    return (
+        _row_by_row(list(units.values()), [np.flatnonzero(codes == code) for code in units], len(codes))
+        if units
+        else None
+    )
+
+
+def _are_alike(units: Sequence[Unit]) -> bool:
+    return len({(unit.dimension, unit.offset, unit.per_row) for unit in units}) <= 1
+
+
+def _row_by_row(units: Sequence[Unit], rows: Sequence[Ints | slice], size: int) -> Stated:
+    if len({unit.factor for unit in units}) == 1:
+        return Stated(units[0])
+    factors = np.full(size, np.nan)  # a row that names no unit could be in either
+    for unit, own in zip(units, rows):
+        factors[own] = unit.factor / units[0].factor
+    return Stated(units[0], factors=factors)
+
+
+def _distinct_parts(table: Table) -> list[Table]:
+    return list({re.sub(r"\d", "", str((part.notes, part.facts))): part for part in table.parts or [table]}.values())
+
+
+def _agreed(units: set[Unit | None]) -> Unit | None:
+    stated = {unit._replace(name=""): unit for unit in units if unit}
+    if len(stated) > 1:
+        names = listing(sorted(unit.name for unit in stated.values()))
+        raise InputError(f"its parts are in different units: {names}. Set block, or read each as a series of its own.")
+    return next(iter(stated.values()), None)
+
+
+def _in_a_legend(table: Table, name: str) -> Unit | None:
+    escaped, notes = re.escape(name), "\n".join(note[:500] for note in table.notes)
+    legend = rf"(?m)^[#\s\"]*{escaped}[:\s].*[\[(]([^\])]+)[\])]\W*$|(?<!\w){escaped} in ([^\s,;]+)"
+    for found in re.finditer(legend, notes) if name and name in notes else ():
+        if unit := parse_unit(found[1] or found[2]):
+            return unit
+    line = re.search(r"(?im)^\W*(?:units?|einheit)\W+([^\s,;\"]+)\W*$", notes)
+    return parse_unit(line[1]) if line else None
+
+
+def _in_the_facts(table: Table, dimension: str | None) -> Unit | None:
+    stated = [value for key, value in table.facts.items() if _OF_A_UNIT(key) and len(key) < 25]
+    units = {unit for value in stated if (unit := parse_unit(value) or unit_in_words(value))}
+    units = {unit for unit in units if dimension in (None, unit.dimension)}
+    return units.pop() if len(units) == 1 else None
+
+
+def _in_a_title(table: Table, dimension: str | None) -> Unit | None:
+    """The last line that names one. In "Total (kWh): 512" the unit is that of the figure, and not of the table."""
+    for note in reversed(table.notes):
+        is_a_figure = re.search(r"[Ww]h?[\])]?[\s:=,;\t]+-?\d[\d.,]*\W*$|\d ?[kKM]?[Ww][Hhp]?\b", note[:500])
+        if not is_a_figure and (unit := unit_in_words(note, None if not is_money(note) else dimension)):
+            return unit
+    return None

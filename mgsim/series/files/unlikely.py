@@ -1,0 +1,103 @@
+"""What a file may mean as it is read, but seldom does. Each warning names the key that settles it."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from mgsim.arrays import Floats
+from mgsim.series.clock import DAY_S, HOUR_S, spell_duration, spell_span
+from mgsim.series.files import counter
+from mgsim.series.files.readings import Readings
+from mgsim.series.units import Unit
+
+_FEWEST_RISES = 6
+_PROBED_ROWS = 10_000
+HIGH_PRICE_PER_KWH = 3.0
+_HIGH_LOAD_KW = 100.0
+_NO_NAME = re.compile(r"|state|values?|valeur|valor|wert|mean|\d+", re.IGNORECASE)
+_OTHER_UNIT = re.compile(
+    r"[\[(]\s*(k?[AV]|m[3³]|therms?|[cm]cf|[kMG]J|[kM]*BTU\S*|hp|\S+[kM]Wh?|[€$£]|EUR|USD)\s*[\])]"
+)
+
+
+def unlikely(
+    readings: Readings, dimension: str, unit: Unit | None, scale: float, cumulative: bool | None
+) -> Iterator[str]:
+    """`unit` is the one that the scenario states."""
+    if readings.seems_to_end:
+        yield (
+            f"its first stamp is {spell_duration(readings.row_s)} after midnight, as if each stamp ended its interval. "
+            'They were taken to begin them. Set stamp = "end", or stamp = "start" to confirm.'
+        )
+    if dimension == "power" and cumulative is None and seems_to_count(readings, unit):
+        yield (
+            "its values hardly ever fall, like those of a meter that counts up, but were taken as they are. "
+            "Set cumulative = true, or cumulative = false to confirm."
+        )
+    elif unit is None and readings.unit is None and (doubt := _doubt_of_unit(readings, dimension, scale, cumulative)):
+        yield doubt
+
+
+def seems_to_count(readings: Readings, unit: Unit | None = None) -> bool:
+    """Whether the values only rise, but for a few false readings or a reset to zero each day."""
+    unit, values = unit or readings.unit, readings.profile.values[~np.isnan(readings.profile.values)]
+    if unit is not None and not (unit.per_row and unit.dimension == "power"):
+        return False
+    moves = np.diff(values)
+    rises, falls = moves[moves > 0], np.flatnonzero(moves < 0)
+    is_reset = values[falls + 1] <= 0.1 * values[falls]
+    days = np.ptp(readings.profile.edges) / DAY_S
+    if len(rises) < max(_FEWEST_RISES, min(len(moves) / 20, 100)) or values.min() < 0:
+        return False
+    if 20 * (~is_reset).sum() > len(rises) or is_reset.sum() > days + 1 + len(rises) / 50:
+        return False
+    # A load that climbs evenly through each day is made up, and no counter.
+    is_even = len(np.unique(rises.round(6))) <= 3 and 2 * len(falls) >= days - 1 > 0
+    return not is_even and bool(counter.true_readings(values[:_PROBED_ROWS]).mean() > 0.95)
+
+
+def surely_counts(readings: Readings, unit: Unit | None) -> bool:
+    """A single day that rises from near zero proves too little."""
+    values = readings.profile.values[~np.isnan(readings.profile.values)]
+    is_long = np.ptp(readings.profile.edges) > 1.5 * DAY_S
+    return seems_to_count(readings, unit) and bool(is_long or values.min() > np.ptp(values))
+
+
+def may_be_watts(readings: Readings, counts: bool) -> bool:
+    """Whether numbers with no unit are as likely those of a house in W or Wh as of a large site in kW or kWh."""
+    values, hours = readings.profile.values, readings.row_s / HOUR_S
+    if counts:
+        return usual_size(values) / hours > _HIGH_LOAD_KW and not np.nan_to_num(values % 1).any()
+    if _NO_NAME.fullmatch(readings.name) and readings.anchor == "dated":
+        return usual_size(values) > _HIGH_LOAD_KW / 4 * max(hours, 1)
+    return hours != 1 and usual_size(values) > _HIGH_LOAD_KW * max(hours, 0.25)
+
+
+def usual_size(values: Floats) -> float:
+    sizes = np.abs(values[:: len(values) // 10_000 + 1])
+    return float(np.median(sizes[sizes > 0])) if (sizes > 0).any() else 0.0
+
+
+def _doubt_of_unit(readings: Readings, dimension: str, scale: float, cumulative: bool | None) -> str | None:
+    size, hours = usual_size(readings.profile.values), readings.row_s / HOUR_S
+    if dimension == "price" and size * abs(scale) > HIGH_PRICE_PER_KWH:
+        return (
+            f"it states no unit, and {size * abs(scale):.4g} is a high price per kWh. Set unit to such as "
+            '"EUR/MWh" or "ct/kWh", or to "EUR/kWh" to confirm.'
+        )
+    conversions = [factor / span for factor in (1e-3, 1.0, 1e3) for span in (1.0, hours)]
+    if dimension != "power" or size == 0 or (scale != 1 and np.isclose(abs(scale), conversions, rtol=0.01).any()):
+        return None
+    if other := _OTHER_UNIT.search(readings.name):
+        return f'"{other[1]}" is no known unit, so it was taken for kW. Convert it with scale, and set unit = "kW".'
+    if cumulative and may_be_watts(readings, True):
+        return 'it states no unit, so it was taken to count kWh, and many. Set unit = "Wh", or "kWh" to confirm.'
+    if hours != 1 and not cumulative:
+        return (
+            f"it states no unit, so it was taken for kW. If each row holds the energy of its "
+            f'{spell_span(readings.row_s)}, set unit = "kWh". Otherwise set unit = "W", or "kW" to confirm.'
+        )
+    if may_be_watts(readings, False) and abs(scale) >= 1 and not cumulative:
+        return f'it states no unit, so it was taken for {size:,.0f} kW or so. Set unit = "W", or "kW" to confirm.'
+    return None
