@@ -109,7 +109,9 @@ def _layouts(kw: Any) -> Iterator[Layout]:
     counts = iter(np.cumsum([0, *kwh]).tolist())
     text = rows("time,kWh", lambda t, _, v: f"{t},{next(counts):.3f}") + f"{plain[-1]},{next(counts):.3f}\n"
     yield Layout("a counter", text, {"cumulative": True})
-    days = [f"{day:%Y%m%d},{','.join(map(str, row))}" for day, row in zip(plain[::1440], kwh.reshape(-1, 1440).tolist())]
+    days = [
+        f"{day:%Y%m%d},{','.join(map(str, row))}" for day, row in zip(plain[::1440], kwh.reshape(-1, 1440).tolist())
+    ]
     head = ",".join(["Date", *(f"{minute:%H:%M}" for minute in plain[:1440])])
     yield Layout("a row for each day", "\n".join([head, *days]), {"unit": "kWh"})
     text = "\n".join(["100,NEM12,202601010000,A,B", "200,1,E1,1,E1,N1,1,kWh,1,", *(f"300,{day},A" for day in days)])

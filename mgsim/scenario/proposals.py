@@ -175,7 +175,9 @@ class Proposer:
         try:
             resolver = Resolver({}, TimeTable.model_validate(time).axis(), Path())
         except ValidationError:
-            raise InputError(f"no run can cover its times, from {time['start']}. Check them, or set date_format.") from None
+            raise InputError(
+                f"no run can cover its times, from {time['start']}. Check them, or set date_format."
+            ) from None
         resolver.sources = self.sources
         return resolver
 

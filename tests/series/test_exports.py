@@ -189,7 +189,9 @@ def test_prices(head, row, scale):
 
 def test_rows_in_different_units_are_converted_each():
     rows = series()
-    assert_reads("time,load\n" + "\n".join(f"{t},{kw} kW" if kw > 1 else f"{t},{1000 * kw:.0f} W" for t, _, kw in rows), rows)
+    assert_reads(
+        "time,load\n" + "\n".join(f"{t},{kw} kW" if kw > 1 else f"{t},{1000 * kw:.0f} W" for t, _, kw in rows), rows
+    )
 
 
 def records(make):
@@ -271,7 +273,9 @@ def green_button(*meters, local=""):
         blocks.append(entry.format(links, "", name="MeterReading"))
         reading = "<IntervalReading><timePeriod><duration>900</duration><start>{s}</start></timePeriod><value>"
         for day in (series(15)[:96], series(15)[96:]):
-            readings = text("", reading + "{wh}000</value></IntervalReading>", [(t, e, factor * kw) for t, e, kw in day])
+            readings = text(
+                "", reading + "{wh}000</value></IntervalReading>", [(t, e, factor * kw) for t, e, kw in day]
+            )
             blocks.append(entry.format(f'<link rel="up" href="{own}/IntervalBlock"/>', readings, name="IntervalBlock"))
     return f'<?xml version="1.0" encoding="UTF-8"?>\n<feed xmlns="http://www.w3.org/2005/Atom">{"".join(types + blocks)}</feed>'
 

@@ -6,6 +6,7 @@ alike. So a regular expression looks at one cell of each, and NumPy does the res
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -21,7 +22,9 @@ WIDEST = 200
 """Bytes. The rest of a longer cell is cut off, since it is no number and no date."""
 ZERO = ord("0")
 _SAMPLE_ROWS = 60
-_WORD = 8
+WORD = 8
+"""Bytes that are copied or compared at a time."""
+_BATCH = 1 << 15
 
 
 class Shape(NamedTuple):
@@ -38,20 +41,25 @@ class Shape(NamedTuple):
 
     def number_at(self, places: Sequence[int] | Ints) -> Floats:
         """What the digits in these places spell in each cell. It is exact up to 15 of them."""
-        total = np.zeros(len(self.letters))
+        total = np.zeros(len(self.letters), np.int32 if len(places) < 9 else np.int64)
         for place in places:
             total *= 10
-            total += self.letters[:, place] - ZERO
-        return total
+            total += self.letters[:, place]
+        return (total - ZERO * (10 ** len(places) // 9)).astype(float)
 
 
 def is_digit(letters: Letters) -> NDArray[np.bool_]:
     return (letters - np.uint8(ZERO)) < 10
 
 
-def spread(count: int) -> Ints:
+def batches(count: int) -> list[slice]:
+    """Work on a batch of rows stays in the processor's cache, so ten times the rows take ten times as long."""
+    return [slice(start, min(start + _BATCH, count)) for start in range(0, count, _BATCH)]
+
+
+def spread(count: int, most: int = _SAMPLE_ROWS) -> Ints:
     """Some rows from all over a table."""
-    return np.unique(np.linspace(0, count - 1, min(count, _SAMPLE_ROWS)).astype(np.int64))
+    return np.arange(count) if count <= most else np.arange(most) * (count - 1) // (most - 1)
 
 
 def cells_of(values: Sequence[str | float | None]) -> Cells:
@@ -102,47 +110,58 @@ def from_letters(letters: Letters) -> Cells:
 
 def distinct(cells: Cells) -> tuple[Ints, list[str]]:
     """The texts in the order in which they first come, and for each cell the index of its own."""
-    codes = _codes(as_letters(cells)) if cells.dtype.kind == "S" else pd.factorize(cells, use_na_sentinel=False)[0]
-    return codes, texts(cells[_firsts(codes)])
+    if cells.dtype.kind != "S":
+        codes, values = pd.factorize(cells, use_na_sentinel=False)
+        return codes, texts(np.asarray(values))
+    codes, known = np.empty(len(cells), np.int64), dict[bytes, int]()
+    for rows in batches(len(cells)):
+        heads, own, firsts = _runs(_in_words(cells[rows]))
+        indices = np.array([known.setdefault(cell, len(known)) for cell in cells[rows][heads[firsts]].tolist()])
+        codes[rows] = np.repeat(indices[own], np.diff(heads, append=rows.stop - rows.start))
+    return codes, [text(cell) for cell in known]
 
 
 def shapes(cells: Cells, keeps_zero: bool = False) -> Iterator[Shape]:
-    """In the order in which they first come. If it `keeps_zero`, a first digit of 0 makes a shape of its own."""
-    letters = as_letters(as_bytes(cells))
-    digits = is_digit(letters)
-    masked = letters - digits * (letters - np.uint8(ZERO + 1))
-    if keeps_zero and len(letters):
-        masked[:, 0] = np.where(letters[:, 0] == ZERO, ZERO, masked[:, 0])
-        signed = np.flatnonzero(~digits[:, 0])
-        first = (signed, digits[signed].argmax(axis=1))
-        masked[first] = np.where(letters[first] == ZERO, ZERO, masked[first])
-    codes, whole = _codes(masked), from_letters(letters)
-    counts = np.bincount(codes)
-    if len(counts) == 1:
-        yield Shape(slice(None), letters, text(whole[0]))
-        return
-    order = np.argsort(codes.astype(np.min_scalar_type(len(counts))), kind="stable")
-    for start, stop in zip(np.cumsum(counts) - counts, np.cumsum(counts)):
-        own = whole[order[start:stop]]
-        yield Shape(order[start:stop], as_letters(own), text(own[0]))
+    """Batch by batch, in the order in which they first come. If it `keeps_zero`, a first digit of 0 counts."""
+    cells = as_bytes(cells)
+    for rows in batches(len(cells)):
+        words = _in_words(cells[rows])
+        letters = words.view(np.uint8)
+        digits = is_digit(letters)
+        masked = letters | digits.view(np.uint8) * np.uint8(0xCF)  # 0xFF, which UTF-8 does not use
+        if keeps_zero:
+            masked[:, 0] = np.where(letters[:, 0] == ZERO, ZERO, masked[:, 0])
+            signed = np.flatnonzero(~digits[:, 0])
+            first = (signed, digits[signed].argmax(axis=1))
+            masked[first] = np.where(letters[first] == ZERO, ZERO, masked[first])
+        heads, own, firsts = _runs(masked.view(np.uint64))
+        if len(firsts) == 1:
+            yield Shape(rows, letters, text(cells[rows.start]))
+            continue
+        codes = np.repeat(own.astype(np.uint16), np.diff(heads, append=len(words)))
+        order = np.argsort(codes, kind="stable")
+        letters, ends, order = (
+            words.take(order, axis=0).view(np.uint8),
+            np.cumsum(np.bincount(codes)),
+            order + rows.start,
+        )
+        for start, stop in pairwise([0, *ends.tolist()]):
+            yield Shape(order[start:stop], letters[start:stop], text(cells[order[start]]))
 
 
-def _firsts(codes: Ints) -> Ints:
-    return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+def _in_words(cells: Cells) -> NDArray[np.uint64]:
+    padded = np.ascontiguousarray(cells, f"S{-(-cells.itemsize // WORD) * WORD}")
+    return padded.view(np.uint64).reshape(len(cells), -1)
 
 
-def _codes(letters: Letters) -> Ints:
-    """Eight bytes are compared at a time. Of a run of equal cells only the first is looked up."""
-    count, width = letters.shape
-    if width < _WORD:
-        letters = np.pad(letters, ((0, 0), (0, _WORD - width)))
-    places = {min(place, letters.shape[1] - _WORD) for place in range(0, width, _WORD)}
-    words = [letters[:, place : place + _WORD].view(np.uint64)[:, 0] for place in places]
-    is_new = np.arange(count) == 0
-    for word in words:
-        is_new[1:] |= word[1:] != word[:-1]
+def _runs(words: NDArray[np.uint64]) -> tuple[Ints, Ints, Ints]:
+    """Where each run of equal rows begins, a code that equal runs share, and the first run with each code."""
+    is_new, differs = np.zeros(len(words), bool), words[1:] != words[:-1]
+    is_new[0] = True
+    for place in range(words.shape[1]):
+        is_new[1:] |= differs[:, place]
     heads = np.flatnonzero(is_new)
-    codes = pd.factorize(words[0][heads])[0]
-    for word in words[1:]:
-        codes = pd.factorize(codes * len(heads) + pd.factorize(word[heads])[0])[0]
-    return np.repeat(codes, np.diff(heads, append=count))
+    codes = np.zeros(1, np.int64) if len(heads) == 1 else pd.factorize(words[heads, 0])[0]
+    for place in range(1, words.shape[1] if len(heads) > 1 else 0):
+        codes = pd.factorize(codes * len(heads) + pd.factorize(words[heads, place])[0])[0]
+    return heads, codes, np.searchsorted(np.maximum.accumulate(codes), np.arange(codes.max() + 1))

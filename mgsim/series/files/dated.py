@@ -33,10 +33,10 @@ def dated_rows(
     if len(stamped) == 0:
         example = table.columns[stamps.columns[0]].text_at(0) if stamps.columns else ""
         raise InputError(f'its dates, such as "{example}", cannot be read. Set date_format.')
-    moves = np.diff(stamps.wall[stamped])
-    if (moves < 0).sum() > (moves > 0).sum():
-        stamped = stamped[::-1]
-    rows = Rows(stamps.wall[stamped].astype(np.int64), values[stamped], stamped)
+    which = stamped if len(stamped) < len(values) else slice(None)
+    rows = Rows(stamps.wall[which].astype(np.int64), values[which], stamped)
+    if np.count_nonzero(rows.at[1:] < rows.at[:-1]) > np.count_nonzero(rows.at[1:] > rows.at[:-1]):
+        rows = rows.take(slice(None, None, -1))
     usual_s, steadiness = usual_step(rows.at)
     readings.row_s = options.step_s or usual_s or (0 if stamps.lengths is None else int(stamps.lengths[0]))
     readings.is_uneven = steadiness < 0.5 and usual_s < DAY_S
@@ -52,7 +52,7 @@ def dated_rows(
     )
     if options.stamp is None and not (stamps.are_starts or options.cumulative):
         _judge_stamps(rows.at, stamps, at_end, run_zone, readings)
-    rows, stated = rows._replace(at=rows.at - shift_s), options.zone or stamps.zone
+    rows, stated = rows._replace(at=rows.at - shift_s) if shift_s else rows, options.zone or stamps.zone
     if stamps.typical or _is_typical(rows.at, readings.row_s):
         rows = _in_any_year(rows, bool(shift_s), readings)
         # A whole year with every hour once has made no clock change.
@@ -84,10 +84,12 @@ def dated_rows(
 def usual_step(times: Ints) -> tuple[int, float]:
     """The most common interval, and its share of all intervals."""
     steps = np.diff(times)
+    if len(steps) and 0 < steps[0] == steps.min() == steps.max():
+        return int(steps[0]), 1.0
     steps = np.diff(np.sort(times, kind="stable")) if (steps < 0).any() else steps
     steps = steps[steps > 0]
-    if len(steps) == 0 or (steps == steps[0]).all():
-        return int(steps.max(initial=0)), 1.0
+    if len(steps) == 0:
+        return 0, 1.0
     counts = pd.Series(steps).value_counts()
     usual = int(counts.index[counts == counts.max()].min())
     near = np.abs(counts.index.to_numpy() - usual) <= 0.1 * usual  # loggers jitter
@@ -192,7 +194,7 @@ def _spell_offset(seconds: int) -> str:
 def _note_unstamped(table: Table, rows: Rows, stamps: Stamps, values: Floats, readings: Readings) -> None:
     """A row whose date cannot be read leaves a gap after the row above it."""
     is_lost = np.append(np.isnan(stamps.wall) & ~np.isnan(values), False)
-    above = rows.take(np.flatnonzero(is_lost[rows.in_table + 1]))
+    above = rows.take(np.flatnonzero(is_lost[rows.in_table + 1]) if is_lost.any() else slice(0))
 
     def text(index: int) -> str:
         row = int(above.in_table[index]) + 1

@@ -12,8 +12,19 @@ import pandas as pd
 from mgsim.arrays import Floats, Ints
 from mgsim.errors import InputError
 from mgsim.series.clock import DAY_S, EPOCH, HOUR_S
-from mgsim.series.files.cells import ZERO, Cells, Letters, Shape, as_bytes, distinct, from_letters, shapes
-from mgsim.series.files.cells import text as text_of
+from mgsim.series.files.cells import (
+    ZERO,
+    Cells,
+    Letters,
+    Shape,
+    as_bytes,
+    as_letters,
+    distinct,
+    from_letters,
+    shapes,
+    spread,
+    texts,
+)
 
 NO_YEAR = 2000
 """Stands in for a year that is not written. It is a leap year, so that every day exists."""
@@ -52,6 +63,7 @@ _INTERVAL = re.compile(
     r"|(?<=^\d\d:\d\d:\d\d)-(?=\d\d:\d\d:)|(?<=\d)~|(?<=[AP]M)-(?=\d\d?:\d\d ?[AP]M)"
     r"|(?<= \d\d:\d\d)–|(?<= \d\d:\d\d)-(?=(?:1[3-9]|2\d):\d\d$)"
 )
+_FIRSTS_OF_MONTHS = np.arange("1800-01", "2201-02", dtype="datetime64[M]").astype("datetime64[s]").astype(float)
 _KEPT_HOURS = np.array([0, *[1] * 11, 12, *[13] * 11, *range(24, 100)], dtype=np.uint8)
 
 
@@ -86,7 +98,7 @@ def parse_stamps(cells: Cells, times: Cells | None, date_format: str | None, is_
     days, clocks = zip(*map(_split, spellings))
     clock_codes, clock_texts, rest_s = (codes, list(clocks), rest_s) if times is None else _by_the_hour(times)
     clock_texts = [_first_end(text) for text in clock_texts]
-    seconds, offsets = np.array([_time_of_day(text) for text in clock_texts]).T
+    seconds, offsets = np.array([_time_of_day(text) for text in clock_texts], dtype=float).T
     if times is not None and any(clock_texts):  # in a column of its own, no time is not midnight
         seconds[[not text for text in clock_texts]] = np.nan
     day_codes, day_texts = distinct(np.array(days, dtype=object))
@@ -95,9 +107,10 @@ def parse_stamps(cells: Cells, times: Cells | None, date_format: str | None, is_
     else:
         midnights = _midnights(day_texts, len(set(clock_texts)) > 1 or bool(rest_s.any()), is_sparse)
     has_year = "%y" in date_format.lower() if date_format else any(map(_year_written, day_texts[:50]))
-    of_day_s = seconds[clock_codes] + rest_s
-    of_day_s[of_day_s > DAY_S] = np.nan
-    wall = midnights[day_codes][codes] + of_day_s
+    wall = seconds.take(clock_codes)
+    wall += rest_s
+    wall[wall > DAY_S] = np.nan
+    wall += midnights[day_codes].take(codes)
     own_offsets = None if np.isnan(offsets).all() else offsets[clock_codes]
     return Spelled(wall, own_offsets, has_year, bool((seconds == DAY_S).any()))
 
@@ -109,23 +122,30 @@ def _by_the_hour(cells: Cells) -> tuple[Ints, list[str], Floats]:
     """
     codes, rest_s = np.zeros(len(cells), dtype=np.int64), np.zeros(len(cells))
     spellings: list[str] = []
-    for shape in shapes(cells):
+    for shape in shapes(_without_ends(cells)):
         letters = shape.letters.copy()
         if len(letters) > 1:
             rest_s[shape.rows] = _set_back(shape, letters)
-        own, texts = distinct(from_letters(letters)) if len(letters) > 1 else (np.zeros(1, np.int64), [shape.example])
+        own, coarse = distinct(from_letters(letters)) if len(letters) > 1 else (np.zeros(1, np.int64), [shape.example])
         codes[shape.rows] = own + len(spellings)
-        spellings += texts
+        spellings += coarse
     return codes, spellings, rest_s
+
+
+def _without_ends(cells: Cells) -> Cells:
+    """In "2025-01-14 08:00-09:00" the last part is an interval's end if it varies, and otherwise an offset from UTC."""
+    sample = texts(cells[np.union1d(spread(len(cells)), np.arange(min(len(cells), 4)))])
+    ends = {found[1] for cell in sample if (found := re.search(r"[ _]\d\d?:\d\d-(\d\d?:\d\d)$", cell))}
+    if len(ends) < 3:
+        return cells
+    letters = as_letters(cells := as_bytes(cells)).copy()
+    letters[np.arange(letters.shape[1]) >= np.strings.rfind(cells, b"-")[:, None]] = 0
+    return from_letters(letters)
 
 
 def _set_back(shape: Shape, letters: Letters) -> Floats | float:
     """Changes `letters`. The hours 0, 12 and 24 stay, since AM, PM and the end of a day give them a meaning."""
     text, places = _first_end(shape.example), shape.digit_places
-    if re.search(r"[ _]\d\d?:\d\d-\d\d?:\d\d$", shape.example):  # an offset from UTC would not vary
-        dash = int(np.flatnonzero(letters[0] == ord("-"))[-1])
-        if len(np.unique(shape.number_at(places[places > dash])[:1000])) > 2:
-            letters[:, dash:], places, text = 0, places[places < dash], shape.example.rpartition("-")[0]
     found = _TIME_STARTS.search(text)
     start = found.start() if found else 8 if text.isdecimal() and len(text) in (10, 12, 14) else len(text)
     clock = _TIME.match(text[start:].lower())
@@ -136,47 +156,47 @@ def _set_back(shape: Shape, letters: Letters) -> Floats | float:
         first = len(re.findall(r"\d", text[: start + clock.start(group)]))
         return places[first : first + len(re.findall(r"\d", clock[group] or ""))]
 
-    letters[:, places[len(re.findall(r"\d", text)) :]] = ZERO  # the end of an interval
     hour, minute = shape.number_at(digits(1)), shape.number_at(digits(2))
     second = shape.number_at(digits(3)[:5]) / 10.0 ** max(len(digits(3)[:5]) - 2, 0)
     kept = _KEPT_HOURS[hour.astype(np.int64)]
     letters[:, digits(1)[0]] = kept // 10 + ZERO
-    letters[:, digits(1)[-1]] = kept % 10 + ZERO
-    letters[:, np.concatenate([digits(2), digits(3)])] = ZERO
+    letters[:, digits(1)[-1]] = kept - kept // 10 * 10 + ZERO
+    for place in (*digits(2), *digits(3), *places[len(re.findall(r"\d", text)) :]):  # the last are an interval's end
+        letters[:, place] = ZERO
     return np.where((minute > 59) | (second >= 61), np.nan, (hour - kept) * HOUR_S + minute * 60 + second.round())
 
 
 def _parse_by_format(cells: Cells, date_format: str) -> Spelled:
     has_clock = re.match(r"[^:]*%[HI]:%M", date_format)
     codes, spellings, rest_s = _by_the_hour(cells) if has_clock else (*distinct(cells), np.zeros(len(cells)))
-    texts = pd.Series([_first_end(cell) for cell in spellings], dtype=object)
-    late = texts.str.contains(r"(?<![\d:])24:00", regex=True).to_numpy(dtype=bool)
-    texts[late] = texts[late].str.replace("24:00", "00:00")
+    starts = pd.Series([_first_end(cell) for cell in spellings], dtype=object)
+    late = starts.str.contains(r"(?<![\d:])24:00", regex=True).to_numpy(dtype=bool)
+    starts[late] = starts[late].str.replace("24:00", "00:00")
     has_year, form = "%y" in date_format.lower(), date_format
     if not has_year:
-        texts, form = f"{NO_YEAR} " + texts, f"%Y {form}"
+        starts, form = f"{NO_YEAR} " + starts, f"%Y {form}"
     try:
-        utc = pd.DatetimeIndex(pd.to_datetime(texts, format=form, errors="coerce", utc=True))
+        utc = pd.DatetimeIndex(pd.to_datetime(starts, format=form, errors="coerce", utc=True))
     except (ValueError, re.error) as error:
         raise InputError(f'date_format cannot be used: {error}. Write it like "%d/%m/%Y %H:%M".') from None
     if utc.isna().all():
         raise InputError(
-            f'date_format "{date_format}" does not fit "{text_of(cells[0])}". '
+            f'date_format "{date_format}" does not fit "{texts(cells[:1])[0]}". '
             'Write it like "%d/%m/%Y %H:%M" or "%m/%d/%y".'
         )
     wall = np.asarray((utc.tz_localize(None) - pd.Timestamp(EPOCH)) / pd.Timedelta(seconds=1), dtype=float).round()
     wall = (wall + late * DAY_S)[codes] + rest_s
     if "%z" not in date_format.lower():
         return Spelled(wall, None, has_year, bool(late.any()))
-    offsets = np.nan_to_num([_time_of_day(_split(text)[1])[1] for text in texts])[codes]
+    offsets = np.nan_to_num([_time_of_day(_split(text)[1])[1] for text in starts])[codes]
     return Spelled(wall + offsets, offsets, has_year, bool(late.any()))
 
 
 def wall_from_parts(year: Floats, month: Floats, day: Floats) -> Floats:
     """The midnight that begins each date, or NaN."""
     real = (year >= 1800) & (year <= 2200) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 366)
-    months = np.where(real, (year - 1970) * 12 + month - 1, 0).astype(np.int64).astype("datetime64[M]")
-    return np.where(real, months.astype("datetime64[s]").astype(float) + (day - 1) * DAY_S, np.nan)
+    months = np.where(real, (year - 1800) * 12 + month - 1, 0).astype(np.int64)
+    return np.where(real, _FIRSTS_OF_MONTHS[months] + (day - 1) * DAY_S, np.nan)
 
 
 def clock_s(text: str) -> float:
@@ -189,6 +209,7 @@ def is_a_day_without_year(text: str) -> bool:
     return len(text) < 20 and not _year_written(text) and not _split(text)[1] and bool(_day_numbers(text))
 
 
+@lru_cache(maxsize=4096)
 def _first_end(cell: str) -> str:
     """Of an interval, its start."""
     cell = cell.replace("\xa0", " ").replace("\u202f", " ").strip().lstrip("'=").strip('"')

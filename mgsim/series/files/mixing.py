@@ -29,21 +29,18 @@ _PART = -1
 
 def merged(table: Table, rows: Rows, taken: Sequence[int], options: Options, readings: Readings) -> Rows:
     """In order of time, with one row for each time. The `taken` columns hold the values and the times."""
-    is_in_order = bool((np.diff(rows.at) > 0).all())
-    rows = rows if is_in_order else rows.take(np.lexsort((rows.in_table, np.isnan(rows.values), rows.at)))
-    firsts = np.arange(len(rows.at)) if is_in_order else np.flatnonzero(np.diff(rows.at, prepend=rows.at[0] - 1))
     settled = {*taken, *(column for name in options.where for column in columns_named(table, name))}
     others = [column for column in range(len(table.columns)) if column not in settled]
-    one = rows if is_in_order else rows.take(firsts)
-    if options.duplicates and not is_in_order:
+    if (rows.at[1:] > rows.at[:-1]).all():
+        _refuse_interleaved(table, rows, others, options, readings.row_s)
+        return rows
+    rows = rows.take(np.lexsort((rows.in_table, np.isnan(rows.values), rows.at)))
+    firsts = np.flatnonzero(np.diff(rows.at, prepend=rows.at[0] - 1))
+    one, counts = rows.take(firsts), np.diff(firsts, append=len(rows.at))
+    if options.duplicates:
         groups = pd.Series(rows.values).groupby(rows.at)
         return one._replace(values=groups.agg(options.duplicates).where(groups.count() > 0).to_numpy(dtype=float))
-    counts = np.diff(firsts, append=len(rows.at))
-    clashes = (
-        np.zeros(len(firsts), bool)
-        if is_in_order
-        else np.fmax.reduceat(rows.values, firsts) > np.fmin.reduceat(rows.values, firsts)
-    )
+    clashes = np.fmax.reduceat(rows.values, firsts) > np.fmin.reduceat(rows.values, firsts)
     clashing = rows.take(np.flatnonzero(np.repeat(clashes, counts) & ~np.isnan(rows.values)))
     is_an_hour = len(clashing.at) > 0 and _is_a_repeated_hour(one.at[clashes])
     doubt = None if is_an_hour or not clashes.any() else _told_apart(table, rows, clashing, others, options)
@@ -55,7 +52,7 @@ def merged(table: Table, rows: Rows, taken: Sequence[int], options: Options, rea
         readings.flaws.append(Flaws(mixed, lambda _: str(doubt).rstrip("."), False, doubt.choices))
         return one
     _refuse_interleaved(table, rows, others, options, readings.row_s)
-    if options.cumulative and (is_an_hour or clashes.mean() < 0.05) and not is_in_order:  # readings within one second
+    if options.cumulative and (is_an_hour or clashes.mean() < 0.05):  # readings within one second
         return one._replace(values=np.array(pd.Series(rows.values).groupby(rows.at).last(), dtype=np.float64))
     if clashes.any():
         flaws = _duplicates(table, rows, firsts[clashes], is_an_hour, readings.row_s)

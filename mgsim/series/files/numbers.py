@@ -8,7 +8,7 @@ import numpy as np
 
 from mgsim.arrays import Floats, Ints
 from mgsim.errors import InputError
-from mgsim.series.files.cells import Cells, Shape, from_letters, is_digit, shapes
+from mgsim.series.files.cells import Cells, Shape, distinct, from_letters, is_digit, shapes, spread
 from mgsim.series.units import parse_unit
 
 MISSING = {
@@ -99,18 +99,24 @@ class Numbers:
 
 def small_numbers(cells: Cells) -> Floats:
     """For numbers that have no mark for thousands, such as hours and days."""
+    if len(cells) > 10_000 and cells.dtype.kind == "S" and np.strings.str_len(cells[spread(len(cells))]).max() <= 4:
+        codes, spellings = distinct(cells)
+        return small_numbers(np.array(spellings, dtype=object))[codes]
     numbers = Numbers(cells)
     return numbers.values("," if any("," in parts["digits"] for _, parts in numbers.spelled) else ".")
 
 
 def without_codes(values: Floats, counter: bool) -> Floats:
     """Blanks the numbers that stand for missing. 9999 is one only where it towers over the real values."""
-    values = np.where(np.isin(values, _CODES), np.nan, values)
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    if low <= max(_CODES):
+        values = np.where(np.isin(values, _CODES), np.nan, values)
+        low = np.fmin.reduce(values)
+    if counter or not {low, high} & {*_CODES_IF_OUTLYING}:
+        return values
     suspect = np.isin(values, _CODES_IF_OUTLYING)
     others = np.abs(values[~suspect & ~np.isnan(values)])
-    if counter or not others.any():
-        return values
-    return np.where(suspect & (np.abs(values) > 3 * others.max()), np.nan, values)
+    return np.where(suspect & (np.abs(values) > 3 * others.max()), np.nan, values) if others.any() else values
 
 
 def _proven_mark(parts: re.Match[str]) -> str | None:

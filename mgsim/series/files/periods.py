@@ -6,13 +6,13 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from mgsim.arrays import Floats
 from mgsim.errors import InputError
 from mgsim.series.clock import DAY_S, HOUR_S
 from mgsim.series.files import words
 from mgsim.series.files.cells import distinct
-from mgsim.series.files.numbers import small_numbers
 from mgsim.series.files.table import Column, Stamps, Table
 
 _PARTS = {
@@ -61,6 +61,7 @@ def time_of_day(table: Table, taken: Sequence[int], step_s: int | None) -> TimeO
     """From columns of numbers. They are known by how they count through the day, and only then by their names."""
     parts = {part: column for part, column in named_parts(table).items() if column not in taken}
     others = [index for index in range(len(table.columns)) if index not in taken]
+    others = [] if {"hour", "minute"} <= parts.keys() else others
     counting = {index: found for index in others if (found := _counting(table, index, step_s))}
     finest = max(counting, key=lambda index: (counting[index].per_day, index == parts.get("hour")), default=None)
     hour = parts.get("hour")
@@ -103,7 +104,8 @@ def _counting(table: Table, index: int, step_s: int | None) -> _Counting | None:
     if np.isnan([_number_in(cell) for cell in column.sample if cell]).sum() > 3 and not is_named:
         return None
     numbers = _numbers(column)
-    values = np.unique(numbers[~np.isnan(numbers)])
+    values = np.sort(pd.unique(numbers))
+    values = values[~np.isnan(values)]
     if len(values) == 0 or values[0] < 0 or values[-1] > DAY_S or not (is_named or len(table) > 1.5 * len(values)):
         return None
     if any(map(_RANGE.fullmatch, column.sample)) and values[-1] < 24:
@@ -146,8 +148,9 @@ def _number_in(cell: str) -> float:
 
 def _numbers(column: Column) -> Floats:
     """Markets write "3A", "02X", "H01" and "00 - 01" among plain numbers."""
-    numbers = small_numbers(column.cells)
+    numbers = column.numbers
     if (unread := np.isnan(numbers)).any():
+        numbers = numbers.copy()
         codes, spellings = distinct(column.cells[unread])
         numbers[unread] = np.array([_number_in(spelling) for spelling in spellings])[codes]
     return numbers

@@ -66,6 +66,8 @@ def _note_blanks(table: Table, column: int, rows: Rows, readings: Readings) -> N
 
 def _intervals(table: Table, rows: Rows, stamps: Stamps | None, options: Options, readings: Readings) -> Profile:
     given = None if stamps is None or stamps.lengths is None else stamps.lengths[rows.in_table].astype(np.int64)
+    if (given is None or (given == readings.row_s).all()) and (np.diff(rows.at) == readings.row_s).all():
+        return Profile(np.append(rows.at, rows.at[-1] + readings.row_s), rows.values)
     if given is not None or options.step_s:
         lengths = np.minimum(
             np.diff(rows.at, append=np.iinfo(np.int64).max // 2), options.step_s if given is None else given

@@ -114,7 +114,7 @@ def _alike(tables: Sequence[Table]) -> list[list[Table]]:
     for table in tables:
         columns = [(column.name, column.unit) for column in table.columns]
         header = frozenset(columns) if len({*table.names}) == len(columns) else tuple(columns)
-        is_joined = (header, table.separator) in groups or _is_dated(with_a_row_per_time(table))
+        is_joined = (header, table.separator) in groups or _is_dated(table) or _is_dated(with_a_row_per_time(table))
         groups.setdefault((header, table.separator) if is_joined else table, []).append(table)
     named = {key: key[0] for key in groups if isinstance(key, tuple) and isinstance(key[0], frozenset)}
     for key in sorted(named, key=lambda key: len(named[key]))[:50]:

@@ -17,7 +17,6 @@ from mgsim.series.clock import DAY_S, HOUR_S, fixed_zone
 from mgsim.series.files import words
 from mgsim.series.files.cells import Cells, as_bytes, distinct, spread, texts
 from mgsim.series.files.dates import NO_YEAR, is_a_day_without_year, month_in, parse_stamps, wall_from_parts
-from mgsim.series.files.numbers import small_numbers
 from mgsim.series.files.periods import TimeOfDay, in_order_of_rows, named_parts, part_named, time_of_day
 from mgsim.series.files.table import Column, Stamps, Table, kind_of
 from mgsim.series.files.zones import offsets_in_a_column, stated_zone
@@ -205,9 +204,11 @@ def _latest(is_marked: Bools) -> Ints:
 
 def _with_midnight_last(stamps: Stamps) -> Stamps:
     """Some meters end each day with a row at 00:00 that still has the date of that day."""
+    if stamps.wall[0] % DAY_S == 0 and stamps.wall[0] <= stamps.wall[-1]:
+        return stamps
     rows = np.flatnonzero(~np.isnan(stamps.wall))
     wall = stamps.wall[rows].astype(np.int64)
-    midnights = np.flatnonzero(wall % DAY_S == 0)
+    midnights = np.flatnonzero(wall // DAY_S * DAY_S == wall)
     if len(midnights) == 0 or len(wall) < 12 * len(midnights):
         return stamps
     way = 1 if np.median(np.diff(wall[:1000])) > 0 else -1
@@ -238,13 +239,13 @@ def _unnamed_parts(table: Table) -> dict[str, int]:
 
 def _months(column: Column) -> Floats:
     if column.kind == "number":
-        return small_numbers(column.cells)
+        return column.numbers
     codes, spellings = distinct(column.cells)
     return np.array([float(month_in(spelling)) for spelling in spellings])[codes]
 
 
 def _read_parts(table: Table, columns: dict[str, int], times: Cells | None) -> Stamps:
-    parts = {part: small_numbers(table.columns[own].cells) for part, own in columns.items() if part != "month"}
+    parts = {part: table.columns[own].numbers for part, own in columns.items() if part != "month"}
     ones = np.ones(len(table))
     year = parts.get(
         "year", ones * (NO_YEAR if "month" in columns or np.nanmax(parts["doy"], initial=0) > 365 else 2001)
@@ -297,14 +298,14 @@ def _counted(table: Table, date_format: str | None) -> Iterator[_Dates]:
 
 
 def _since_1970(column: Column, _: Cells | None) -> Stamps:
-    counts = small_numbers(column.cells)
+    counts = column.numbers
     digits = np.median([len(re.split("[.,]", cell)[0]) for cell in column.sample if cell[:1].isdigit()])
     seconds = (counts / 1000 ** round((digits - 10) / 3)).round()
     return Stamps(np.where((seconds > 1e8) & (seconds < 7e9), seconds, np.nan), zone=fixed_zone(0))
 
 
 def _since_1900(column: Column, times: Cells | None) -> Stamps:
-    days = small_numbers(column.cells) - _SPREADSHEET_DAY_OF_1970
+    days = column.numbers - _SPREADSHEET_DAY_OF_1970
     seconds = np.where(np.abs(days) < 7e9 / DAY_S, days, np.nan) * DAY_S
     minutes = (seconds / 60).round() * 60
     # Days written with four or five decimals miss the minute by up to a few seconds.

@@ -1,5 +1,6 @@
 """The plain table that every layout of a data file becomes: named columns of cells, with what the file says of them."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,10 +13,11 @@ import numpy as np
 from mgsim.arrays import Floats, Ints
 from mgsim.series.files.cells import Cells, joined_cells, spread, texts
 from mgsim.series.files.dates import date_kind
-from mgsim.series.files.numbers import MISSING, is_number, may_be_a_date
+from mgsim.series.files.numbers import MISSING, is_number, may_be_a_date, small_numbers
 
 Rows: TypeAlias = Ints | slice
 TIME_KINDS = ("stamp", "date", "time")
+_PLAIN_NUMBER = re.compile(r"-?[0-9]{1,30}(?:[.,][0-9]{1,30})?")
 
 
 @lru_cache(maxsize=1 << 14)
@@ -24,6 +26,8 @@ def kind_of(cell: object) -> str:
     if not isinstance(cell, str):
         return "number"
     cell = cell.strip()
+    if _PLAIN_NUMBER.fullmatch(cell):
+        return "number"
     if cell.casefold() in MISSING:
         return "empty"
     return "number" if is_number(cell) and not may_be_a_date(cell) else date_kind(cell) or "text"
@@ -67,6 +71,11 @@ class Column:
     @cached_property
     def sample(self) -> list[str]:
         return texts(self.read(spread(self.size)))
+
+    @cached_property
+    def numbers(self) -> Floats:
+        """For a part of a date or a time."""
+        return small_numbers(self.cells)
 
     def text_at(self, row: int) -> str:
         return texts(self.read(np.array([row])))[0]

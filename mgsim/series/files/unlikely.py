@@ -41,9 +41,12 @@ def unlikely(
 
 def seems_to_count(readings: Readings, unit: Unit | None = None) -> bool:
     """Whether the values only rise, but for a few false readings or a reset to zero each day."""
-    unit, values = unit or readings.unit, readings.profile.values[~np.isnan(readings.profile.values)]
+    unit, values = unit or readings.unit, readings.profile.values[:_PROBED_ROWS]
     if unit is not None and not (unit.per_row and unit.dimension == "power"):
         return False
+    if 3 * (np.diff(values) < 0).sum() > len(values):  # as most series do, which spares looking at the rest
+        return False
+    values = readings.profile.values[~np.isnan(readings.profile.values)]
     moves = np.diff(values)
     rises, falls = moves[moves > 0], np.flatnonzero(moves < 0)
     is_reset = values[falls + 1] <= 0.1 * values[falls]

@@ -7,7 +7,7 @@ made for a cell, and rows may have any length, which pandas' parser does not all
 import csv
 import re
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -15,7 +15,7 @@ import numpy as np
 from mgsim.arrays import Bools, Ints
 from mgsim.errors import InputError
 from mgsim.limits import MAX_CELLS, MAX_COLUMNS, MAX_STEPS
-from mgsim.series.files.cells import WIDEST, Cells, Letters, as_letters, is_digit, spread
+from mgsim.series.files.cells import WIDEST, WORD, Cells, Letters, batches, is_digit, spread
 from mgsim.series.files.documents import Document
 from mgsim.series.files.layouts.grid import grid_tables
 from mgsim.series.files.numbers import is_number
@@ -25,6 +25,9 @@ _SPACES = " "
 _NEWLINE, _QUOTE, _SPACE, _TAB = b'\n" \t'
 _LONGEST_LINE = 300_000
 _MOST_LINES_IN_A_CELL = 20
+_PROBED_COLUMNS = 50
+_BYTES_AT_A_TIME = 1 << 18
+_FIRST_BYTES = np.array([(1 << 8 * count) - 1 for count in range(WORD + 1)], "<u8")
 
 
 def delimited_text(document: Document) -> list[Table]:
@@ -40,7 +43,7 @@ def text_grid(document: Document) -> tuple["TextGrid", str]:
     declared = re.match(rb'(?i)"?sep=([\t -~])"?[^\w\n]*\n', text)
     text = text[declared.end() - 1 :] if declared else text
     sample = _sample_lines(text)
-    separator = declared[1].decode() if declared else _separator(_head_lines(text), sample)
+    separator = declared[1].decode() if declared else _separator(text, sample)
     if separator == _SPACES:
         return TextGrid(_spaces_to_tabs(text, sample), "\t"), separator
     return TextGrid(text, separator), separator
@@ -48,17 +51,15 @@ def text_grid(document: Document) -> tuple["TextGrid", str]:
 
 class TextGrid:
     def __init__(self, text: bytes, separator: str) -> None:
-        if len(text) > MAX_STEPS and (
-            text.count(b"\n") > MAX_STEPS or text.count(separator.encode()) + text.count(b"\n") > MAX_CELLS
-        ):
-            raise InputError(f"it has more than the limit of {MAX_STEPS:,} rows or {MAX_CELLS:,} cells. Shorten it.")
         self.separator = separator
-        self.text = b"".join([b"\n", text, b"\n" * (not text.endswith(b"\n")), bytes(WIDEST)])
+        self.text = b"".join([b"\n", text, b"\n" * (not text.endswith(b"\n")), bytes(WIDEST + WORD)])
         self.letters = np.frombuffer(self.text, np.uint8)
-        edges = np.flatnonzero((self.letters == ord(separator)) | (self.letters == _NEWLINE))
-        is_newline = self.letters[edges] == _NEWLINE
+        self.words = np.ndarray(len(self.text) - WORD, "<u8", self.text, strides=(1,))
+        """The eight bytes that begin at each place."""
+        self.has_quotes = b'"' in text
+        edges, is_newline = self._edges()
         self.lines = np.arange(1, np.count_nonzero(is_newline))
-        if b'"' in text and (is_quoted := self._quoted(edges, is_newline)).any():
+        if self.has_quotes and (is_quoted := self._quoted(edges, is_newline)).any():
             self.lines = self.lines[~is_quoted[is_newline][:-1]]
             edges, is_newline = edges[~is_quoted], is_newline[~is_quoted]
         self.edges = edges
@@ -71,39 +72,42 @@ class TextGrid:
 
     def row(self, index: int) -> list[str]:
         edges = self.edges[self.firsts[index] : self.firsts[index + 1] + 1].tolist()
-        cells = (
-            self.text[start + 1 : min(end, start + 1000)].decode(errors="replace") for start, end in pairwise(edges)
-        )
-        return [_unquoted(cell.strip()) for cell in cells]
+        cells = (self.text[start + 1 : end][:1000].decode(errors="replace").strip() for start, end in pairwise(edges))
+        return list(map(_unquoted, cells) if self.has_quotes else cells)
 
     def cells(self, column: int | Ints, rows: Ints) -> Cells:
         """Empty where a row is too short."""
-        index = np.minimum(self.firsts[rows] + column, len(self.edges) - 2)
-        starts = self.edges[index] + 1
-        lengths = np.where(column < self.widths[rows], self.edges[index + 1] - starts, 0)
-        if b'"' in self.text:
-            is_quoted = (
-                (self.letters[starts] == _QUOTE) & (self.letters[starts + lengths - 1] == _QUOTE) & (lengths > 1)
-            )
+        parts = [
+            self._cells(column if isinstance(column, int) else column[own], rows[own]) for own in batches(len(rows))
+        ]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts or [np.zeros(0, "S1")])
+
+    def _cells(self, column: int | Ints, rows: Ints) -> Cells:
+        index = self.firsts.take(rows) + column
+        starts = self.edges.take(index, mode="clip") + 1
+        lengths = (self.edges.take(index + 1, mode="clip") - starts) * (column < self.widths.take(rows))
+        first, last = self.letters.take(starts), self.letters.take(starts + lengths - 1)
+        if self.has_quotes and (is_quoted := (first == _QUOTE) & (last == _QUOTE) & (lengths > 1)).any():
             starts, lengths = starts + is_quoted, lengths - 2 * is_quoted
-        width = int(np.clip(lengths.max(initial=0), 1, WIDEST))
-        cells: Cells = np.ndarray(len(self.text) - width, f"S{width}", self.text, strides=(1,))[starts]
-        letters = as_letters(cells)
-        for place in range(min(int(lengths.min(initial=0)), width), width):
-            letters[:, place] *= lengths > place
-        rims = (letters[:, 0][lengths > 0], self.letters[starts + lengths - 1][lengths > 0])
-        if any(((rim == _SPACE) | (rim == _QUOTE) | (rim == _TAB)).any() for rim in rims):
-            return np.strings.strip(cells, b' "\t')
-        return cells
+            first, last = self.letters.take(starts), self.letters.take(starts + lengths - 1)
+        shortest, longest = int(lengths.min()), min(int(lengths.max()), WIDEST)
+        words = np.empty((len(rows), max(-(-longest // WORD), 1)), "<u8")
+        for word in range(words.shape[1]):
+            found = self.words[starts + word * WORD]
+            is_whole = shortest >= (word + 1) * WORD
+            words[:, word] = found if is_whole else found & _FIRST_BYTES.take(lengths - word * WORD, mode="clip")
+        cells: Cells = words.view(f"S{words.shape[1] * WORD}")[:, 0]
+        is_padded = (lengths > 0) & (np.minimum(first, last) <= _QUOTE)
+        return np.strings.strip(cells, b' "\t') if is_padded.any() else cells
 
     def wordy_rows(self) -> Bools:
-        is_wordy = ~self._has_digit_first[self.firsts[:-1]]
-        rows = np.flatnonzero(is_wordy)
-        if len(rows) > len(is_wordy) // 100:
-            is_wordy = ~np.logical_or.reduceat(self._has_digit_first, self.firsts[:-1])
-        else:
-            is_wordy[rows] = [not self._has_digit_first[self.firsts[row] : self.firsts[row + 1]].any() for row in rows]
-        return is_wordy & (np.diff(self.edges[self.firsts]) > self.widths)
+        rows = np.flatnonzero(~self._has_digit_first(self.firsts[:-1]))
+        widths, is_wordy = self.widths[rows], np.zeros(len(self.widths), bool)
+        for column in range(1, min(int(widths.max(initial=0)), _PROBED_COLUMNS)):
+            is_left = (column >= widths) | ~self._has_digit_first(self.firsts[rows] + np.minimum(column, widths - 1))
+            rows, widths = rows[is_left], widths[is_left]
+        is_wordy[rows] = self.edges[self.firsts[rows + 1]] - self.edges[self.firsts[rows]] > widths
+        return is_wordy
 
     def rows_like(self, index: int) -> Ints:
         starts = self.edges[self.firsts]
@@ -111,15 +115,29 @@ class TextGrid:
         alike = np.flatnonzero(np.diff(starts) == len(line) - 1)
         return alike[[self.text.startswith(line, start) for start in starts[alike].tolist()]]
 
-    @cached_property
-    def _has_digit_first(self) -> Bools:
-        """For each cell. A sign, a quote or padding may come before the digit."""
-        at = self.edges[:-1] + 1
-        first = self.letters[at]
+    def _edges(self) -> tuple[Ints, Bools]:
+        """The places of all separators and line ends, and which of them are line ends."""
+        edges, are_newlines, cells, lines = [], [], 0, 0
+        for start in range(0, len(self.letters), _BYTES_AT_A_TIME):
+            letters = self.letters[start : start + _BYTES_AT_A_TIME]
+            found = np.flatnonzero((letters == ord(self.separator)) | (letters == _NEWLINE))
+            are_newlines.append(letters.take(found) == _NEWLINE)
+            edges.append((found + start).astype(np.uint32))
+            cells, lines = cells + len(found), lines + np.count_nonzero(are_newlines[-1])
+            if lines > MAX_STEPS or cells > MAX_CELLS:
+                raise InputError(f"it is above the limit of {MAX_STEPS:,} rows or {MAX_CELLS:,} cells. Shorten it.")
+        return np.concatenate(edges, dtype=np.int64), np.concatenate(are_newlines)
+
+    def _has_digit_first(self, cells: Ints) -> Bools:
+        """A sign, a quote or padding may come before the digit."""
+        at = self.edges.take(cells) + 1
+        first = self.letters.take(at)
         pending = np.flatnonzero(_is_lead(first))
         for skipped in range(1, 40):
-            first[pending] = self.letters[at[pending] + skipped]
-            pending = pending[_is_lead(first[pending])]
+            if len(pending) == 0:
+                break
+            first[pending] = found = self.letters.take(at.take(pending) + skipped)
+            pending = pending[_is_lead(found)]
         return is_digit(first)
 
     def _quoted(self, edges: Ints, is_newline: Bools) -> Bools:
@@ -154,12 +172,12 @@ def _unquoted(cell: str) -> str:
 
 def _with_rows_checked(grid: TextGrid, table: Table) -> Table:
     """Decimal commas without quotes in a file of commas show as numbers beyond the end of the header."""
-    rows = np.searchsorted(grid.lines, table.lines[0]) + np.arange(len(table))
-    above = [row for row in range(max(rows[0] - 3, 0), rows[0]) if any(grid.row(row))][-2:]
+    first = int(np.searchsorted(grid.lines, table.lines[0]))
+    above = [row for row in range(max(first - 3, 0), first) if any(grid.row(row))][-2:]
     width = len(table.columns)
     if any(table.names) and grid.separator == "," and above:
         width = min(width, int(grid.widths[above].max()))
-    for row in rows[grid.widths[rows] > width][:1000].tolist() if grid.widths[rows].max() > width else ():
+    for row in (first + np.flatnonzero(grid.widths[first : first + len(table)] > width)[:1000]).tolist():
         cells = grid.row(row)
         is_note = kind_of(cells[0]) == "text" != table.kinds[0]
         if not is_note and any(kind_of(cell) == "number" for cell in cells[width : width + 3]):
@@ -181,7 +199,7 @@ def _head_lines(text: bytes) -> list[str]:
 
 def _sample_lines(text: bytes) -> list[str]:
     if len(text) < 100_000:
-        lines = [line for line in text.split(b"\n") if line.strip()]
+        lines = list(filter(bytes.strip, text.split(b"\n")))
         return [lines[index].decode(errors="replace") for index in spread(len(lines))]
     places = len(text) // 20 + spread(len(text) * 19 // 20 - 2000)
     line = re.compile(rb"\n([^\n]{1,%d})" % _LONGEST_LINE)
@@ -190,26 +208,29 @@ def _sample_lines(text: bytes) -> list[str]:
 
 
 def _split(line: str, separator: str) -> list[str]:
+    if '"' not in line:
+        return line.split(separator, 2)
     try:
         return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
         return [line]
 
 
-def _separator(head: list[str], sample: list[str]) -> str:
+def _separator(text: bytes, sample: list[str]) -> str:
     """That of the sampled lines. A single column gets one that none of its lines holds."""
     sample = [line for line in sample if re.search(r"\d", line) and not line.startswith("#")] or sample
     for separator in "\t;|,":
         if 2 * sum(separator in line and len(_split(line, separator)) > 1 for line in sample) > len(sample):
-            return "\t" if separator == "," and _commas_are_within_numbers(head, sample) else separator
+            return "\t" if separator == "," and _commas_are_within_numbers(text, sample) else separator
     lone = sum(kind_of(line.strip('" ')) in ("number", "empty") for line in sample)
     return "\t" if 2 * lone > len(sample) else _SPACES
 
 
-def _commas_are_within_numbers(head: list[str], sample: list[str]) -> bool:
+def _commas_are_within_numbers(text: bytes, sample: list[str]) -> bool:
     """Tells one column with decimal commas from two columns of whole numbers."""
-    if 10 * sum(is_number(line) for line in sample) < 8 * len(sample):
+    if 10 * sum(":" not in line and is_number(line) for line in sample) < 8 * len(sample):
         return False
+    head = _head_lines(text)
     titles = [line for line in head if line.strip() and not is_number(line)]
     if titles:
         return len(_split(titles[-1], ",")) == 1

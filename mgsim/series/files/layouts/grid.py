@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from functools import partial
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -13,12 +12,13 @@ from mgsim.arrays import Bools, Ints
 from mgsim.errors import InputError
 from mgsim.limits import MAX_TABLES
 from mgsim.series.files import words
-from mgsim.series.files.cells import Cells, spread, text
+from mgsim.series.files.cells import Cells, as_bytes, spread, text
 from mgsim.series.files.layouts.header import Header, Row, find_header, is_data
 from mgsim.series.files.table import TIME_KINDS, Column, Rows, Table, kind_of
 
 _HEAD_ROWS = 300
 _NEAR_ROWS = 12
+_SAMPLED_ROWS, _SAMPLED_CELLS = 60, 6000
 _MOST_HEADERS = 50
 _PARTS_OF_A_DATE = words.Words("", "year month day doy jahr monat tag")
 
@@ -61,7 +61,9 @@ def grid_tables(grid: Grid, form: str, sheet: str = "") -> list[Table]:
         titles = above[: max(len(above) - block.header.rows, 0)]
         # The text at the top of the file holds for a later table too, but for the first table's own title.
         shared = _filled(grid, 0, min(blocks[0].first, _HEAD_ROWS))[: -len(above) or None] if tables else []
-        below = [row for row in _filled(grid, max(block.first, stop - 40), stop) if kind_of(row[0]) == "text"]
+        last = range(max(block.first, stop - 40), stop)
+        is_led_by_words = np.strings.isalpha(as_bytes(grid.cells(0, np.array(last))).astype("S1"))
+        below = [row for index in compress(last, is_led_by_words) for row in _filled(grid, index, index + 1)]
         rows, header = np.arange(block.first, stop), block.header
         columns = [
             Column(name, kind, len(rows), partial(_read, grid, index, rows), unit, aliases)
@@ -101,7 +103,8 @@ def _facts(rows: Sequence[Sequence[str]]) -> dict[str, str]:
 
 
 def _header(grid: Grid, top: int, stop: int) -> Header:
-    sample = [grid.row(top + int(index)) for index in spread(stop - top)]
+    count = int(np.clip(_SAMPLED_CELLS // len(grid.row((top + stop) // 2)), 5, _SAMPLED_ROWS))
+    sample = [grid.row(top + index) for index in spread(stop - top, count).tolist()]
     if not any(map(any, sample[len(sample) // 2 :])):  # such as a sheet with thousands of empty rows at its end
         filled = np.flatnonzero(grid.cells(0, np.arange(top, stop)).astype(bool))
         sample += [grid.row(top + int(filled[index])) for index in spread(len(filled))]
@@ -133,10 +136,10 @@ def _blocks(grid: Grid) -> Iterator[_Block]:
 def _tops(grid: Grid) -> list[int]:
     """The first row of the file, and of each run of text between rows of data that may hold a header."""
     is_wordy = grid.wordy_rows()
-    with suppress(InputError):  # a header of times or numbers is known by coming again
-        header = _header(grid, 0, min(len(is_wordy), _NEAR_ROWS))
-        if header.rows and not is_wordy[header.first_row - 1] and any(grid.row(header.first_row - 1)):
-            is_wordy[grid.rows_like(header.first_row - 1)] = True
+    # A header of times of day has digits. It is known by coming again.
+    widest = max(range(min(len(is_wordy), _NEAR_ROWS)), key=lambda index: len(grid.row(index)) > 24)
+    if len(cells := grid.row(widest)) > 24 and kind_of(cells[0]) == "text" and not is_wordy[widest]:
+        is_wordy[grid.rows_like(widest)] = True
     starts = np.flatnonzero(is_wordy[1:] & ~is_wordy[:-1]) + 1
     if len(starts) > 4 * MAX_TABLES:
         return [0]

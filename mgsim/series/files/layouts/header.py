@@ -13,6 +13,7 @@ from mgsim.series.units import parse_unit
 Row = Sequence[str | float]
 
 _TALLEST = 8
+_SAME_DIGITS = str.maketrans("023456789", "111111111")
 _LOOK_AHEAD = 6
 
 
@@ -63,7 +64,9 @@ def _padded(cells: list[str], width: int, filler: str = "") -> list[str]:
 
 
 def _column_kinds(sample: Sequence[Row]) -> list[str]:
-    rows = [[kind_of(cell) for cell in row] for row in sample]
+    alike: dict[object, str] = {}  # cells that differ only in their digits are of one kind
+    shapes = ([(cell.translate(_SAME_DIGITS) if isinstance(cell, str) else 0, cell) for cell in row] for row in sample)
+    rows = [[alike.get(shape) or alike.setdefault(shape, kind_of(cell)) for shape, cell in row] for row in shapes]
     numeric = [row for row in rows if "number" in row]
     # A row with many times and no number is a header.
     dated = [row for row in rows if 0 < sum(kind in TIME_KINDS for kind in row) < (99 if "number" in row else 7)]
