@@ -191,7 +191,10 @@ class Proposer:
         return select(self._open(keys), file_options(_form(keys)))
 
     def _read(self, keys: Keys, zone: tzinfo | None) -> Readings:
-        return read_column(self._table(keys), file_options(_form(keys)), zone)
+        readings = read_column(self._table(keys), file_options(_form(keys)), zone)
+        if np.isnan(readings.profile.values).all():
+            raise InputError(f"column {readings.name} has no number in a row with a date. Name another column.")
+        return readings
 
     def _series(self, keys: Keys, words: str) -> Iterator[Proposal]:
         """Where the keys leave several series, each choice is followed."""
@@ -278,17 +281,21 @@ def likely_target(proposal: Proposal, is_alone: bool) -> str | None:
 
 
 def known_span(readings: Readings) -> Ints:
-    """The start of its first value and the end of its last."""
+    """From its first value to its last, but for strays beyond a gap that is longer than all of the data."""
+    edges, lengths = readings.profile.edges, np.diff(readings.profile.edges)
     known = np.flatnonzero(~np.isnan(readings.profile.values))
-    return readings.profile.edges[[known[0], known[-1] + 1]]
+    longest_s = max(len(known) * readings.row_s, 31 * DAY_S) if len(known) > 2 else np.inf
+    known = own if len(own := known[lengths[known] <= longest_s]) else known
+    stretches = np.split(known, np.flatnonzero(edges[known[1:]] - edges[known[:-1] + 1] > longest_s) + 1)
+    rows = max(stretches, key=len)
+    return edges[[rows[0], rows[-1] + 1]]
 
 
 def count_gaps(readings: Readings) -> tuple[int, int]:
-    """How many there are between the first value and the last, and their seconds."""
-    is_missing = np.isnan(readings.profile.values)
-    is_missing &= np.maximum.accumulate(~is_missing) & np.maximum.accumulate(~is_missing[::-1])[::-1]
-    return int((np.diff(is_missing.astype(int), prepend=0) == 1).sum()), int(
-        np.diff(readings.profile.edges)[is_missing].sum()
+    """How many there are within its span, and their seconds."""
+    edges, values = readings.profile.cut(*known_span(readings))
+    return int((np.diff(np.isnan(values).astype(int), prepend=0) == 1).sum()), int(
+        np.diff(edges)[np.isnan(values)].sum()
     )
 
 

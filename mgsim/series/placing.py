@@ -33,7 +33,7 @@ def place(readings: Readings, profile: Profile, axis: TimeAxis, fill: Fill | Non
     if fill is None or on_run.edges[0] >= axis.end or on_run.edges[-1] <= axis.start:
         raise InputError(_explain_gap(readings, on_run, within, axis))
     whole = on_run.cut(min(axis.start, on_run.edges[0]), max(axis.end, on_run.edges[-1]))
-    means = resample.step_means(resample.filled(whole, fill), axis)
+    means = resample.step_means(resample.filled(whole, fill, axis), axis)
     if np.isnan(means).any():
         raise InputError("it has no value near the run to fill from. Set fill to a number.")
     missing_s = int(np.diff(within.edges)[gaps].sum())
@@ -56,7 +56,7 @@ def place_before(
         values[_rows_of(flaws, profile)] = np.nan
     placed = _on_run(readings, Profile(profile.edges, values), axis, repeat)
     if fill is not None and placed.edges[0] < axis.end:
-        placed = resample.filled(placed.cut(placed.edges[0], axis.end), fill)
+        placed = resample.filled(placed.cut(placed.edges[0], axis.end), fill, axis)
     means = resample.step_means(placed.cut(axis.start, axis.end), axis)
     if readings.anchor == "typical" or (repeat and not profile.edges[0] <= run.start < run.end <= profile.edges[-1]):
         return np.where(axis.edges()[:-1] < run.end - (profile.edges[-1] - profile.edges[0]), np.nan, means)

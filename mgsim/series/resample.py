@@ -58,8 +58,8 @@ def step_means(profile: Profile, axis: TimeAxis) -> Floats:
     return means
 
 
-def filled(profile: Profile, fill: Fill) -> Profile:
-    """Closes the gaps. Before the first value and after the last, a rule holds the nearest one."""
+def filled(profile: Profile, fill: Fill, axis: TimeAxis) -> Profile:
+    """Closes the gaps, for a run on this axis. Before the first value and after the last, a rule holds the nearest one."""
     edges, values = profile
     known = ~np.isnan(values)
     if not isinstance(fill, str):
@@ -72,6 +72,7 @@ def filled(profile: Profile, fill: Fill) -> Profile:
     row_s = int(np.median(np.diff(edges)[known]))
     gaps = np.flatnonzero(~known & (np.diff(edges) > row_s))
     gaps = gaps[(gaps > known.argmax()) & (gaps < np.flatnonzero(known)[-1])]
+    gaps = gaps[(edges[gaps] < axis.end) & (edges[gaps + 1] > axis.start)]
     fine = np.unique(np.concatenate([edges, *(np.arange(edges[i], edges[i + 1], row_s) for i in gaps)]))
     middles = (edges[:-1] + edges[1:]) / 2
     line = np.interp((fine[:-1] + fine[1:]) / 2, middles[known], values[known])

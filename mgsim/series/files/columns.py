@@ -12,11 +12,12 @@ _ROW_NUMBERS = re.compile(r"|#|index|no\.?|nr\.?|row|hours?|step|t|time", re.IGN
 
 
 def value_columns(table: Table, time_columns: Sequence[int]) -> list[int]:
-    return [
-        index
-        for index, column in enumerate(table.columns)
-        if column.kind == "number" and index not in time_columns and not (time_columns and may_tell_the_date(column))
-    ]
+    if (key := ("values", *time_columns)) not in table.found:
+        numeric = (index for index, kind in enumerate(table.kinds) if kind == "number" and index not in time_columns)
+        table.found[key] = [
+            index for index in numeric if not (time_columns and may_tell_the_date(table.columns[index]))
+        ]
+    return list(table.found[key])
 
 
 def data_columns(table: Table, time_columns: Sequence[int]) -> list[int]:
@@ -62,6 +63,8 @@ def find_column(table: Table, wanted: str | int | None, time_columns: Sequence[i
 
 def columns_named(table: Table, wanted: str, left_out: Sequence[int] = (), preferred: Sequence[int] = ()) -> list[int]:
     """Those that fit the name best."""
+    if table.names.count(wanted) == 1 and table.names.index(wanted) not in left_out:
+        return [table.names.index(wanted)]
     text, names = _fold(wanted), [_fold(name) for name in table.names]
     aliases = [[_fold(alias) for alias in column.aliases] for column in table.columns]
     units = [_fold(column.unit) for column in table.columns]

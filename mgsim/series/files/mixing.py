@@ -43,6 +43,9 @@ def merged(table: Table, rows: Rows, taken: Sequence[int], options: Options, rea
     clashes = np.fmax.reduceat(rows.values, firsts) > np.fmin.reduceat(rows.values, firsts)
     clashing = rows.take(np.flatnonzero(np.repeat(clashes, counts) & ~np.isnan(rows.values)))
     is_an_hour = len(clashing.at) > 0 and _is_a_repeated_hour(one.at[clashes])
+    lacks_hours = readings.row_s >= DAY_S - HOUR_S and np.median(counts) >= 12
+    if lacks_hours:  # whatever tells such rows apart is more likely their time of day
+        others = [column for column in others if words.SERIES(table.names[column]) or np.median(counts) % 24]
     doubt = None if is_an_hour or not clashes.any() else _told_apart(table, rows, clashing, others, options)
     if doubt and options.cumulative:
         raise doubt
@@ -55,7 +58,7 @@ def merged(table: Table, rows: Rows, taken: Sequence[int], options: Options, rea
     if options.cumulative and (is_an_hour or clashes.mean() < 0.05):  # readings within one second
         return one._replace(values=np.array(pd.Series(rows.values).groupby(rows.at).last(), dtype=np.float64))
     if clashes.any():
-        flaws = _duplicates(table, rows, firsts[clashes], is_an_hour, readings.row_s)
+        flaws = _duplicates(table, rows, firsts[clashes], is_an_hour, lacks_hours)
         if options.cumulative:
             raise SeveralSeries(f"{flaws.text(0)}.")
         readings.flaws.append(flaws)
@@ -70,11 +73,11 @@ def _is_a_repeated_hour(times: Ints) -> bool:
     return bool(is_night.all()) and all(np.ptp(night) <= HOUR_S for night in nights)
 
 
-def _duplicates(table: Table, rows: Rows, firsts: Ints, is_an_hour: bool, row_s: int) -> Flaws:
+def _duplicates(table: Table, rows: Rows, firsts: Ints, is_an_hour: bool, lacks_hours: bool) -> Flaws:
     if is_an_hour:
         remedy = "The clocks seem to go back then. Set time.timezone, and the series' timezone if it differs"
         remedy += ". If they do not, set duplicates"
-    elif row_s >= DAY_S - HOUR_S and len(rows.at) >= 12 * len(firsts) > 0.5 * len(np.unique(rows.at)):
+    elif lacks_hours:
         remedy = (
             "Each date has many rows, but no column was found that tells their time of day. If each day's rows are "
             'in order, set step, such as step = "1h". Otherwise add a column with times like 13:30'

@@ -35,7 +35,9 @@ def _parts(cell: str) -> re.Match[str] | None:
 
 
 def is_number(cell: str) -> bool:
-    return _parts(cell) is not None
+    """A code such as 1.8.0 is none."""
+    parts = _parts(cell)
+    return parts is not None and any(_split(parts, decimal) for decimal in ".,")
 
 
 def may_be_a_date(cell: str) -> bool:
@@ -129,14 +131,20 @@ def _proven_mark(parts: re.Match[str]) -> str | None:
     return {".": ",", ",": "."}[marks[0]] if len(marks) > 1 else None
 
 
-def _values(shape: Shape, parts: re.Match[str], decimal: str) -> Floats:
+def _split(parts: re.Match[str], decimal: str) -> tuple[str, str] | None:
+    """The digits before the decimal mark and after it, if the marks stand where they may."""
     thousands = "," if decimal == "." else "."
     whole, _, fraction = parts["digits"].translate(_BARE).partition(decimal)
-    exponent = parts["exponent"] or ""
     is_grouped = thousands not in whole or _GROUPED[thousands].fullmatch(whole)
-    if not (is_grouped and (fraction or "0").isdecimal() and exponent.isascii()):
+    return (whole.replace(thousands, ""), fraction) if is_grouped and (fraction or "0").isdecimal() else None
+
+
+def _values(shape: Shape, parts: re.Match[str], decimal: str) -> Floats:
+    exponent = parts["exponent"] or ""
+    if not ((digits := _split(parts, decimal)) and exponent.isascii()):
         return np.full(len(shape.letters), np.nan)
-    plain = f"{whole.replace(thousands, '')}.{fraction}{exponent}"
+    whole, fraction = digits
+    plain = f"{whole}.{fraction}{exponent}"
     places = shape.digit_places[: sum(map(str.isdigit, plain))]
     if len(places) <= _EXACT_DIGITS and not exponent:
         values = shape.number_at(places) / 10.0 ** len(fraction)

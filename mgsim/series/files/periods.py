@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +36,7 @@ class TimeOfDay(NamedTuple):
     """Takes the midnight of each row."""
 
 
+@lru_cache(maxsize=1 << 14)
 def part_named(name: str) -> str | None:
     """Which part of a date or a time a column of this name holds."""
     plain = re.sub(r"\s*[\[(].*", "", name).replace("_", " ")

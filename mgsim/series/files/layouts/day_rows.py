@@ -64,7 +64,7 @@ def _fill_a_day(stem: str, labels: list[str | int]) -> bool:
     if all(isinstance(label, int) for label in labels):
         is_of_time = _OF_A_PERIOD.fullmatch(re.sub(r"\s*[\[(].*", "", stem))
         return bool(is_of_time and periods_in_a_day(np.unique(np.array(labels, dtype=float))))
-    seconds = np.unique([clock_s(str(label)) % DAY_S for label in labels])
+    seconds = np.unique([clock_s(label) % DAY_S if isinstance(label, str) else np.nan for label in labels])
     return len(seconds) >= 24 and bool((np.diff(seconds) == DAY_S / len(seconds)).all())
 
 

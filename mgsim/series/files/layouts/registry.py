@@ -32,4 +32,6 @@ def tables_in(document: Document) -> list[Table]:
 
 
 def with_a_row_per_time(table: Table) -> Table:
-    return next((plain for rearrange in ARRANGEMENTS if (plain := rearrange(table)) is not None), table)
+    if "rearranged" not in table.found:
+        table.found["rearranged"] = next(filter(None, (rearrange(table) for rearrange in ARRANGEMENTS)), None)
+    return table.found["rearranged"] or table

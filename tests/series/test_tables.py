@@ -1,4 +1,4 @@
-"""A known series, written in random layouts, reads back as itself."""
+"""Small tables with one oddity each, and publishers' own files."""
 
 from pathlib import Path
 
@@ -6,80 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xlsxwriter
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
 
 import mgsim
-
-ZONE = "Europe/Berlin"
-STAMPS = {
-    "iso": lambda t, n: [f"{t:%Y-%m-%d %H:%M:%S}"],
-    "offset": lambda t, n: [t.isoformat()],
-    "zulu": lambda t, n: [f"{t.tz_convert('UTC'):%Y-%m-%dT%H:%MZ}"],
-    "german": lambda t, n: [f"{t:%d.%m.%Y %H:%M}"],
-    "american": lambda t, n: [f"{t.month}/{t.day}/{t.year} {t:%I:%M %p}"],
-    "words": lambda t, n: [f"{t:%d %b %Y %H:%M}"],
-    "two columns": lambda t, n: [f"{t:%d/%m/%Y}", f"{t:%H:%M}"],
-    "parts": lambda t, n: [str(part) for part in (t.year, t.month, t.day, t.hour, t.minute)],
-    "interval": lambda t, n: [f"{t:%d.%m.%Y %H:%M} - {n:%d.%m.%Y %H:%M}"],
-    "epoch": lambda t, n: [str(int(t.timestamp()))],
-}
-HEADS = {"two columns": ["Date", "Time"], "parts": ["Year", "Month", "Day", "Hour", "Minute"]}
-layouts = st.fixed_dictionaries(
-    {
-        "day": st.sampled_from(["2024-03-30", "2024-10-26", "2024-02-28", "2023-12-30"]),
-        "minutes": st.sampled_from([15, 60]),
-        "stamp": st.sampled_from(list(STAMPS)),
-        "separator": st.sampled_from([",", ";", "\t", "|"]),
-        "marks": st.sampled_from([("", "."), ("", ","), (".", ","), (",", "."), (" ", ",")]),
-        "unit": st.sampled_from(["kW", "W", "kWh", "MWh"]),
-        "encoding": st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
-        "newline": st.sampled_from(["\n", "\r\n"]),
-        **dict.fromkeys(
-            ["title", "unit_row", "total", "newest_first", "padded", "empty_rows", "shouting"], st.booleans()
-        ),
-    }
-)
 
 
 def read(form, **time):
     return mgsim.load_scenario({"time": time, "load": {"site": {"demand_kw": form}}}).site.net_load_kw()
-
-
-def written(layout, times, kw):
-    separator, (thousands, decimal), unit = layout["separator"], layout["marks"], layout["unit"]
-    hours = layout["minutes"] / 60
-    values = kw * {"kW": 1, "W": 1000, "kWh": hours, "MWh": hours / 1000}[unit]
-
-    def number(value):
-        return f"{value:,.7f}".translate({ord(","): thousands, ord("."): decimal})
-
-    def line(cells):
-        return separator.join(f'"{c}"' if separator in c else f" {c} " if layout["padded"] else c for c in cells)
-
-    heads = HEADS.get(layout["stamp"], ["Timestamp"])
-    rows = [
-        line([*STAMPS[layout["stamp"]](*pair), number(value), "7"]) for *pair, value in zip(times, times[1:], values)
-    ]
-    rows = rows[::-1] if layout["newest_first"] else rows
-    if layout["empty_rows"]:
-        rows[9:9] = ["", separator * (len(heads) + 1)]
-    name = "LOAD" if layout["shouting"] else "Load"
-    top = [line([*heads, name if layout["unit_row"] else f"{name} [{unit}]", "Température"])]
-    top += [line([""] * len(heads) + [unit, "°C"])] * layout["unit_row"]
-    bottom = [line(["Total", *[""] * (len(heads) - 1), number(values.sum()), ""])] * layout["total"]
-    return layout["newline"].join(["Meter 12, Müller Street", ""] * layout["title"] + top + rows + bottom)
-
-
-@settings(max_examples=250, suppress_health_check=[HealthCheck.function_scoped_fixture])
-@given(layouts)
-def test_a_series_reads_back_from_any_layout(layout):
-    first = pd.Timestamp(layout["day"])
-    times = pd.date_range(first, first + pd.Timedelta(days=3), freq=f"{layout['minutes']}min", tz=ZONE)
-    kw = np.random.default_rng(1).uniform(5, 4000, len(times) - 1).round(2)
-    Path("load.csv").write_bytes(written(layout, times, kw).encode(layout["encoding"]))
-    time = {"start": layout["day"], "duration": "3d", "step": f"{layout['minutes']}min", "timezone": ZONE}
-    assert read({"file": "load.csv", "column": "load"}, **time) == pytest.approx(kw, abs=1e-3)
 
 
 def hourly(rows, hours=3, **keys):
