@@ -5,7 +5,7 @@ A proposal counts only once it has been loaded the way that a scenario would loa
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime, tzinfo
+from datetime import tzinfo
 from itertools import islice
 from pathlib import Path
 
@@ -22,7 +22,7 @@ from mgsim.scenario.site_clock import site_zone, zone_name
 from mgsim.series import clock, resample, units
 from mgsim.series.clock import DAY_S, HOUR_S
 from mgsim.series.files import words
-from mgsim.series.files.columns import find_column, reference, data_columns
+from mgsim.series.files.columns import data_columns, find_column, reference
 from mgsim.series.files.options import Keys, SeveralSeries
 from mgsim.series.files.reading import read_column
 from mgsim.series.files.readings import Readings
@@ -119,11 +119,15 @@ class Proposer:
         if gaps and "fill" not in proposal.keys:
             fill = {"available_kw": 0, "import_price_per_kwh": "previous"}.get(proposal.target, "linear")
             proposal.keys["fill"] = fill
-            proposal.assumed.append(
-                f"its {gaps:,} gap{'s' * (gaps > 1)}, {clock.spell_span(gaps_s)} in all, may be filled"
-            )
+            how = {0: "with zeros", "previous": "with the last value", "linear": "by straight lines"}[fill]
+            counted = f"{gaps:,} gap{'s' * (gaps > 1)}, {clock.spell_span(gaps_s)} in all,"
+            proposal.assumed.append(f"its {counted} may be filled {how}")
         resolver = self._resolver(time)
-        return resolver.resolve(_form(proposal.keys), QUANTITIES[proposal.target]), resolver.notes.remarks
+        try:
+            return resolver.resolve(_form(proposal.keys), QUANTITIES[proposal.target]), resolver.notes.remarks
+        except InputError as error:  # the caller knows the file and the column
+            named = f"{proposal.keys['file']}, column {proposal.readings.name}: "
+            raise InputError(str(error).removeprefix(named)) from None
 
     def load_sessions(self, proposal: Proposal) -> Keys | None:
         """The keys that read it as charging sessions, if it has two times in each row and they come unevenly."""
@@ -153,19 +157,15 @@ class Proposer:
         if readings.anchor != "dated":
             edges += resample.year_start(_USUAL_YEAR - (readings.year_s > 365 * DAY_S))
             edges = clock.from_wall(edges, self.zone)
-        start, end = edges + [
-            -clock.to_wall(edges, self.zone)[0] % step_s,
-            -(clock.to_wall(edges, self.zone)[1] % step_s),
-        ]
+        wall = clock.to_wall(edges, self.zone)
+        start, end = edges[0] + -wall[0] % step_s, edges[1] - wall[1] % step_s
         days = int(np.diff(clock.to_wall(np.array([start, end]), self.zone))[0] // DAY_S)
         rest_s = int(end - clock.later(int(start), clock.Duration(days, 0), self.zone))
         hours, minutes = divmod(max(rest_s, 0) // 60, 60)
-        duration = "".join(
-            f"{count}{unit}" for count, unit in ((days, "d"), (hours, "h"), (minutes, "min")) if count > 0
-        )
-        begins: datetime = clock.to_datetime(int(start), self.zone).replace(tzinfo=None)
+        parts = {"d": days, "h": hours, "min": minutes}
+        duration = "".join(f"{count}{unit}" for unit, count in parts.items() if count > 0)
         time = {
-            "start": begins,
+            "start": clock.to_datetime(int(start), self.zone).replace(tzinfo=None),
             "duration": duration or clock.spell_duration(step_s),
             "step": clock.spell_duration(step_s),
         }
@@ -294,9 +294,8 @@ def known_span(readings: Readings) -> Ints:
 def count_gaps(readings: Readings) -> tuple[int, int]:
     """How many there are within its span, and their seconds."""
     edges, values = readings.profile.cut(*known_span(readings))
-    return int((np.diff(np.isnan(values).astype(int), prepend=0) == 1).sum()), int(
-        np.diff(edges)[np.isnan(values)].sum()
-    )
+    is_missing = np.isnan(values)
+    return int((np.diff(is_missing.astype(int), prepend=0) == 1).sum()), int(np.diff(edges)[is_missing].sum())
 
 
 def _narrowed(keys: Keys, more: Keys) -> Keys:

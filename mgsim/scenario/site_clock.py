@@ -1,5 +1,6 @@
-"""Finds a time zone for a site from its files: from their offsets, from the clock changes that they make, or by place."""
+"""Finds a site's time zone from its files: by their offsets, by the clock changes that they make, or by place."""
 
+import re
 from collections.abc import Callable, Sequence
 from datetime import UTC, timezone, tzinfo
 from importlib import resources
@@ -11,9 +12,11 @@ from mgsim.series.clock import DAY_S, HOUR_S, clock_changes, fixed_zone, offset_
 from mgsim.series.files.readings import Readings
 from mgsim.series.files.table import Stamps, Table
 
-_USUAL = """Europe/Berlin Europe/London Europe/Helsinki America/New_York America/Chicago America/Denver
-America/Los_Angeles America/Anchorage America/Halifax Australia/Sydney Australia/Adelaide Pacific/Auckland
-America/Santiago Atlantic/Azores""".split()
+_USUAL = [
+    *(f"Europe/{city}" for city in ("Berlin", "London", "Helsinki")),
+    *(f"America/{city}" for city in ("New_York", "Chicago", "Denver", "Los_Angeles", "Anchorage", "Halifax")),
+    *("Australia/Sydney", "Australia/Adelaide", "Pacific/Auckland", "America/Santiago", "Atlantic/Azores"),
+]
 """One for each rule of summer time that is in wide use. A name only stands for its clock."""
 _NEAREST = 15
 
@@ -25,9 +28,7 @@ def zones_near(place_deg: tuple[float, float], stated: tzinfo | None) -> list[tz
     for line in resources.files("tzdata.zoneinfo").joinpath("zone.tab").read_text("utf-8").splitlines():
         if not line.startswith("#"):
             _, at, name = line.split("\t")[:3]
-            north, east = (
-                np.radians(_degrees(part, width)) for part, width in ((at[: len(at) // 2], 3), (at[len(at) // 2 :], 4))
-            )
+            north, east = np.radians([_degrees(at[: len(at) // 2], 3), _degrees(at[len(at) // 2 :], 4)])
             cosine = np.sin(latitude) * np.sin(north) + np.cos(latitude) * np.cos(north) * np.cos(longitude - east)
             cities.append((-cosine, name))
     zones = [parse_zone(name) for _, name in sorted(cities)[: 3 * _NEAREST]]
@@ -45,13 +46,8 @@ def site_zone(
     by_place = (near[0], "the nearest to the weather file's place") if near else (None, "")
     if stamps is None or stamps.typical:
         return by_place if near or stamps is None else (stamps.zone, "as the file states")
-    if "site tzoffset" in table.facts and table.facts["site tzoffset"].lstrip("+-").isdecimal():
-        standard_s, has_summer = int(table.facts["site tzoffset"][:7]), table.facts.get("site dstoffset", "0") != "0"
-        wanted = (standard_s, standard_s + HOUR_S * has_summer)
-        if zone := next(
-            (zone for zone in zones if _clock(zone) == wanted), abs(standard_s) < DAY_S and fixed_zone(standard_s)
-        ):
-            return zone, "by the offset from UTC that the file gives its site"
+    if zone := _by_site_offset(table, zones):
+        return zone, "by the offset from UTC that the file gives its site"
     if stamps.offsets is not None and np.nan_to_num(stamps.offsets).any():
         return _by_offsets(stamps, zones, bool(near)), "by the offsets on its stamps"
     if stamps.zone is not None and not isinstance(stamps.zone, timezone):
@@ -81,6 +77,15 @@ def _clock(zone: tzinfo) -> tuple[int, int]:
     """Its offsets from UTC in winter and in summer."""
     january, july = offset_s(zone, 1_736_000_000), offset_s(zone, 1_752_000_000)
     return min(january, july), max(january, july)
+
+
+def _by_site_offset(table: Table, zones: Sequence[tzinfo]) -> tzinfo | None:
+    """Green Button's stamps are in UTC, but it may say what the site's clock is."""
+    offset = table.facts.get("site tzoffset", "")
+    if not re.fullmatch("[+-]?[0-9]{1,5}", offset) or abs(int(offset)) >= DAY_S:
+        return None
+    wanted = (int(offset), int(offset) + HOUR_S * (table.facts.get("site dstoffset", "0") != "0"))
+    return next((zone for zone in zones if _clock(zone) == wanted), fixed_zone(int(offset)))
 
 
 def _by_offsets(stamps: Stamps, zones: Sequence[tzinfo], has_place: bool) -> tzinfo:

@@ -4,6 +4,7 @@ import math
 import tomllib
 from collections.abc import Iterator, Sequence
 from datetime import tzinfo
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,7 +21,9 @@ from mgsim.series.files.options import Keys, as_toml, spell_keys
 from mgsim.series.files.source import open_source
 
 _PV_SHARE_OF_LOAD, _PV_CAPACITY_FACTOR = 0.5, 0.15
-_WAYS_TO_LAY_WEATHER: list[Keys] = [{}, {"repeat": True}, {"repeat": True, "fill": "linear"}]
+_KEYS_THAT_PICK = ("column", "where", "block", "sheet")
+_WAYS: list[Keys] = [{}, {"repeat": True}, {"repeat": True, "fill": "linear"}]
+"""To lay a weather file on the dates of the load, from the plainest on."""
 
 
 class Started(NamedTuple):
@@ -32,11 +35,11 @@ class Started(NamedTuple):
 
 
 def start(target: Path, load: str, keys: Keys, weather: str | None, tariff: str | None) -> Started:
-    """`keys` are those of the load's series, but that `timezone` is the site's. The scenario is loaded before it is kept."""
+    """`keys` are those of the load's series, but `timezone` is the site's. Only a scenario that loads is written."""
     path = target / "site.toml" if target.is_dir() or not target.suffix else target
     if path.exists():
         raise InputError(f"{path} exists already, and is left as it is. Name another place with -o.")
-    place, near = _place(weather) if weather else (None, [])
+    latitude_deg, near = _place(weather) if weather else (0.0, [])
     proposer = Proposer(load, {key: value for key, value in keys.items() if key != "timezone"}, near)
     if "timezone" in keys:
         proposer.set_zone(keys["timezone"])
@@ -45,29 +48,15 @@ def start(target: Path, load: str, keys: Keys, weather: str | None, tariff: str 
     try:
         load_kw = proposer.load(chosen, time)[0]
     except InputError as error:
-        raise InputError(
-            str(error) if str(error).startswith(load) else f"{load}, column {chosen.label}: {error}"
-        ) from None
+        raise InputError(f"{load}, column {chosen.label}: {error}") from None
     assumed = [*chosen.assumed, *_of_the_clock(proposer, bool(tariff))]
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        folder = path.parent.resolve()
-        series = chosen.keys | {"file": path_from(folder, load, Path())}
-        tables = [
-            _heading(chosen, series, time, assumed, tariff, weather),
-            _grid(load_kw, tariff and path_from(folder, tariff, Path())),
-        ]
-        for way in _WAYS_TO_LAY_WEATHER if weather and place else [{}]:
-            pv = (
-                _pv(load_kw, place[0], {"file": path_from(folder, weather, Path()), **way}) if weather and place else ""
-            )
-            text = "".join([*tables, pv, _BATTERY])
-            try:
-                scenario = checked(tomllib.loads(text), {}, path, folder)
-                break
-            except InputError as error:
-                if "pv.roof.weather" not in str(error) or way is _WAYS_TO_LAY_WEATHER[-1]:
-                    raise
+        from_there = partial(path_from, path.parent.resolve())
+        site = _heading(chosen.keys | {"file": from_there(load, Path())}, time, assumed, tariff, weather)
+        site += _grid(load_kw, tariff and from_there(tariff, Path()))
+        arrays = [_pv(load_kw, latitude_deg, from_there(weather, Path()), way) for way in _WAYS] if weather else [""]
+        text, scenario = _first_that_loads([site + pv + _BATTERY for pv in arrays], path)
         with path.open("x", encoding="utf-8") as file:
             file.write(text)
     except OSError as error:
@@ -75,13 +64,23 @@ def start(target: Path, load: str, keys: Keys, weather: str | None, tariff: str 
     return Started(path, scenario, chosen.label, assumed)
 
 
-def _place(weather: str) -> tuple[tuple[float, float], list[tzinfo]]:
+def _first_that_loads(texts: Sequence[str], path: Path) -> tuple[str, Scenario]:
+    try:
+        return texts[0], checked(tomllib.loads(texts[0]), {}, path, path.parent.resolve())
+    except InputError as error:
+        if len(texts) == 1 or "pv.roof.weather" not in str(error):
+            raise
+    return _first_that_loads(texts[1:], path)
+
+
+def _place(weather: str) -> tuple[float, list[tzinfo]]:
+    """Its latitude, and the zones that it may be in."""
     table = open_source(weather, Path()).files[0][0]
     if table.place is None or table.stamps is None:
         raise InputError(
             f"{weather} does not say where it is from. Name a TMY3, EPW, PVGIS or NSRDB file as published."
         )
-    return table.place, zones_near(table.place, table.stamps.zone)
+    return table.place[0], zones_near(table.place, table.stamps.zone)
 
 
 def _the_load(proposer: Proposer) -> Proposal:
@@ -105,13 +104,9 @@ def _the_load(proposer: Proposer) -> Proposal:
     for own in best:
         proposer.settle(own, "demand_kw")
     if not best or not _agree(proposer, best):
-        choices = (
-            spell_keys({key: own.keys[key] for key in ("column", "where", "block", "sheet") if key in own.keys})
-            for own in best or found
-        )
-        raise InputError(
-            f"{file}: it is not clear which of its series is the load. Set one of: {listing((f'[{own}]' for own in choices), 12)}."
-        )
+        picks = ({key: own.keys[key] for key in _KEYS_THAT_PICK if key in own.keys} for own in best or found)
+        choices = listing((f"[{spell_keys(own)}]" for own in picks), 12)
+        raise InputError(f"{file}: it is not clear which of its series is the load. Set one of: {choices}.")
     return best[0]
 
 
@@ -145,15 +140,9 @@ def _rounded_up(value: float) -> float:
     return float(f"{math.ceil(max(value, 0.1) / size) * size:.2g}")
 
 
-def _heading(
-    chosen: Proposal, series: Keys, time: Keys, assumed: Sequence[str], tariff: str | None, weather: str | None
-) -> str:
+def _heading(series: Keys, time: Keys, assumed: Sequence[str], tariff: str | None, weather: str | None) -> str:
     checks = "".join(f"{_comment(f'Check: {own}.')}\n" for own in assumed)
-    zone = (
-        ""
-        if "timezone" in time
-        else '# timezone = "Europe/Berlin"  # Without one, the clock of each file counts as written.\n'
-    )
+    zone = "" if "timezone" in time else '# timezone = "Europe/Berlin"  # Without one, each clock counts as written.\n'
     entries = "".join(f"{key} = {as_toml(value)}\n" for key, value in time.items())
     currency = 'currency = "USD"\n' if tariff else ""
     return f"""\
@@ -168,7 +157,7 @@ strategy = "battery_first"  # A simple rule. "stochastic" plans ahead, on foreca
 [economics]  # Made-up figures, like all the costs of equipment below. Put in your own.
 years = 20
 discount_rate = 0.06
-baseline_without = {as_toml(["roof"] * bool(weather) + ["store"])}  # The savings are measured against the site without these.
+baseline_without = {as_toml(["roof"] * bool(weather) + ["store"])}  # Savings count against this site.
 
 [load.site]
 demand_kw = {as_toml(series)}
@@ -191,13 +180,13 @@ def _pv_kw(load_kw: Floats) -> float:
     return _rounded_up(float(load_kw.mean()) * _PV_SHARE_OF_LOAD / _PV_CAPACITY_FACTOR)
 
 
-def _pv(load_kw: Floats, latitude_deg: float, weather: Keys) -> str:
-    laid = "  # The file is of other dates than the load, so it is used again." * ("repeat" in weather)
+def _pv(load_kw: Floats, latitude_deg: float, weather: str, way: Keys) -> str:
+    laid = "  # The file is of other dates than the load, so it is used again." if way else ""
     return f"""
 [pv.roof]
 model = "pvwatts"
 rated_kw = {_pv_kw(load_kw)}  # A first guess, which makes about half of the load's energy. `mgsim size` finds the best.
-weather = {as_toml(weather if laid else weather["file"])}{laid}
+weather = {as_toml({"file": weather, **way} if way else weather)}{laid}
 tilt_deg = {round(float(np.clip(0.8 * abs(latitude_deg), 10, 45)))}
 azimuth_deg = {180 if latitude_deg >= 0 else 0}  # Toward the equator.
 capital = {{ cost_per_kw = 1400, upkeep_per_kw_year = 18, life_years = 25 }}

@@ -58,9 +58,7 @@ def _describe(proposer: Proposer, proposal: Proposal, time: Keys, remarks: list[
         try:
             values, warnings = proposer.load(proposal, time)
         except InputError as error:
-            remarks.append(
-                f"There is no line for {proposal.label}: {str(error).partition(', column ')[2].partition(': ')[2] or error}"
-            )
+            remarks.append(f"There is no line for {proposal.label}: {error}")
         else:
             line = f"{proposal.target} = {as_toml(proposal.keys)}"
             daily_kwh = 24 * float(values.mean()) if QUANTITIES[proposal.target].dimension == "power" else None

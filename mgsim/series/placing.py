@@ -126,7 +126,7 @@ def _explain_gap(readings: Readings, on_run: Profile, within: Profile, axis: Tim
         f"it has a gap from {spell_time(start, axis.zone)} to {spell_time(end, axis.zone)}{cause}"
         + (f", and {others} more within the run. " if others else ". ")
         + ("If the clocks went forward then, set time.timezone. Otherwise mend" if changed else "Mend")
-        + ' the data, or set fill to "linear", "previous" or a number, such as 0 if rows are left out when nothing flows.'
+        + ' the data, or set fill to "linear", "previous" or a number, such as 0 if it has no rows when nothing flows.'
     )
 
 

@@ -59,7 +59,7 @@ def step_means(profile: Profile, axis: TimeAxis) -> Floats:
 
 
 def filled(profile: Profile, fill: Fill, axis: TimeAxis) -> Profile:
-    """Closes the gaps, for a run on this axis. Before the first value and after the last, a rule holds the nearest one."""
+    """Closes the gaps for a run. Before the first value and after the last, a rule holds the nearest one."""
     edges, values = profile
     known = ~np.isnan(values)
     if not isinstance(fill, str):

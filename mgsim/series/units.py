@@ -89,9 +89,11 @@ _SPELLED_OUT = re.compile(
 )
 _SYMBOL = re.compile(
     r"(?P<per>(?:/|\bper|\bpro|\bje|\bpar)[\s(]*)?(?<![^\W_])(?<![\d.,] )"
-    r"(?P<prefix>[kMG]?)W(?:atts)?(?P<hours>[·. -]?h(?:rs?|s)?)?(?![^\W\d_])(?!\s?/\s?(?:m[²2^]|h\b|kW|da?y?\b|year|a\b))",
+    r"(?P<prefix>[kMG]?)W(?:atts)?(?P<hours>[·. -]?h(?:ours?|rs?|s)?)?(?![^\W\d_])"
+    r"(?!\s?/\s?(?:m[²2^]|h\b|kW|da?y?\b|year|a\b))",
     re.IGNORECASE,
 )
+_WATTS_THEN_HOURS = re.compile(r"(?:watts?|(?<![a-z])[kMG]W)[ _](?:h|hrs?|hours?|stunden?|heures?|horas?|uur)\b", re.I)
 _LONE_WATT = re.compile(r"[\[(]W[\])]|\b(?:in|en|em|i) W\b|^\s*W\s*$")
 
 
@@ -120,6 +122,8 @@ def unit_in_name(name: str) -> Unit | None:
     for bracketed in reversed(re.findall(r"[\[(]([^\])]+)[\])]", name)):
         if unit := parse_unit(bracketed):
             return unit
+    if _WATTS_THEN_HOURS.search(name):
+        return None  # its first word alone would be a power; `unit_in_words` reads both
     if price := re.search(rf"(?<![a-z])(?:{_MONEY}|price)[\s_/]*(?:per[\s_])?([km]wh)(?![a-z])", name, re.I):
         return parse_unit(re.sub(r"(?i)[\s_/]*(?:per[\s_])?([km]wh)$", r"/\1", price[0]))
     words = [word for word in re.split(r"[\s_:,\[\]()]+|(?<=[a-z]{2})(?=k?Wh?$)", name) if word]

@@ -8,26 +8,7 @@ from tests.series import test_exports as layouts
 from tests.series.exports import series, text
 
 SCRAPS = [
-    *(
-        b"\n",
-        b",",
-        b";",
-        b'"',
-        b":",
-        b"-",
-        b".",
-        b" ",
-        b"\t",
-        b"{",
-        b"[",
-        b"]",
-        b"}",
-        b"<",
-        b">",
-        b"\x00",
-        b"\xff",
-        b"\r",
-    ),
+    *(bytes([letter]) for letter in b'\n,;":-. \t{[]}<>\x00\xff\r'),
     *(b"9" * 30, b"1e999", b"-0", b"0", b"24:00", b"99:99", b"+99:99", b"0001-01-01", b"2200-12-31", b"1800", b"null"),
     *(b"NaN", b"true", b"[]", b"{}", b"kWh", b"Hour", b"Month", b"Time Zone", b"300,", b"200,", "٣²½".encode()),
 ]

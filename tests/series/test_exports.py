@@ -158,7 +158,7 @@ def test_a_row_for_each_day_and_customer():
     others = (by_day(rows, "", lead, cell="0.5") for lead in ("11,GC,{:%d/%m/%Y}", "12,GG,{:%d/%m/%Y}"))
     content = by_day(rows, head, "12,GC,{:%d/%m/%Y}") + "".join(others)
     assert_reads(content, rows, {"unit": "kWh", "where": {"customer": 12, "category": "gc"}})
-    with pytest.raises(mgsim.MgsimError, match='where = .*"12".*"GG"|where = .*"GG".*"12"'):
+    with pytest.raises(mgsim.MgsimError, match=r'where = .*"12".*"GG"|where = .*"GG".*"12"'):
         read(content, {"unit": "kWh"})
 
 
@@ -245,9 +245,9 @@ def test_nem12():
     content = nem12(("A", "B1", "0.5"), ("A", "E1", "{}"), ("B", "E1", "0.25"))
     assert_reads(content, series(30), {"column": "E1", "where": {"NMI": "a"}})
     assert_reads(nem12(("A", "E1", "{}"), minutes=5), series(5))
-    with pytest.raises(mgsim.MgsimError, match='where = . NMI = "A"'):
+    with pytest.raises(mgsim.MgsimError, match=r'where = . NMI = "A"'):
         read(content, {"column": "E1"})
-    with pytest.raises(mgsim.MgsimError, match="set column to one of .*B1, E1"):
+    with pytest.raises(mgsim.MgsimError, match=r"set column to one of .*B1, E1"):
         read(nem12(("A", "B1", "0.5"), ("A", "E1", "{}")))
 
 
@@ -284,7 +284,7 @@ def test_green_button():
     assert_reads(green_button((1, 169, 5), (1, 72, 1)), series(15), zone="UTC")
     both = green_button((19, 72, 2), (1, 72, 1))
     assert_reads(both, series(15), {"where": {"flow": "delivered"}}, zone="UTC")
-    with pytest.raises(mgsim.MgsimError, match='flow = "delivered".*flow = "received"'):
+    with pytest.raises(mgsim.MgsimError, match=r'flow = "delivered".*flow = "received"'):
         read(both)
 
 

@@ -41,11 +41,11 @@ class Shape(NamedTuple):
 
     def number_at(self, places: Sequence[int] | Ints) -> Floats:
         """What the digits in these places spell in each cell. It is exact up to 15 of them."""
-        total = np.zeros(len(self.letters), np.int32 if len(places) < 9 else np.int64)
+        total: NDArray[np.signedinteger] = np.zeros(len(self.letters), np.int32 if len(places) < 9 else np.int64)
         for place in places:
             total *= 10
             total += self.letters[:, place]
-        return (total - ZERO * (10 ** len(places) // 9)).astype(float)
+        return np.asarray(total - ZERO * (10 ** len(places) // 9), float)
 
 
 def is_digit(letters: Letters) -> NDArray[np.bool_]:
@@ -140,12 +140,8 @@ def shapes(cells: Cells, keeps_zero: bool = False) -> Iterator[Shape]:
             continue
         codes = np.repeat(own.astype(np.uint16), np.diff(heads, append=len(words)))
         order = np.argsort(codes, kind="stable")
-        letters, ends, order = (
-            words.take(order, axis=0).view(np.uint8),
-            np.cumsum(np.bincount(codes)),
-            order + rows.start,
-        )
-        for start, stop in pairwise([0, *ends.tolist()]):
+        letters, order = words.take(order, axis=0).view(np.uint8), order + rows.start
+        for start, stop in pairwise([0, *np.cumsum(np.bincount(codes)).tolist()]):
             yield Shape(order[start:stop], letters[start:stop], text(cells[order[start]]))
 
 

@@ -65,11 +65,8 @@ def dated_rows(
         if run_zone is None and table.facts.get("site tzoffset", "0") != "0":
             readings.remarks.append("its times are in UTC, which the site's clock is not. Set time.timezone.")
         if run_zone:  # otherwise each file's clock counts as written
-            rows = (
-                rows._replace(values=without_padding(rows.at, rows.values, stated or run_zone))
-                if stamps.offsets is None
-                else rows
-            )
+            if stamps.offsets is None:
+                rows = rows._replace(values=without_padding(rows.at, rows.values, stated or run_zone))
             rows = rows._replace(at=_instants(table, rows, stamps, stated, run_zone, readings))
     _note_unstamped(table, rows, stamps, values, readings)
     if options.cumulative and stamps.lengths is not None:
@@ -198,6 +195,7 @@ def _note_unstamped(table: Table, rows: Rows, stamps: Stamps, values: Floats, re
 
     def text(index: int) -> str:
         row = int(above.in_table[index]) + 1
-        return f'{table.line(row)} has "{" ".join(table.columns[own].text_at(row) for own in stamps.columns)}" for its date'
+        written = " ".join(table.columns[own].text_at(row) for own in stamps.columns)
+        return f'{table.line(row)} has "{written}" for its date'
 
     readings.flaws += [Flaws(above.at + readings.row_s, text, True)] if len(above.at) else []

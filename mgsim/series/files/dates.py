@@ -32,17 +32,7 @@ NO_YEAR = 2000
 ABBREVIATIONS_H = {
     **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2},
     **{"eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8},
-    **{
-        "pdt": -7,
-        "akst": -9,
-        "akdt": -8,
-        "hst": -10,
-        "aest": 10,
-        "aedt": 11,
-        "nzst": 12,
-        "nzdt": 13,
-        "jst": 9,
-    },
+    **{"pdt": -7, "akst": -9, "akdt": -8, "hst": -10, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "jst": 9},
 }
 _FEW_DAYS = 5
 _MONTHS = [  # beginnings in English, German, French, Spanish, Italian, Portuguese and Dutch

@@ -109,7 +109,7 @@ class Unpacker:
 
     def _inflated(self, raw: bytes) -> bytes:
         """The size that gzip states cannot be trusted, so a large file is first measured, and only then kept."""
-        chunks = []
+        chunks: list[bytes] = []
         with gzip.open(io.BytesIO(raw)) as stream:
             while chunk := stream.read(_CHUNK):
                 self._spend(len(chunk))

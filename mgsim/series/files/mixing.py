@@ -120,7 +120,8 @@ def _told_apart(
         return len(groups) - int(groups.max()) - 1
 
     def split(column: int) -> Ints:
-        return pd.factorize(groups * (labels[column][0].max() + 1) + labels[column][0])[0]
+        codes = labels[column][0]
+        return np.asarray(pd.factorize(groups * (codes.max() + 1) + codes)[0])
 
     def rank(column: int) -> tuple[object, ...]:
         has_direction = any(map(words.direction, labels[column][1][:20]))
@@ -199,6 +200,6 @@ def _refuse_interleaved(table: Table, rows: Rows, others: Sequence[int], options
         has_both_ways = may_turn and {"drawn", "fed"} <= set(map(words.direction, labels)) and known.values.min() >= 0
         if name == "entity_id" or has_both_ways or (words.SERIES(name) and turns.sum() > len(labels) and is_crowded):
             raise _several_labels(table, rows, [column])
-    parts = [] if table.part_of is None else np.flatnonzero(np.bincount(table.part_of))
+    parts = [] if table.part_of is None else np.flatnonzero(np.bincount(table.part_of)).tolist()
     if {"drawn", "fed"} <= {words.direction(table.parts[part].heading) for part in parts}:
         raise several_tables([chain[0] for chain in chains(table, options)], options)

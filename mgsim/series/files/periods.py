@@ -73,7 +73,7 @@ def time_of_day(table: Table, taken: Sequence[int], step_s: int | None) -> TimeO
             return TimeOfDay((finest,), counting[finest].added_to)
     if (hour := finest if hour is None else hour) is None:
         return None
-    columns = {"hour": hour, **{part: parts[part] for part in ("minute", "second") if part in parts}}
+    columns = {"hour": hour} | {part: own for part, own in parts.items() if part in ("minute", "second")}
     return TimeOfDay(tuple(columns.values()), partial(_by_the_clock, table, columns))
 
 

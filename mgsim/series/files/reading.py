@@ -69,9 +69,8 @@ def _intervals(table: Table, rows: Rows, stamps: Stamps | None, options: Options
     if (given is None or (given == readings.row_s).all()) and (np.diff(rows.at) == readings.row_s).all():
         return Profile(np.append(rows.at, rows.at[-1] + readings.row_s), rows.values)
     if given is not None or options.step_s:
-        lengths = np.minimum(
-            np.diff(rows.at, append=np.iinfo(np.int64).max // 2), options.step_s if given is None else given
-        )
+        until_the_next = np.diff(rows.at, append=np.iinfo(np.int64).max // 2)
+        lengths = np.minimum(until_the_next, readings.row_s if given is None else given)
     else:
         is_uneven = usual_step(rows.at)[1] < 0.5 and readings.row_s < DAY_S
         lengths = row_lengths(rows.at, readings.row_s, is_uneven)

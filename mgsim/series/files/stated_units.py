@@ -35,23 +35,26 @@ def stated_unit(table: Table, column: int, numbers: Numbers, dimension: str | No
     unit = parse_unit(own.unit) or unit_in_name(own.name)
     if unit and len(own.name) <= 1 and own.name not in "W%" and not own.unit:
         return Stated()
-    # "load_kwh" has the form of "eur_kwh".
-    is_a_word = (
-        unit and unit.dimension == "price" and not (dimension == "price" or is_money(unit.name) or "/" in own.name)
-    )
-    if unit and not (is_a_word and not own.unit and unit_in_words(own.name, "power")):
+    if unit and not _only_looks_like_a_price(own, unit, dimension):
         return Stated(unit)
     named = [index for index, name in enumerate(table.names) if _UNIT_COLUMN.fullmatch(name)]
     nearest = min(named, key=lambda index: abs(index - column - 0.5), default=None)
-    if found := _in_cells(numbers, len(table)) or (nearest is not None and _in_a_column(table, nearest, parse_unit)):
+    if found := _in_cells(numbers, len(table)):
         return found
-    legends = {_in_a_legend(part, own.name) for part in _distinct_parts(table)}
-    if found := _agreed(legends):
-        return Stated(found)
+    if nearest is not None and (found := _in_a_column(table, nearest, parse_unit)):
+        return found
+    if unit := _agreed({_in_a_legend(part, own.name) for part in _distinct_parts(table)}):
+        return Stated(unit)
     for found in _further_away(table, column, dimension):
         if found.unit and (dimension is None or found.unit.dimension == dimension):
             return found._replace(is_plain=False)
     return Stated()
+
+
+def _only_looks_like_a_price(column: Column, unit: Unit, dimension: str | None) -> bool:
+    """The name load_kwh has the form of eur_kwh."""
+    is_meant = dimension == "price" or is_money(unit.name) or "/" in column.name or column.unit
+    return unit.dimension == "price" and not is_meant and unit_in_words(column.name, "power") is not None
 
 
 def _further_away(table: Table, column: int, dimension: str | None) -> Iterator[Stated]:
@@ -80,14 +83,10 @@ def _labels_of(table: Table, column: int) -> list[int]:
     varying = [index for index, own in enumerate(table.columns) if own.kind == "number" and len(set(own.sample)) > 1]
 
     def is_its_own(index: int) -> bool:
-        owners = [
-            own
-            for own in varying
-            if table.names[own] and table.names[index].casefold().startswith(table.names[own].casefold())
-        ]
-        return (
-            max(owners, key=lambda own: len(table.names[own])) if owners else _nearest(index, [*varying, column])
-        ) == column
+        label = table.names[index].casefold()
+        if owners := [own for own in varying if table.names[own] and label.startswith(table.names[own].casefold())]:
+            return max(owners, key=lambda own: len(table.names[own])) == column
+        return _nearest(index, [*varying, column]) == column
 
     labels = [index for index, own in enumerate(table.columns) if own.kind == "text" and _may_hold_units(own)]
     return sorted(filter(is_its_own, labels), key=lambda index: not table.names[index].casefold().startswith(name))
@@ -120,11 +119,8 @@ def _in_a_column(table: Table, index: int, parse: Callable[[str], Unit | None]) 
         choices = [Choice({"where": {str(reference(table, index)): labels[code]}}, labels[code]) for code in units]
         listed = listing((spell_keys(choice.keys) for choice in choices), 12)
         raise SeveralSeries(f"its rows are in different units. Set one of: {listed}.", choices)
-    return (
-        _row_by_row(list(units.values()), [np.flatnonzero(codes == code) for code in units], len(codes))
-        if units
-        else None
-    )
+    rows = [np.flatnonzero(codes == code) for code in units]
+    return _row_by_row(list(units.values()), rows, len(codes)) if units else None
 
 
 def _are_alike(units: Sequence[Unit]) -> bool:

@@ -17,10 +17,8 @@ def undated_rows(table: Table, column: int, values: Floats, options: Options, re
     if table.parts:
         raise InputError("its tables have no dates, so their order is unknown. Name one, or set date_format.")
     is_numbered = table.kinds[0] == "number" and len(table.kinds) > 1
-    cells, first = (
-        table.columns[column].cells,
-        table.columns[0 if is_numbered or table.kinds[0] == "text" else column].cells,
-    )
+    cells = table.columns[column].cells
+    first = table.columns[0].cells if is_numbered or table.kinds[0] == "text" else cells
     count = np.flatnonzero(~np.isnan(values))[-1] + 1
     while count > 1 and (np.isnan(values[count - 1]) or _is_total(text(first[count - 1]), is_numbered)):
         count -= 1

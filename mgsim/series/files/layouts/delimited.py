@@ -123,7 +123,7 @@ class TextGrid:
             found = np.flatnonzero((letters == ord(self.separator)) | (letters == _NEWLINE))
             are_newlines.append(letters.take(found) == _NEWLINE)
             edges.append((found + start).astype(np.uint32))
-            cells, lines = cells + len(found), lines + np.count_nonzero(are_newlines[-1])
+            cells, lines = cells + len(found), lines + int(np.count_nonzero(are_newlines[-1]))
             if lines > MAX_STEPS or cells > MAX_CELLS:
                 raise InputError(f"it is above the limit of {MAX_STEPS:,} rows or {MAX_CELLS:,} cells. Shorten it.")
         return np.concatenate(edges, dtype=np.int64), np.concatenate(are_newlines)
@@ -163,7 +163,7 @@ class TextGrid:
 
 
 def _is_lead(letters: Letters) -> Bools:
-    return (letters == _SPACE) | (letters == _QUOTE) | (letters == ord("-")) | (letters == ord("="))
+    return np.asarray((letters == _SPACE) | (letters == _QUOTE) | (letters == ord("-")) | (letters == ord("=")))
 
 
 def _unquoted(cell: str) -> str:

@@ -1,8 +1,8 @@
 """JSON, as the portals of inverters and the interfaces of markets give it.
 
 There is no standard, so the tree is searched for whatever has the form of a series: a list of records, a list of rows,
-lists of equal length side by side, or an object whose keys are times. The plain values on the way down to a series, such
-as its unit or the name of its meter, become columns of it, so that `where` can pick by them.
+lists of equal length side by side, or an object whose keys are times. The plain values on the way down to a series,
+such as its unit or the name of its meter, become columns of it, so that `where` can pick by them.
 """
 
 import json

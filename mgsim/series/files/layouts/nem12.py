@@ -1,8 +1,8 @@
 """NEM12, the Australian market's format for interval meters (AEMO, Meter Data File Format Specification).
 
 A record 200 names a meter (NMI), its channel (such as E1 for imports and B1 for exports), the unit and the interval.
-Each record 300 under it is one day, and a record 400 gives the quality of some of that day's intervals. The clock is the
-market's, UTC+10 all year.
+Each record 300 under it is one day, and a record 400 gives the quality of some of that day's intervals. The clock is
+the market's, UTC+10 all year.
 """
 
 import re
