@@ -6,7 +6,9 @@ these, and also parses the dates, converts the unit and lays the series on the r
 
 import gzip
 import json
+import random
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +17,8 @@ import numpy as np
 import pandas as pd
 
 import mgsim
-from benchmarks.measure import in_turns, show
+from benchmarks.measure import in_a_process, in_turns, seconds, show
+from tests.series.mutations import mutated, samples
 
 ZONE = "Europe/Berlin"
 
@@ -48,8 +51,47 @@ def main() -> None:
     _compare("JSON, against pandas.read_json", "load.json", kw, partial(pd.read_json, "load.json", convert_dates=False))
     Path("one.csv").write_text(text)
     Path("ten.csv").write_text(_plain(_load_kw(3650)))
-    ten_s, one_s = in_turns(partial(_load, "ten.csv", 3650), partial(_load, "one.csv", 365), 3)
-    show("ten years", f"{ten_s:.2f} s = {ten_s / one_s:.1f} × one", "at most 12", ten_s <= 12 * one_s)
+    own_s, pandas_s = in_turns(partial(_load, "one.csv", 365), partial(pd.read_csv, "one.csv", parse_dates=["time"]))
+    show("ISO stamps, when pandas parses them too", f"{own_s / pandas_s:.1f} ×", "at most 3", own_s <= 3 * pandas_s)
+    _ten_years()
+    _refusals()
+
+
+def _ten_years() -> None:
+    """When a load is repeated, one year finds its memory ready, while ten get theirs anew from the system each time."""
+    Path("day.csv").write_text(_plain(_load_kw(1)))
+    setup = f"import sys; sys.path.append({str(Path(__file__).parents[1])!r}); from benchmarks.reading import _load"
+
+    def first_load_s(file: str, days: int) -> float:
+        return in_a_process(f"{setup}; _load('day.csv', 1)", f"_load({file!r}, {days})")[0]
+
+    first = np.min([(first_load_s("ten.csv", 3650), first_load_s("one.csv", 365)) for _ in range(5)], axis=0)
+    again = in_turns(partial(_load, "ten.csv", 3650), partial(_load, "one.csv", 365))
+    for label, (ten_s, one_s) in (("each in a new process", first), ("over and over in one process", again)):
+        show(f"ten years, {label}", f"{ten_s:.2f} s = {ten_s / one_s:.1f} × one", "at most 12", ten_s <= 12 * one_s)
+
+
+def _refusals() -> None:
+    def answer_s(content: bytes) -> float:
+        Path("bad").write_bytes(content)
+        return seconds(_read_or_refuse)
+
+    rng = random.Random(0)
+    slowest_s = max(answer_s(mutated(sample, rng)) for sample in samples() * 200)
+    show(f"slowest of {200 * len(samples()):,} damaged files", f"{slowest_s:.2f} s", "at most 1 s", slowest_s <= 1)
+    beyond = {
+        "a gzip that unpacks to 2 GB": gzip.compress(bytes(10**8)) * 20,
+        "JSON nested a million deep": b"[" * 10**6,
+        "XML nested a million deep": b"<a>" * 10**6,
+    }
+    for label, content in beyond.items():
+        show(f"refusing {label}", f"{answer_s(content):.2f} s")
+
+
+def _read_or_refuse() -> None:
+    time = {"start": "2025-01-14", "duration": "2d", "timezone": ZONE}
+    with suppress(mgsim.MgsimError):
+        mgsim.load_scenario({"time": time, "load": {"site": {"demand_kw": {"file": "bad"}}}})
 
 
 def _load_kw(days: int) -> Any:

@@ -20,6 +20,8 @@ from mgsim.errors import suggest
 HOUR_S = 3600
 DAY_S = 86_400
 EPOCH = datetime(1970, 1, 1)
+_PERIOD_S = 91 * DAY_S
+"""The clock changes of a zone are searched for, and remembered, 13 weeks at a time."""
 
 _SECONDS = {
     **dict.fromkeys(["s", "sec", "second", "seconds"], 1),
@@ -106,11 +108,18 @@ class Change(NamedTuple):
 
 
 def clock_changes(zone: tzinfo | None, start: int, end: int) -> list[Change]:
+    """Those after `start`, up to and with `end`."""
     if zone is None or isinstance(zone, timezone):
         return []
+    periods = range(int(start) // _PERIOD_S, int(end) // _PERIOD_S + 1)
+    return [change for period in periods for change in _changes_in(zone, period) if start < change.instant <= end]
+
+
+@lru_cache(maxsize=1 << 14)
+def _changes_in(zone: tzinfo, period: int) -> list[Change]:
     changes = []
-    for low in range(int(start), int(end), 7 * DAY_S):
-        high = min(low + 7 * DAY_S, int(end))
+    for low in range(period * _PERIOD_S, (period + 1) * _PERIOD_S, 7 * DAY_S):
+        high = low + 7 * DAY_S
         before, after = offset_s(zone, low), offset_s(zone, high)
         if before != after:
             while high - low > 1:

@@ -24,6 +24,8 @@ class Profile(NamedTuple):
     def cut(self, start: int, end: int) -> "Profile":
         """The part from `start` to `end`, with gaps where the profile does not reach."""
         first, stop = np.searchsorted(self.edges, start, "right"), np.searchsorted(self.edges, end, "left")
+        if 0 < first <= stop < len(self.edges) and (self.edges[first - 1], self.edges[stop]) == (start, end):
+            return Profile(self.edges[first - 1 : stop + 1], self.values[first - 1 : stop])
         rows = np.arange(first - 1, stop)
         values = np.where((rows >= 0) & (rows < len(self.values)), self.values.take(rows, mode="clip"), np.nan)
         return Profile(np.concatenate([[start], self.edges[first:stop], [end]]), values)

@@ -4,8 +4,11 @@ import math
 import re
 from typing import NamedTuple
 
-from mgsim.arrays import Floats
+import numpy as np
+
+from mgsim.arrays import Floats, Ints
 from mgsim.errors import InputError
+from mgsim.series.clock import HOUR_S
 
 
 class Quantity(NamedTuple):
@@ -184,6 +187,7 @@ def named_unit(text: str) -> Unit:
     return unit
 
 
-def convert(values: Floats, hours: Floats, unit: Unit) -> Floats:
+def convert(values: Floats, edges_s: Ints, unit: Unit) -> Floats:
+    """Value i holds from edge i to the next."""
     values = values * unit.factor + unit.offset
-    return values / hours if unit.per_row else values
+    return values / (np.diff(edges_s) / HOUR_S) if unit.per_row else values

@@ -21,7 +21,7 @@ def in_key_unit(
     if stated is None:
         return profile
     if fitted := fit_unit(stated, quantity):
-        return Profile(profile.edges, convert(profile.values, np.diff(profile.edges) / HOUR_S, fitted))
+        return Profile(profile.edges, convert(profile.values, profile.edges, fitted))
     if scale != 1 or (quantity.dimension == "number" and unit is None):
         return profile  # such as the kW of a 1 kW array, or an irradiance times an area
     raise InputError(

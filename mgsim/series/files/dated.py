@@ -9,6 +9,7 @@ import pandas as pd
 from mgsim.arrays import Floats, Ints
 from mgsim.errors import InputError
 from mgsim.series.clock import DAY_S, HOUR_S, spell_time, to_wall
+from mgsim.series.files.cells import batches
 from mgsim.series.files.localise import localise, without_padding
 from mgsim.series.files.mixing import merged
 from mgsim.series.files.options import Options
@@ -78,11 +79,15 @@ def dated_rows(
     return rows
 
 
+def are_even(times: Ints, step_s: int) -> bool:
+    return all((np.diff(times[own.start : own.stop + 1]) == step_s).all() for own in batches(len(times)))
+
+
 def usual_step(times: Ints) -> tuple[int, float]:
     """The most common interval, and its share of all intervals."""
+    if len(times) > 1 and times[1] > times[0] and are_even(times, step_s := int(times[1] - times[0])):
+        return step_s, 1.0
     steps = np.diff(times)
-    if len(steps) and 0 < steps[0] == steps.min() == steps.max():
-        return int(steps[0]), 1.0
     steps = np.diff(np.sort(times, kind="stable")) if (steps < 0).any() else steps
     steps = steps[steps > 0]
     if len(steps) == 0:

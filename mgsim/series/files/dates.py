@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from mgsim.arrays import Floats, Ints
 from mgsim.errors import InputError
@@ -19,6 +20,7 @@ from mgsim.series.files.cells import (
     Shape,
     as_bytes,
     as_letters,
+    batches,
     distinct,
     from_letters,
     shapes,
@@ -97,20 +99,20 @@ def parse_stamps(cells: Cells, times: Cells | None, date_format: str | None, is_
     else:
         midnights = _midnights(day_texts, len(set(clock_texts)) > 1 or bool(rest_s.any()), is_sparse)
     has_year = "%y" in date_format.lower() if date_format else any(map(_year_written, day_texts[:50]))
-    wall = seconds.take(clock_codes)
-    wall += rest_s
-    wall[wall > DAY_S] = np.nan
-    wall += midnights[day_codes].take(codes)
+    wall, midnights = rest_s, midnights[day_codes]
+    for rows in batches(len(wall)):
+        of_day = wall[rows] + seconds.take(clock_codes[rows])
+        wall[rows] = np.where(of_day > DAY_S, np.nan, of_day) + midnights.take(codes[rows])
     own_offsets = None if np.isnan(offsets).all() else offsets[clock_codes]
     return Spelled(wall, own_offsets, has_year, bool((seconds == DAY_S).any()))
 
 
-def _by_the_hour(cells: Cells) -> tuple[Ints, list[str], Floats]:
+def _by_the_hour(cells: Cells) -> tuple[NDArray[np.signedinteger], list[str], Floats]:
     """Sets each cell's clock back to one of a few full hours, so that few distinct texts are left to parse.
 
     Returns the index of each cell's text, those texts, and the seconds that were taken off.
     """
-    codes, rest_s = np.zeros(len(cells), dtype=np.int64), np.zeros(len(cells))
+    codes, rest_s = np.zeros(len(cells), dtype=np.int32), np.zeros(len(cells))
     spellings: list[str] = []
     for shape in shapes(_without_ends(cells)):
         letters = shape.letters.copy()
@@ -199,7 +201,7 @@ def is_a_day_without_year(text: str) -> bool:
     return len(text) < 20 and not _year_written(text) and not _split(text)[1] and bool(_day_numbers(text))
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=1 << 16)
 def _first_end(cell: str) -> str:
     """Of an interval, its start."""
     cell = cell.replace("\xa0", " ").replace("\u202f", " ").strip().lstrip("'=").strip('"')
@@ -224,7 +226,7 @@ def _split(cell: str) -> tuple[str, str]:
     return day, time
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=1 << 16)
 def _time_of_day(text: str) -> tuple[float, float]:
     """Seconds since midnight and the offset from UTC, each NaN where there is none to read."""
     if not text:
@@ -244,7 +246,7 @@ def _time_of_day(text: str) -> tuple[float, float]:
     return seconds, ABBREVIATIONS_H.get(zone[1], np.nan) * HOUR_S
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=1 << 16)
 def _year_written(day: str) -> bool:
     numbers = re.findall(r"\d+", day)
     return len(numbers) == 3 or any(len(n) >= 4 for n in numbers) or (len(numbers) == 2 and month_in(day) > 0)
@@ -257,7 +259,7 @@ def month_in(day: str) -> int:
     return next((n for w in reversed(words) for n, form in enumerate(_MONTHS, 1) if re.match(form, w)), 0)
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=1 << 16)
 def _day_numbers(day: str) -> dict[str, int]:
     """Days since 1970 under each order of day, month and year that makes a real date."""
     numbers = re.findall(r"\d+", day)

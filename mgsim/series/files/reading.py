@@ -10,7 +10,7 @@ from mgsim.errors import InputError, listing
 from mgsim.series.clock import DAY_S, spell_duration
 from mgsim.series.files import counter
 from mgsim.series.files.columns import find_column, value_columns
-from mgsim.series.files.dated import dated_rows, row_lengths, usual_step
+from mgsim.series.files.dated import are_even, dated_rows, row_lengths, usual_step
 from mgsim.series.files.numbers import Numbers, without_codes
 from mgsim.series.files.options import Options
 from mgsim.series.files.readings import Flaws, Readings, Rows
@@ -66,7 +66,7 @@ def _note_blanks(table: Table, column: int, rows: Rows, readings: Readings) -> N
 
 def _intervals(table: Table, rows: Rows, stamps: Stamps | None, options: Options, readings: Readings) -> Profile:
     given = None if stamps is None or stamps.lengths is None else stamps.lengths[rows.in_table].astype(np.int64)
-    if (given is None or (given == readings.row_s).all()) and (np.diff(rows.at) == readings.row_s).all():
+    if (given is None or (given == readings.row_s).all()) and are_even(rows.at, readings.row_s):
         return Profile(np.append(rows.at, rows.at[-1] + readings.row_s), rows.values)
     if given is not None or options.step_s:
         until_the_next = np.diff(rows.at, append=np.iinfo(np.int64).max // 2)

@@ -77,10 +77,14 @@ class TextGrid:
 
     def cells(self, column: int | Ints, rows: Ints) -> Cells:
         """Empty where a row is too short."""
-        parts = [
-            self._cells(column if isinstance(column, int) else column[own], rows[own]) for own in batches(len(rows))
-        ]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts or [np.zeros(0, "S1")])
+        cells: Cells = np.zeros(len(rows), "S1")
+        for own in batches(len(rows)):
+            part = self._cells(column if isinstance(column, int) else column[own], rows[own])
+            if part.itemsize > cells.itemsize:
+                done, cells = cells[: own.start], np.empty(len(rows), part.dtype)
+                cells[: own.start] = done
+            cells[own] = part
+        return cells
 
     def _cells(self, column: int | Ints, rows: Ints) -> Cells:
         index = self.firsts.take(rows) + column
