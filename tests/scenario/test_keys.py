@@ -40,6 +40,9 @@ FILES = {
     "a.csv": "time,a,b\n" + "".join(f"2025-06-0{2 + h // 24} {h % 24:02}:00,{h},{2 * h}\n" for h in range(48)),
     "b.csv": "time,a\n2025-06-02 00:00,3\n2025-06-02 12:00,4\n2025-06-02 12:00,5\n2025-06-03 00:00,\n2025-06-03 12:00,1\n",
     "c.csv": "time;a\n01/06/2025;3.500\n02/06/2025;1.250\n03/06/2025;2.500\n",
+    "g.csv": "time,meter,kW\n" + "".join(f"2025-06-0{day},{name},{kw}\n" for day in (2, 3) for name, kw in ("x1", "y2")),
+    "h.csv": "\n".join(f"{name}\ntime,kW\n2025-06-02,{kw}\n2025-06-03,{kw}\n" for name, kw in (("Hall", 1), ("Barn", 2))),
+    "i.csv": "\n".join(f"Car park {kwh}\nin,out,kWh{' used' * (kwh > 5)},car\n2025-06-02 02:00,2025-06-02 12:00,{kwh},x\n2025-06-02 03:00,2025-06-02 12:00,9,y\n" for kwh in (5, 8)),
     **{f"{name}.json": f'{{"energyratestructure": [[{{"rate": {rate}}}]]}}' for name, rate in (("a", 0.1), ("b", 0.2))},
     **{
         f"{name}.csv": f"in,out,a,b,c\n2025-06-02 02:00,2025-06-02 12:00,{kwh},9,2025-06-02 09:30\n"
@@ -91,6 +94,8 @@ CASES = [
     ("load.farm.demand_kw", {"file": "a.csv", "column": "a"}, {"column": "b", "unit": "W", "cumulative": True, "stamp": "end", "timezone": "UTC+2", "scale": 2, "offset": 1, "forecast": 0}),
     ("load.farm.demand_kw", {"file": "b.csv", "column": "a", "duplicates": "first", "fill": 0, "step": "6h"}, {"file": "a.csv", "duplicates": "last", "fill": 9, "step": "12h"}),
     ("load.farm.demand_kw", {"file": "c.csv", "date_format": "%d/%m/%Y", "decimal": ".", "repeat": True}, {"date_format": "%m/%d/%Y", "decimal": ","}),
+    ("load.farm.demand_kw", {"file": "g.csv", "where": {"meter": "x"}}, {"where": {"meter": "y"}}),
+    ("load.farm.demand_kw", {"file": "h.csv", "block": 1}, {"block": 2}),
     ("load.farm.demand_kw", {"file": "d.xlsx", "sheet": 1, "step": "1h", "repeat": True}, {"sheet": 2, "repeat": False}),
     ("link.line", None, {"from": "other", "to": "other", "rated_kw": 2, "efficiency": 0.9, "capital": {"cost_per_kw": 1}}),
     ("pv.roof", None, {**OUTPUT, "rated_kw": 9, "capacity_factor": 0.1}),
@@ -139,6 +144,7 @@ CASES = [
     ("deferrable.car.daily", CAR["daily"], {"kwh": 5, "hours": "12-20", "days": "weekends", "months": [1]}),
     ("deferrable.car.sessions.0", STAY, {"arrival": "2025-06-02T06:00", "departure": "2025-06-02T06:00", "kwh": 2}),
     ("deferrable.car.sessions", {"file": "e.csv", "arrival": 1, "departure": 2, "kwh": 3}, {"arrival": 5, "departure": 5, "kwh": 4, "file": "f.csv"}),
+    ("deferrable.car.sessions", {"file": "i.csv", "arrival": 1, "departure": 2, "kwh": 3, "block": 1}, {"block": 2, "where": {"car": "x"}}),
     ("scheduler.dp", {}, {"states": 5}),
     ("scheduler.milp", {}, {"time_limit": 1e-6, "gap": 0.9}),
     ("scheduler.jaya", {"population": 5, "iterations": 1}, {"population": 30, "iterations": 20, "encoding": "power"}),
