@@ -40,9 +40,15 @@ FILES = {
     "a.csv": "time,a,b\n" + "".join(f"2025-06-0{2 + h // 24} {h % 24:02}:00,{h},{2 * h}\n" for h in range(48)),
     "b.csv": "time,a\n2025-06-02 00:00,3\n2025-06-02 12:00,4\n2025-06-02 12:00,5\n2025-06-03 00:00,\n2025-06-03 12:00,1\n",
     "c.csv": "time;a\n01/06/2025;3.500\n02/06/2025;1.250\n03/06/2025;2.500\n",
-    "g.csv": "time,meter,kW\n" + "".join(f"2025-06-0{day},{name},{kw}\n" for day in (2, 3) for name, kw in ("x1", "y2")),
-    "h.csv": "\n".join(f"{name}\ntime,kW\n2025-06-02,{kw}\n2025-06-03,{kw}\n" for name, kw in (("Hall", 1), ("Barn", 2))),
-    "i.csv": "\n".join(f"Car park {kwh}\nin,out,kWh{' used' * (kwh > 5)},car\n2025-06-02 02:00,2025-06-02 12:00,{kwh},x\n2025-06-02 03:00,2025-06-02 12:00,9,y\n" for kwh in (5, 8)),
+    "g.csv": "time,meter,kW\n"
+    + "".join(f"2025-06-0{day},{name},{kw}\n" for day in (2, 3) for name, kw in ("x1", "y2")),
+    "h.csv": "\n".join(
+        f"{name}\ntime,kW\n2025-06-02,{kw}\n2025-06-03,{kw}\n" for name, kw in (("Hall", 1), ("Barn", 2))
+    ),
+    "i.csv": "\n".join(
+        f"Car park {kwh}\nin,out,kWh{' used' * (kwh > 5)},car\n2025-06-02 02:00,2025-06-02 12:00,{kwh},x\n2025-06-02 03:00,2025-06-02 12:00,9,y\n"
+        for kwh in (5, 8)
+    ),
     **{f"{name}.json": f'{{"energyratestructure": [[{{"rate": {rate}}}]]}}' for name, rate in (("a", 0.1), ("b", 0.2))},
     **{
         f"{name}.csv": f"in,out,a,b,c\n2025-06-02 02:00,2025-06-02 12:00,{kwh},9,2025-06-02 09:30\n"
