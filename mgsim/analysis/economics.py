@@ -29,7 +29,7 @@ class Project:
         payments = {name: self._payments(asset) for name, asset in costs.assets.items()}
         breakdown = {name: self._breakdown(own) for name, own in payments.items()}
         emissions = self._each_year(costs.emissions)
-        total = sum(parts["total"] for parts in breakdown.values()) + self._worth(emissions)
+        total = self._net_present_cost(breakdown.values(), emissions)
         by_item = {item: _joined(own[item] for own in payments.values() if item in own) for item in _ITEMS}
         by_item["emissions"] = emissions
         ours = _joined(by_item.values())
@@ -44,13 +44,13 @@ class Project:
             **dict.fromkeys(_AGAINST_BASELINE if self.has_baseline else ()),
         }
         if baseline:
-            items = (own for asset in baseline.assets.values() for own in self._payments(asset).values())
-            theirs = _joined([*items, self._each_year(baseline.emissions)])
+            assets, emitted = list(map(self._payments, baseline.assets.values())), self._each_year(baseline.emissions)
+            theirs = _joined([*(own for asset in assets for own in asset.values()), emitted])
             columns["baseline"] = finance.by_year(theirs, self.years)
             columns["saving"] = columns["baseline"] - columns["total"]
             columns["cumulative_saving"] = np.cumsum(columns["saving"])
             savings = _joined([theirs, ours._replace(amounts=-ours.amounts)])
-            found["net_present_value"] = self._worth(theirs) - total
+            found["net_present_value"] = self._net_present_cost(map(self._breakdown, assets), emitted) - total
             found["internal_rate_of_return"] = finance.rate_of_return(savings, self.rate)
             found["payback_years"] = finance.payback_years(columns["saving"], self.years)
         rows = zip(*((column + 0.0).tolist() for column in columns.values()))
@@ -70,6 +70,10 @@ class Project:
         for item, own in payments.items():
             parts["operation" if item in _OPERATION else item] += self._worth(own)
         return {**parts, "total": sum(parts.values())}
+
+    def _net_present_cost(self, breakdowns: Iterable[Mapping[str, float]], emissions: Payments) -> float:
+        """A run and its baseline are added up in one order, so that equal costs differ by exactly nothing."""
+        return sum(parts["total"] for parts in breakdowns) + self._worth(emissions)
 
     def _each_year(self, amount: float, item: str = "") -> Payments:
         years, factors = self._yearly.get(item, self._level)

@@ -77,9 +77,10 @@ def test_an_architecture_names_the_size_where_a_component_has_two():
     assert set(table["architecture"]) == {"utility.import_kw", "none"}
 
 
-def test_buying_nothing_wins_despite_a_size_that_pays_at_the_margin():
-    best = mgsim.size(site(ROOF, grid__utility__import_price_per_kwh=0.06), {PV: (0, 40)}, evaluations=30).iloc[0]
-    assert (best[PV], best["architecture"], best["net_present_value"]) == (0, "none", pytest.approx(0))
+@pytest.mark.parametrize("price", [0.06, 0.0513, 0.0123])
+def test_buying_nothing_wins_despite_a_size_that_pays_at_the_margin(price):
+    best = mgsim.size(site(ROOF, grid__utility__import_price_per_kwh=price), {PV: (0, 40)}, evaluations=30).iloc[0]
+    assert (best[PV], best["architecture"], best["net_present_value"]) == (0, "none", 0)
 
 
 def test_a_least_renewable_share():
