@@ -31,7 +31,7 @@ from mgsim.series.files.source import Source, open_source
 from mgsim.series.files.stamps import read_stamps
 from mgsim.series.files.stays import KEYS
 from mgsim.series.files.table import Table
-from mgsim.series.files.unlikely import HIGH_PRICE_PER_KWH, may_be_watts, surely_counts, usual_size
+from mgsim.series.files.unlikely import is_a_high_price, may_be_watts, surely_counts, usual_size
 
 MOST_SERIES = 100
 QUANTITIES = {
@@ -247,7 +247,7 @@ class Proposer:
     def _assume_unit(self, proposal: Proposal, is_power: bool) -> None:
         readings, name = proposal.readings, f"{proposal.readings.name} {proposal.words}"
         size, counts = usual_size(readings.profile.values), bool(proposal.keys.get("cumulative"))
-        if proposal.target == "import_price_per_kwh" and size > HIGH_PRICE_PER_KWH:
+        if proposal.target == "import_price_per_kwh" and is_a_high_price(readings):
             proposal.open_question = (
                 f'it states no unit for a price of about {size:.4g}. Set unit to such as "EUR/MWh".'
             )

@@ -78,8 +78,13 @@ _ALIASES = {
     **{"watt": "w", "watts": "w", "kilowatt": "kw", "kilowatts": "kw", "megawatt": "mw", "megawatts": "mw"},
     **{"kw-hr/m2": "kwh/m2", "mj/hr": "mj/m2", "wm2": "w/m2", "percent": "%", "lbs/mwh": "lb/mwh"},
 }
-_CENTS = {"c", "ct", "cts", "cent", "cents", "¢", "p", "pence", "øre", "öre", "ore", "rp", "c€", "€ct", "snt"}
 _MONEY = r"eur|usd|gbp|chf|nok|sek|dkk|aud|cad|nzd|jpy|cny|inr|pln|czk|zar|brl|ct|cents?"
+_CENTS = re.compile(
+    r"(?:euro?|us|usd|aud?|cad|nzd?|chf|nok|sek|dkk|[€$])?[ -]?"
+    r"(?:c|cts?|cents?|c[eé]nt[ie]\w+|¢|p|pence|[øöo]re|oere|rp|rappen|snt|senti?t?i?|gr|paise|gbx)"
+    r"\.?[ -]?(?:euro?|usd|[€$])?",
+    re.IGNORECASE,
+)
 _OF_MONEY = re.compile(
     rf"(?<![a-z])(?:{_MONEY}|euros?|dollars?|pence|[øö]re|rates?|lb?mp|rrp|spot)(?![a-z])|[€$£¥¢円]"
     r"|pri[cxsj]|preis|precio|preço|prezz|cost|kost|tari|\bcena|hinta",
@@ -114,10 +119,12 @@ def parse_unit(text: str) -> Unit | None:
     folded = re.sub(r"(?<=wh)/\d+min$", "", _ALIASES.get(folded, folded))
     if folded in _BY_SPELLING:
         return _BY_SPELLING[folded]
-    if (price := re.fullmatch(r"([^/\d]{0,6})/([km])wh", folded)) and price[1] not in _BY_SPELLING:
-        factor = (0.01 if price[1].rstrip(".") in _CENTS else 1.0) / (1000 if price[2] == "m" else 1)
-        return Unit(text.strip().strip("[]()"), "price", factor)
-    return None
+    price = re.fullmatch(r"([^/\d]{0,12})/([km])wh", folded)
+    if price is None or price[1] in _BY_SPELLING:
+        return None
+    is_in_cents = bool(_CENTS.fullmatch(price[1])) or "GBp" in text
+    factor = (0.01 if is_in_cents else 1.0) / (1000 if price[2] == "m" else 1)
+    return Unit(text.strip().strip("[]()"), "price", factor) if is_in_cents or len(price[1]) <= 6 else None
 
 
 def unit_in_name(name: str) -> Unit | None:
@@ -153,7 +160,7 @@ def unit_in_words(text: str, dimension: str | None = None) -> Unit | None:
     symbol, is_per = symbols.pop(), any(own["per"] for own in found)
     if not (is_per or is_money(text) or (dimension == "price" and not re.search(r"[\[(]|\bin\b", text))):
         return parse_unit(symbol)
-    is_in_cents = any(word.casefold() in _CENTS for word in re.findall(r"[^\W\d]+|¢", text))
+    is_in_cents = any(map(_CENTS.fullmatch, re.findall(r"[^\W\d]+|¢", text)))
     currency = "ct" if is_in_cents else next(iter(re.findall(rf"(?i)\b(?:{_MONEY})\b|[€$£]", text)), "")
     return parse_unit(f"{currency}/{symbol}") if is_money(text) or dimension == "price" else None
 

@@ -5,8 +5,10 @@ from collections.abc import Callable, Sequence
 
 from mgsim.errors import InputError, listing, suggest
 from mgsim.series.files import words
+from mgsim.series.files.periods import named_parts, part_named
 from mgsim.series.files.stamps import may_tell_the_date
 from mgsim.series.files.table import Column, Table
+from mgsim.series.units import unit_in_name
 
 _ROW_NUMBERS = re.compile(r"|#|index|no\.?|nr\.?|row|hours?|step|t|time", re.IGNORECASE)
 
@@ -14,10 +16,14 @@ _ROW_NUMBERS = re.compile(r"|#|index|no\.?|nr\.?|row|hours?|step|t|time", re.IGN
 def value_columns(table: Table, time_columns: Sequence[int]) -> list[int]:
     if (key := ("values", *time_columns)) not in table.found:
         numeric = (index for index, kind in enumerate(table.kinds) if kind == "number" and index not in time_columns)
-        table.found[key] = [
-            index for index in numeric if not (time_columns and may_tell_the_date(table.columns[index]))
-        ]
+        table.found[key] = [index for index in numeric if not (time_columns and _is_a_second_date(table, index))]
     return list(table.found[key])
+
+
+def _is_a_second_date(table: Table, index: int) -> bool:
+    """A "Day" with no month beside it is as likely a meter's register."""
+    is_lone = part_named(table.names[index]) == "day" and "month" not in named_parts(table)
+    return may_tell_the_date(table.columns[index]) and not is_lone
 
 
 def data_columns(table: Table, time_columns: Sequence[int]) -> list[int]:
@@ -27,9 +33,14 @@ def data_columns(table: Table, time_columns: Sequence[int]) -> list[int]:
 
 
 def _is_a_label(column: Column) -> bool:
+    return bool(_ROW_NUMBERS.fullmatch(column.name)) or is_an_id(column)
+
+
+def is_an_id(column: Column) -> bool:
+    """Of a column of numbers."""
     ids = {cell.strip("'=\"") for cell in column.sample} - {""}
-    is_an_id = len(ids) <= 3 and all(own.isdecimal() and (len(own) > 6 or words.SERIES(column.name)) for own in ids)
-    return bool(_ROW_NUMBERS.fullmatch(column.name)) or is_an_id
+    is_named = words.SERIES(column.name) and not (words.names_a_flow(column.name) or unit_in_name(column.name))
+    return len(ids) <= 3 and all(own.isdecimal() and (len(own) > 6 or is_named) for own in ids)
 
 
 def find_column(table: Table, wanted: str | int | None, time_columns: Sequence[int], of_any_kind: bool = False) -> int:

@@ -10,7 +10,7 @@ from mgsim.arrays import Floats, Ints
 from mgsim.errors import InputError
 from mgsim.series.clock import DAY_S, HOUR_S, spell_time, to_wall
 from mgsim.series.files.cells import batches
-from mgsim.series.files.localise import localise, without_padding
+from mgsim.series.files.localise import localise, past_skipped_hours, without_padding
 from mgsim.series.files.mixing import merged
 from mgsim.series.files.options import Options
 from mgsim.series.files.readings import Flaws, Readings, Rows
@@ -30,6 +30,9 @@ def dated_rows(
     readings: Readings,
 ) -> Rows:
     """Each row is at the start of its interval, or for a counter at its reading."""
+    stated = options.zone or stamps.zone
+    if stamps.on_short_days is not None:
+        stamps = stamps._replace(wall=past_skipped_hours(stamps.wall, stamps.on_short_days, stated or run_zone))
     stamped = np.flatnonzero(~np.isnan(stamps.wall))
     if len(stamped) == 0:
         example = table.columns[stamps.columns[0]].text_at(0) if stamps.columns else ""
@@ -53,7 +56,7 @@ def dated_rows(
     )
     if options.stamp is None and not (stamps.are_starts or options.cumulative):
         _judge_stamps(rows.at, stamps, at_end, run_zone, readings)
-    rows, stated = rows._replace(at=rows.at - shift_s) if shift_s else rows, options.zone or stamps.zone
+    rows = rows._replace(at=rows.at - shift_s) if shift_s else rows
     if stamps.typical or _is_typical(rows.at, readings.row_s):
         rows = _in_any_year(rows, bool(shift_s), readings)
         # A whole year with every hour once has made no clock change.

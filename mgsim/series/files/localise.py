@@ -35,6 +35,29 @@ def localise(wall: Ints, values: Floats, row_s: int, zone: tzinfo) -> tuple[Ints
     return instants, doubts
 
 
+def past_skipped_hours(wall: Floats, on_short_days: Bools, zone: tzinfo | None) -> Floats:
+    """Moves numbered periods from 02:00 on by an hour, on those short days on which the clocks go forward.
+
+    With no zone, those are the Sundays of spring.
+    """
+    rows = np.flatnonzero(on_short_days & (wall % DAY_S >= 2 * HOUR_S))
+    if len(rows) == 0:
+        return wall
+    days = wall[rows].astype(np.int64) // DAY_S
+    if zone:
+        changes = clock_changes(zone, (int(days.min()) - 1) * DAY_S, (int(days.max()) + 2) * DAY_S)
+        skips = np.isin(days, [(own.instant + own.after_s) // DAY_S for own in changes if own.after_s > own.before_s])
+    else:
+        skips = ((days + 3) % 7 == 6) & in_months_of_clock_changes(days * DAY_S)
+    moved = wall.copy()
+    moved[rows[skips]] += HOUR_S
+    return moved
+
+
+def in_months_of_clock_changes(wall: Ints) -> Bools:
+    return np.isin(wall.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64) % 12 + 1, (3, 4, 9, 10, 11))
+
+
 def without_padding(wall: Ints, values: Floats, zone: tzinfo) -> Floats:
     """Blanks the zeros with which some meters pad the hour that the clocks skip, where no value near it is zero."""
     for change in clock_changes(zone, int(wall.min()) - DAY_S, int(wall.max()) + DAY_S):

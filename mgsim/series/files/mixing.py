@@ -15,11 +15,13 @@ from mgsim.errors import listing
 from mgsim.series.clock import DAY_S, HOUR_S
 from mgsim.series.files import words
 from mgsim.series.files.cells import distinct
-from mgsim.series.files.columns import columns_named, reference, value_columns
+from mgsim.series.files.columns import columns_named, is_an_id, reference
+from mgsim.series.files.localise import in_months_of_clock_changes
 from mgsim.series.files.options import Choice, Options, SeveralSeries, spell_keys
 from mgsim.series.files.readings import Flaws, Readings, Rows
 from mgsim.series.files.selection import chains, several_tables
 from mgsim.series.files.table import Table
+from mgsim.series.units import is_money
 
 _PROBED_CLASHES = 20_000
 _MOST_LABELS = 60
@@ -29,8 +31,7 @@ _PART = -1
 
 def merged(table: Table, rows: Rows, taken: Sequence[int], options: Options, readings: Readings) -> Rows:
     """In order of time, with one row for each time. The `taken` columns hold the values and the times."""
-    settled = {*taken, *(column for name in options.where for column in columns_named(table, name))}
-    others = [column for column in range(len(table.columns)) if column not in settled]
+    others = [column for column in range(len(table.columns)) if column not in taken]
     if (rows.at[1:] > rows.at[:-1]).all():
         _refuse_interleaved(table, rows, others, options, readings.row_s)
         return rows
@@ -68,8 +69,7 @@ def merged(table: Table, rows: Rows, taken: Sequence[int], options: Options, rea
 def _is_a_repeated_hour(times: Ints) -> bool:
     """Whether the clashes are those of clocks that go back: within one hour of a night, and months apart."""
     nights = np.split(times, np.flatnonzero(np.diff(times) > 200 * DAY_S) + 1)
-    months = times.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64) % 12 + 1
-    is_night = ((times + HOUR_S) % DAY_S <= 5 * HOUR_S) & np.isin(months, (3, 4, 9, 10, 11))
+    is_night = ((times + HOUR_S) % DAY_S <= 5 * HOUR_S) & in_months_of_clock_changes(times)
     return bool(is_night.all()) and all(np.ptp(night) <= HOUR_S for night in nights)
 
 
@@ -184,11 +184,14 @@ def _patterns(at: Ints, codes: Ints, labels: list[str]) -> tuple[Ints, list[str]
 
 def _refuse_interleaved(table: Table, rows: Rows, others: Sequence[int], options: Options, row_s: int) -> None:
     """Several series need not share their times: sensors report when they like, and a meter only what flowed."""
-    for column in (column for column in others if table.kinds[column] == "text"):
-        name, sample = table.names[column], set(table.columns[column].sample)
-        is_alone = len(value_columns(table, ())) <= 1 + sum(words.SERIES(other) for other in table.names)
-        may_turn = is_alone and any(map(words.direction, sample))
-        if not (may_turn or words.SERIES(name)):
+    settled = {column for name in options.where for column in columns_named(table, name)}
+    # Beside other flows, a column that says "import" or "export" is the site's state, and no label of the row.
+    is_alone = not any(table.kinds[column] == "number" and _may_be_a_flow(table.names[column]) for column in others)
+    for column in (column for column in others if column not in settled):
+        name, kind = table.names[column], table.kinds[column]
+        may_turn = kind == "text" and is_alone and any(map(words.direction, set(table.columns[column].sample)))
+        is_a_label = words.SERIES(name) and (kind == "text" or (kind == "number" and is_an_id(table.columns[column])))
+        if not (may_turn or is_a_label):
             continue
         known = rows.take(np.flatnonzero(~np.isnan(rows.values)))
         codes, labels = _labels(table, column, known.in_table)
@@ -198,8 +201,12 @@ def _refuse_interleaved(table: Table, rows: Rows, others: Sequence[int], options
         steps = np.diff(known.at)
         is_crowded = (turns & (steps > 0) & (2 * steps < row_s)).sum() > 1 or (turns & (steps > 0)).mean() > 0.4
         has_both_ways = may_turn and {"drawn", "fed"} <= set(map(words.direction, labels)) and known.values.min() >= 0
-        if name == "entity_id" or has_both_ways or (words.SERIES(name) and turns.sum() > len(labels) and is_crowded):
+        if name == "entity_id" or has_both_ways or (is_a_label and turns.sum() > len(labels) and is_crowded):
             raise _several_labels(table, rows, [column])
     parts = [] if table.part_of is None else np.flatnonzero(np.bincount(table.part_of)).tolist()
     if {"drawn", "fed"} <= {words.direction(table.parts[part].heading) for part in parts}:
         raise several_tables([chain[0] for chain in chains(table, options)], options)
+
+
+def _may_be_a_flow(name: str) -> bool:
+    return not (words.SERIES(name) or words.OTHER_MEASURE(name) or is_money(name))

@@ -61,11 +61,11 @@ class Numbers:
             (shape, parts) for shape, parts in found if parts and parts["digits"].translate(_BARE).isascii()
         ]
 
-    def values(self, decimal: str) -> Floats:
-        """NaN where a cell holds no finite number."""
+    def values(self, decimal: str | None) -> Floats:
+        """NaN where a cell holds no finite number. With no `decimal`, either mark is one."""
         values = self.stored.copy()
         for shape, parts in self.spelled:
-            values[shape.rows] = _values(shape, parts, decimal)
+            values[shape.rows] = _values(shape, parts, decimal or ("," if "," in parts["digits"] else "."))
         values[np.isinf(values)] = np.nan
         return values
 
@@ -104,8 +104,7 @@ def small_numbers(cells: Cells) -> Floats:
     if len(cells) > 10_000 and cells.dtype.kind == "S" and np.strings.str_len(cells[spread(len(cells))]).max() <= 4:
         codes, spellings = distinct(cells)
         return small_numbers(np.array(spellings, dtype=object))[codes]
-    numbers = Numbers(cells)
-    return numbers.values("," if any("," in parts["digits"] for _, parts in numbers.spelled) else ".")
+    return Numbers(cells).values(None)
 
 
 def without_codes(values: Floats, counter: bool) -> Floats:

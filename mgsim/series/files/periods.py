@@ -175,17 +175,15 @@ def _by_period(periods: Floats, per_day: int, days: Stamps) -> Stamps:
     """`periods` count from 0. Markets count on through a clock change, so its day has an hour of them more or less.
 
     The change is put at 02:00. Where it truly is an hour beside that, the rows around it still follow one another.
+    A short day may also just lack its last rows, so it is only marked until the zone is known.
     """
     midnights, rows = np.unique(np.nan_to_num(days.wall), return_inverse=True)
     last = np.full(len(midnights), -1.0)
     np.fmax.at(last, rows, periods)
-    dates = midnights.astype("datetime64[s]")
-    may_change = np.isin(dates.astype("datetime64[M]").astype(int) % 12 + 1, (3, 4, 9, 10, 11))
-    may_change &= np.isin((midnights // DAY_S + 3) % 7, (4, 5, 6))  # Friday to Sunday
     hour, period_s = per_day / 24, DAY_S / per_day
-    is_short, is_long = (may_change & (last == per_day - hour - 1))[rows], (last >= per_day)[rows]
-    periods = periods + hour * (is_short & (periods >= 2 * hour)) - hour * (is_long & (periods >= 3 * hour))
-    return days._replace(wall=days.wall + periods * period_s, are_starts=True, lengths=np.full(len(rows), period_s))
+    is_short, is_long = (last == per_day - hour - 1)[rows], (last >= per_day)[rows]
+    wall = days.wall + (periods - hour * (is_long & (periods >= 3 * hour))) * period_s
+    return days._replace(wall=wall, are_starts=True, lengths=np.full(len(rows), period_s), on_short_days=is_short)
 
 
 def _by_the_clock(table: Table, columns: dict[str, int], days: Stamps) -> Stamps:

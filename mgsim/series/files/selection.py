@@ -56,7 +56,8 @@ def _select(source: Source, options: Options) -> Table:
         raise InputError(
             f"its files differ in their columns, units or separators, such as {files}. Narrow the pattern."
         )
-    raise several_tables([table.parts[0] if table.parts else table for table in groups], options)
+    firsts = [chain[0] for table in groups for chain in chains(table, options)]
+    raise several_tables(sorted({own.block: own for own in firsts}.values(), key=lambda own: own.block), options)
 
 
 def several_tables(tables: Sequence[Table], options: Options) -> SeveralSeries:

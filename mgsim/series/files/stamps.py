@@ -20,6 +20,7 @@ from mgsim.series.files.dates import NO_YEAR, is_a_day_without_year, month_in, p
 from mgsim.series.files.periods import TimeOfDay, in_order_of_rows, named_parts, part_named, time_of_day
 from mgsim.series.files.table import Column, Stamps, Table, kind_of
 from mgsim.series.files.zones import offsets_in_a_column, stated_zone
+from mgsim.series.units import parse_unit, unit_in_name
 
 _COMPACT = r"(?:19|20)\d\d[01]\d[0-3]\d(?:\d\d){0,3}"
 _SINCE_1970 = r"(?:\d{9}|[1-3]\d{9}(?:\d{3}){0,3})(?:[.,]\d*)?"
@@ -61,8 +62,15 @@ def read_stamps(
 def may_tell_the_date(column: Column) -> bool:
     if column.kind in ("stamp", "date") or part_named(column.name) in ("year", "month", "day", "doy"):
         return True
-    is_named = words.TIME(column.name) or words.START(column.name)
-    return column.kind == "number" and is_named and _fits(column, f"{_COMPACT}|{_SINCE_1970}|{_SINCE_1900}")
+    is_named = column.kind == "number" and _is_named_as_a_time(column)
+    return is_named and _fits(column, f"{_COMPACT}|{_SINCE_1970}|{_SINCE_1900}")
+
+
+def _is_named_as_a_time(column: Column) -> bool:
+    """Not so "From grid (kWh)" or "Lifetime yield", whose counts may well look like days since 1900."""
+    name = column.name
+    has_unit = parse_unit(column.unit) or unit_in_name(name)
+    return (words.TIME(name) or words.START(name)) and not (has_unit or words.names_a_flow(name))
 
 
 def _read(table: Table, date_format: str | None, step_s: int | None, is_sparse: bool) -> Stamps | None:
@@ -160,7 +168,7 @@ def _spelled(table: Table, date_format: str | None, is_sparse: bool) -> Iterator
         if column.kind in ("stamp", "date"):
             is_found = True
             yield dates(index, column.kind == "stamp" and not _fits(column, _MIDNIGHT))
-        elif column.kind == "number" and (words.TIME(column.name) or index == 0) and _fits(column, _COMPACT):
+        elif column.kind == "number" and (_is_named_as_a_time(column) or index == 0) and _fits(column, _COMPACT):
             is_found = True
             yield dates(index, not _fits(column, r"\d{8}"))
     worded = [index for index, kind in enumerate(table.kinds) if kind == "text"]
@@ -287,7 +295,7 @@ def _by_month_alone(table: Table) -> Stamps | None:
 def _counted(table: Table, date_format: str | None) -> Iterator[_Dates]:
     """Seconds or their fractions since 1970, or a spreadsheet's days since 1900."""
     for index, column in enumerate(table.columns):
-        is_named = words.TIME(column.name) or words.START(column.name)
+        is_named = column.kind == "number" and _is_named_as_a_time(column)
         if column.kind != "number" or not (is_named or index == 0) or _fits(column, _COMPACT):
             continue
         if _fits(column, _SINCE_1970):

@@ -19,6 +19,15 @@ from mgsim.series.units import Unit, is_money, parse_unit, unit_in_name, unit_in
 _UNIT_COLUMN = re.compile(r"units?|uom|unit.of.measure\w*|einheit|unit[ée]|unidade?", re.IGNORECASE)
 _OF_A_UNIT = words.Words("unit einheit eenheid enhe[dt] yksik jednot unidad", "uom")
 _MOST_LABELS = 50
+_OF_A_FIGURE = re.compile(
+    r"[Ww]h?[\])]?[\s:=,;]+-?(?!\d+\.\d+\.\d\d(?:\d\d)?\b)\d[\d.]*(?:\W*$|\s*[,;\t])|\d ?[kKM]?[Ww][Hhp]?\b"
+)
+_WATTS = r"(?:[kMG]?Wh?|(?:kilo|m[eé]ga|giga)?[ -]?watts?)\b"
+_PUT_AS_A_UNIT = re.compile(
+    rf"(?-i:kW)|[kMG]W[·. -]?h|watt[ -]?(?:h|stund|or[ae]|uur|uren|tim)|^\W*{_WATTS}\W*$|[\[(][^\])]*{_WATTS}[\])]"
+    rf"|(?:\b(?:in|en|em|i)|unit\w*|einheit|power|load|demand|energy|usage|values?|leistung)[\W_]+{_WATTS}(?!\s+\w)",
+    re.IGNORECASE,
+)
 
 
 class Stated(NamedTuple):
@@ -62,7 +71,7 @@ def _further_away(table: Table, column: int, dimension: str | None) -> Iterator[
 
     def in_words(text: str) -> Unit | None:
         unit = parse_unit(text)
-        return unit if unit and len(text) > 1 else unit_in_words(text, dimension if is_money(text) else None)
+        return unit if unit and len(text) > 1 else _in_prose(text, dimension)
 
     for text in (own.unit, own.name, *own.aliases):
         yield Stated(unit_in_words(text, dimension) or (unit_in_name(text) if text in own.aliases[1:] else None))
@@ -98,9 +107,7 @@ def _nearest(index: int, columns: Sequence[int]) -> int:
 
 def _may_hold_units(column: Column) -> bool:
     cells = [cell for cell in column.sample if cell]
-    with_units = sum(
-        bool(unit_in_words(cell)) or (_OF_A_UNIT(column.name) and bool(parse_unit(cell))) for cell in cells
-    )
+    with_units = sum(bool(_in_prose(cell, None) or (_OF_A_UNIT(column.name) and parse_unit(cell))) for cell in cells)
     return 2 * with_units >= len(cells) > 0 and not (set(cells) & {"W"} and not _OF_A_UNIT(column.name))
 
 
@@ -168,7 +175,12 @@ def _in_the_facts(table: Table, dimension: str | None) -> Unit | None:
 def _in_a_title(table: Table, dimension: str | None) -> Unit | None:
     """The last line that names one. In "Total (kWh): 512" the unit is that of the figure, and not of the table."""
     for note in reversed(table.notes):
-        is_a_figure = re.search(r"[Ww]h?[\])]?[\s:=,;\t]+-?\d[\d.,]*\W*$|\d ?[kKM]?[Ww][Hhp]?\b", note[:500])
-        if not is_a_figure and (unit := unit_in_words(note, None if not is_money(note) else dimension)):
+        if not _OF_A_FIGURE.search(note[:500]) and (unit := _in_prose(note, dimension)):
             return unit
     return None
+
+
+def _in_prose(text: str, dimension: str | None) -> Unit | None:
+    """Away from a header, such as "Watts" or "MW" is as likely a name, unless it is put as a unit."""
+    unit = unit_in_words(text, dimension if is_money(text) else None)
+    return unit if unit and (unit.dimension == "price" or _PUT_AS_A_UNIT.search(text[:300])) else None

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from mgsim.arrays import Floats, Ints
+from mgsim.arrays import Bools, Floats, Ints
 from mgsim.series.files.cells import Cells, joined_cells, spread, texts
 from mgsim.series.files.dates import date_kind
 from mgsim.series.files.numbers import MISSING, is_number, may_be_a_date, small_numbers
@@ -102,10 +102,11 @@ class Stamps(NamedTuple):
     """The format leaves no doubt that each stamp begins its interval."""
     lengths: Floats | None = None
     """The seconds that each row lasts, where the format gives them."""
+    on_short_days: Bools | None = None
+    """Numbered periods of days that lack an hour of them, as when the clocks go forward."""
 
     def take(self, rows: Rows) -> "Stamps":
-        offsets, lengths = (None if own is None else own[rows] for own in (self.offsets, self.lengths))
-        return self._replace(wall=self.wall[rows], offsets=offsets, lengths=lengths)
+        return self._replace(**{name: own[rows] for name, own in self._asdict().items() if isinstance(own, np.ndarray)})
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ import numpy as np
 from mgsim.arrays import Floats
 from mgsim.errors import InputError
 from mgsim.series.clock import DAY_S
+from mgsim.series.files import words
 from mgsim.series.files.cells import as_bytes, text
 from mgsim.series.files.options import Options
 from mgsim.series.files.readings import Readings, Rows
@@ -52,4 +53,4 @@ def undated_rows(table: Table, column: int, values: Floats, options: Options, re
 def _is_total(label: str, is_numbered: bool) -> bool:
     if is_numbered:
         return kind_of(label) != "number"
-    return label.strip().casefold().startswith(("total", "sum", "gesamt", "average", "mean"))
+    return words.TOTAL(label)

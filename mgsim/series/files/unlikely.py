@@ -13,8 +13,12 @@ from mgsim.series.units import Unit
 
 _FEWEST_RISES = 6
 _PROBED_ROWS = 10_000
-HIGH_PRICE_PER_KWH = 3.0
+_HIGH_PRICE_PER_KWH = 3.0
 _HIGH_LOAD_KW = 100.0
+_SMALL_CURRENCY = re.compile(
+    r"(?i)(?<![a-z])(?:jpy|yen|krw|won|inr|rs|huf|ft|czk|kč|sek|nok|dkk|isk|kr|rub|zar|php|thb|twd|clp|cop|ngn|kes|pkr|idr)"
+    r"(?![a-z])|[¥円₩₹₽]"
+)
 _NO_NAME = re.compile(r"|state|values?|valeur|valor|wert|mean|\d+", re.IGNORECASE)
 _OTHER_UNIT = re.compile(
     r"[\[(]\s*(k?[AV]|m[3³]|therms?|[cm]cf|[kMG]J|[kM]*BTU\S*|hp|\S+[kM]Wh?|[€$£]|EUR|USD)\s*[\])]"
@@ -35,8 +39,10 @@ def unlikely(
             "its values hardly ever fall, like those of a meter that counts up, but were taken as they are. "
             "Set cumulative = true, or cumulative = false to confirm."
         )
-    elif unit is None and readings.unit is None and (doubt := _doubt_of_unit(readings, dimension, scale, cumulative)):
+    elif unit is None and dimension == "price" and (doubt := _doubt_of_price(readings, scale)):
         yield doubt
+    elif unit is None and readings.unit is None and dimension == "power":
+        yield from filter(None, [_doubt_of_power(readings, scale, cumulative)])
 
 
 def seems_to_count(readings: Readings, unit: Unit | None = None) -> bool:
@@ -82,15 +88,27 @@ def usual_size(values: Floats) -> float:
     return float(np.median(sizes[sizes > 0])) if (sizes > 0).any() else 0.0
 
 
-def _doubt_of_unit(readings: Readings, dimension: str, scale: float, cumulative: bool | None) -> str | None:
+def is_a_high_price(readings: Readings, scale: float = 1.0) -> bool:
+    """For a kWh, where the file does not name a currency of small worth."""
+    unit = readings.unit
+    is_explained = unit is not None and (unit.factor != 1 or bool(_SMALL_CURRENCY.search(unit.name)))
+    return not is_explained and usual_size(readings.profile.values) * abs(scale) > _HIGH_PRICE_PER_KWH
+
+
+def _doubt_of_price(readings: Readings, scale: float) -> str | None:
+    if not is_a_high_price(readings, scale):
+        return None
+    return (
+        f"{f'it was read as {readings.unit.name}' if readings.unit else 'it states no unit'}, and "
+        f"{usual_size(readings.profile.values) * abs(scale):.4g} is a high price per kWh. "
+        'Set unit to such as "EUR/MWh" or "ct/kWh", or to "EUR/kWh" to confirm.'
+    )
+
+
+def _doubt_of_power(readings: Readings, scale: float, cumulative: bool | None) -> str | None:
     size, hours = usual_size(readings.profile.values), readings.row_s / HOUR_S
-    if dimension == "price" and size * abs(scale) > HIGH_PRICE_PER_KWH:
-        return (
-            f"it states no unit, and {size * abs(scale):.4g} is a high price per kWh. Set unit to such as "
-            '"EUR/MWh" or "ct/kWh", or to "EUR/kWh" to confirm.'
-        )
     conversions = [factor / span for factor in (1e-3, 1.0, 1e3) for span in (1.0, hours)]
-    if dimension != "power" or size == 0 or (scale != 1 and np.isclose(abs(scale), conversions, rtol=0.01).any()):
+    if size == 0 or (scale != 1 and np.isclose(abs(scale), conversions, rtol=0.01).any()):
         return None
     if other := _OTHER_UNIT.search(readings.name):
         return f'"{other[1]}" is no known unit, so it was taken for kW. Convert it with scale, and set unit = "kW".'

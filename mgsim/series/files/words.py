@@ -20,6 +20,8 @@ def _plain(text: str) -> str:
 
 
 TIME = Words("time date stamp epoch unix zeit datum fecha utc millis", "ts t dt start end from to at period tid dato")
+_SURELY_TIME = Words("stamp epoch unix datum fecha", "time date datetime zeit utc start end at")
+_OF_A_SITE = Words("grid netz batter lifetime", "net")
 START = Words("start begin début debut inicio inizio", "from von van fra od alku")
 _END = Words("ending endtime enddate endzeit enddatum eind", "end ende bis to tot til until fin fim fine he slut")
 SECONDARY = Words(
@@ -45,10 +47,11 @@ PART = Words("self eigen direct unmet served reactiv reaktiv blind forecast max 
 ENERGY = Words("energ arbeit consum usage verbrauch verbruik f[oö]rbru[kg] kulutus volume menge mængde määrä", "qty")
 POWER = Words("power leistung puissance poten[czs] vermogen effe[ck]t", "moč moc")
 COUNTER = Words("counter zähler register meter.?reading meterstand cumul total index lifetime", "reading stand")
+TOTAL = Words("^total ^sum ^gesamt ^average ^mean")
 SERIES = Words(
     "entity statistic sensor regist channel kanal meter device item topic field measurement series metric parameter "
     "variable phase node obis",
-    "name id nmi mpan mprn ean cups tag key",
+    "name id nmi mpan mprn ean cups tag key site building circuit asset location station customer",
 )
 """Of a column that says which series a row belongs to."""
 OTHER_MEASURE = Words(
@@ -60,6 +63,12 @@ OTHER_MEASURE = Words(
 
 def names_an_end(name: str) -> bool:
     return _END(name) and not START(name)
+
+
+def names_a_flow(name: str) -> bool:
+    """Whether it speaks of power or energy, and not of the time at which that was read."""
+    is_of_energy = ENERGY(name) or POWER(name) or DRAWN(name) or FED(name) or _OF_A_SITE(name)
+    return is_of_energy and not _SURELY_TIME(name)
 
 
 def direction(text: str) -> str:

@@ -64,6 +64,8 @@ def grid_tables(grid: Grid, form: str, sheet: str = "") -> list[Table]:
         last = range(max(block.first, stop - 40), stop)
         is_led_by_words = np.strings.isalpha(as_bytes(grid.cells(0, np.array(last))).astype("S1"))
         below = [row for index in compress(last, is_led_by_words) for row in _filled(grid, index, index + 1)]
+        if block.header.kinds[0] in TIME_KINDS and any(words.TOTAL(row[0]) for row in below):
+            stop = _last_data_row(grid, block, stop) + 1
         rows, header = np.arange(block.first, stop), block.header
         columns = [
             Column(name, kind, len(rows), partial(_read, grid, index, rows), unit, aliases)

@@ -20,14 +20,14 @@ from mgsim.series.files.layouts.delimited import TextGrid
 from mgsim.series.files.numbers import small_numbers
 from mgsim.series.files.table import Column, Stamps, Table
 
-_BEGINNING = re.compile(r'\s*"?(?:100"?([,;\t])"?(NEM1[23])|200"?([,;\t]).*\n"?300"?[,;\t]"?\d{8})', re.IGNORECASE)
+_BEGINNING = re.compile(r'(?im)^[ "]*(?:100"?([,;\t])[ "]*(NEM1[23])|200"?([,;\t]).*\n"?300"?[,;\t][ "]*\d{8}\b)')
 _NMI, _CHANNEL, _UNIT, _MINUTES = 1, 4, 7, 8
 _FIRST_VALUE = 2
 
 
 def nem12(document: Document) -> list[Table] | None:
     """A table for each channel of each meter, whose column of values has the channel's name."""
-    if not (found := _BEGINNING.match(document.head)):
+    if not (found := _BEGINNING.search(document.head[:1000])):
         return None
     if (found[2] or "").upper() == "NEM13":
         raise InputError("it is NEM13, which has a meter's totals but no intervals. Ask for the NEM12 file.")
