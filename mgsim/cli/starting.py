@@ -10,7 +10,7 @@ import click
 from mgsim.cli import options
 from mgsim.cli.console import say, show, show_json
 from mgsim.cli.tables import show_table
-from mgsim.errors import InputError
+from mgsim.errors import InputError, listing
 
 _FLAGS_OF_A_FILE = [
     click.option("--column", help="A column, by its name or its number."),
@@ -26,6 +26,7 @@ _FLAGS_OF_A_FILE = [
     click.option(
         "--duplicates", type=click.Choice(["first", "last", "mean", "sum"]), help="For a stamp with two values."
     ),
+    click.option("--scale", type=float, help="A factor for its values, such as a meter's multiplier, or -1."),
     click.option("--fill", help="What closes a gap: linear, previous or a number."),
 ]
 
@@ -54,7 +55,9 @@ def _advice_as_flags() -> Iterator[None]:
         yield
     except InputError as error:
         if "set " in str(error).lower():
-            error.add_note('Here a key is given as a flag, such as --unit kWh or --where "Register=Import".')
+            error.add_note(
+                'Here a key is given as a flag, such as --unit kWh, --where "Register=Import" or --timezone.'
+            )
         raise
 
 
@@ -65,12 +68,10 @@ def _advice_as_flags() -> Iterator[None]:
 @click.option("--tariff", metavar="FILE", help="With --load: a tariff from OpenEI's Utility Rate Database.")
 @click.option("--timezone", help="With --load: the site's time zone, such as Europe/Berlin.")
 @options.output("The new scenario file, or a folder for it. The default is EXAMPLE.toml, or site.toml with --load.")
-@click.option("--list", "listing", is_flag=True, help="Name the bundled scenarios instead.")
+@click.option("--list", "lists", is_flag=True, help="Name the bundled scenarios instead.")
 @_flags_of_a_file
 @options.as_json
-def init(
-    example: str | None, load: str | None, output: Path | None, listing: bool, as_json: bool, **flags: Any
-) -> None:
+def init(example: str | None, load: str | None, output: Path | None, lists: bool, as_json: bool, **flags: Any) -> None:
     """Write a scenario for your own load file, or copy a bundled one to edit.
 
     The flags from --column on say how the load file is read, where it leaves that open.
@@ -83,7 +84,7 @@ def init(
     from mgsim.scenario.bundled import copy_example, titles
 
     keys = _keys(flags)
-    if listing:
+    if lists:
         show_json(titles()) if as_json else show_table(["name", "what it is"], titles().items(), left=2)
     elif load is not None:
         if example:
@@ -103,12 +104,15 @@ def _init_for_own_files(output: Path, load: str, keys: dict[str, Any], as_json: 
 
     weather, tariff = keys.pop("weather", None), keys.pop("tariff", None)
     with _advice_as_flags():
-        path, scenario, series, assumed = start(output, load, keys, weather, tariff)
-    axis, load_kw = scenario.site.axis, scenario.inputs["load.site.demand_kw"].values
+        path, scenario, series, others, assumed = start(output, load, keys, weather, tariff)
+    loads = [own.values for key, own in scenario.inputs.items() if key.endswith(".demand_kw")]
+    axis, load_kw = scenario.site.axis, sum(loads[1:], loads[0])
     say(
-        f"The load is {series} of {load}, from {axis.spell(0)} to {axis.spell(axis.steps)}: "
+        f"The load is {' plus '.join(series)} of {load}, from {axis.spell(0)} to {axis.spell(axis.steps)}: "
         f"{24 * load_kw.mean():,.1f} kWh a day, and {load_kw.max():,.1f} kW at its peak."
     )
+    if others:
+        say(f"It also holds {listing(others, 6)}. To take one of those instead, use --column or --where.")
     for warning in (*(f"it is assumed that {own}." for own in assumed), *scenario.warnings):
         say(f"warning: {warning}")
     made_up = "Its costs of equipment" + ("" if tariff else " and its prices")

@@ -18,13 +18,13 @@ from mgsim.fields import FileSeries, SessionsFile
 from mgsim.scenario.messages import explain
 from mgsim.scenario.resolve import Resolver, file_options
 from mgsim.scenario.schema import TimeTable
-from mgsim.scenario.site_clock import site_zone, zone_name
+from mgsim.scenario.site_clock import site_zone
 from mgsim.series import clock, resample, units
 from mgsim.series.clock import DAY_S, HOUR_S
 from mgsim.series.files import words
 from mgsim.series.files.columns import data_columns, find_column, reference
 from mgsim.series.files.options import Keys, SeveralSeries
-from mgsim.series.files.reading import read_column
+from mgsim.series.files.reader import read_column
 from mgsim.series.files.readings import Readings
 from mgsim.series.files.selection import select
 from mgsim.series.files.source import Source, open_source
@@ -38,12 +38,14 @@ QUANTITIES = {
     "demand_kw": units.DEMAND,
     "available_kw": units.POWER,
     "import_price_per_kwh": units.PRICE,
+    "export_price_per_kwh": units.PRICE,
     "irradiance_w_m2": units.IRRADIANCE,
     "wind_speed_m_s": units.SPEED,
     "air_temperature_c": units.TEMPERATURE,
     "emissions_kg_per_mwh": units.EMISSION_FACTOR,
 }
 _USUAL_YEAR = 2025
+_TRIES_FOR_A_ZONE = 3  # a series of zeros shows no repeated hour, but the next may
 
 
 @dataclass
@@ -76,16 +78,18 @@ class Proposer:
         self.sources: dict[tuple[object, ...], Source] = {}
         self.faults: list[str] = []
         """Why some columns cannot be read."""
-        self._knows_zone = False
+        self._tries_left, self._found_zone_late = _TRIES_FOR_A_ZONE, False
 
     def set_zone(self, name: str) -> None:
         self.zone = file_options(_form({"file": "", "timezone": name})).zone
-        self.zone_reason, self._knows_zone = "as given", True
+        self.zone_reason = "as given"
 
     def proposals(self) -> list[Proposal]:
         self._open(self.given)  # its faults name the file themselves
         try:
             found = list(islice(self._series(self.given, ""), MOST_SERIES + 1))
+            if self._found_zone_late:
+                found = list(islice(self._series(self.given, ""), MOST_SERIES + 1))
             if not found:
                 raise InputError(self.faults[0] if self.faults else "it has no column of numbers beside its times.")
         except InputError as error:
@@ -102,8 +106,8 @@ class Proposer:
         unit = units.named_unit(keys["unit"]) if "unit" in keys else readings.unit
         if is_power and "cumulative" not in keys and surely_counts(readings, unit):
             self._assume(proposal, "it is a meter that counts up, since its values hardly ever fall", cumulative=True)
-        if proposal.readings.seems_to_end:
-            self._assume(proposal, "each stamp ends its row, since the first is one step after midnight", stamp="end")
+        if sign := proposal.readings.sign_of_ends:
+            self._assume(proposal, f"each stamp ends its row, since {sign}", stamp="end")
         clashes = sum(len(flaws.at) for flaws in proposal.readings.flaws if not flaws.fillable)
         if 0 < clashes <= 0.01 * len(readings.profile.values):
             self._assume(proposal, f"the last value counts at the {clashes} times that have two", duplicates="last")
@@ -117,7 +121,8 @@ class Proposer:
             raise InputError(proposal.open_question)
         gaps, gaps_s = count_gaps(proposal.readings)
         if gaps and "fill" not in proposal.keys:
-            fill = {"available_kw": 0, "import_price_per_kwh": "previous"}.get(proposal.target, "linear")
+            is_idle = proposal.target == "available_kw" or self._has_rows_only_when_it_flows(proposal, gaps_s)
+            fill = 0 if is_idle else "previous" if QUANTITIES[proposal.target] == units.PRICE else "linear"
             proposal.keys["fill"] = fill
             how = {0: "with zeros", "previous": "with the last value", "linear": "by straight lines"}[fill]
             counted = f"{gaps:,} gap{'s' * (gaps > 1)}, {clock.spell_span(gaps_s)} in all,"
@@ -169,7 +174,17 @@ class Proposer:
             "duration": duration or clock.spell_duration(step_s),
             "step": clock.spell_duration(step_s),
         }
-        return time | ({"timezone": zone_name(self.zone)} if self.zone else {})
+        return time | ({"timezone": clock.spell_zone(self.zone)} if self.zone else {})
+
+    def _has_rows_only_when_it_flows(self, proposal: Proposal, gaps_s: int) -> bool:
+        """Whether the rows of the other direction lie in most of its gaps."""
+        if not words.direction(proposal.words) or "where" not in proposal.keys or proposal.keys.get("cumulative"):
+            return False
+        both = proposal.keys | {"where": dict.fromkeys(proposal.keys["where"], "*"), "duplicates": "first"}
+        try:
+            return 2 * count_gaps(self._read(both, self.zone))[1] < gaps_s
+        except InputError:
+            return False
 
     def _resolver(self, time: Keys) -> Resolver:
         try:
@@ -219,12 +234,14 @@ class Proposer:
             readings = self._read(keys, self.zone)
             for flaws in (flaws for flaws in readings.flaws if flaws.choices):
                 raise SeveralSeries(flaws.text(0), flaws.choices)
-            if not self._knows_zone and readings.profile.values.size > 1:
+            if self.zone is None and self._tries_left and readings.profile.values.size > 1:
                 options = replace(file_options(_form(keys)), cumulative=None, duplicates=None)
                 stamps = read_stamps(table, options.date_format, options.step_s)
                 found = site_zone(table, stamps, lambda zone: read_column(table, options, zone), self.near)
-                (self.zone, self.zone_reason), self._knows_zone = found, True
-                readings = self._read(keys, self.zone)
+                self.zone, self.zone_reason = found
+                self._found_zone_late = self.zone is not None and self._tries_left < _TRIES_FOR_A_ZONE
+                self._tries_left -= 1
+                readings = self._read(keys, self.zone) if self.zone else readings
         except InputError as error:
             if isinstance(error, SeveralSeries) and error.choices:
                 raise
@@ -239,7 +256,7 @@ class Proposer:
 
     def _assume_standard_time(self, proposal: Proposal) -> None:
         if self.zone and proposal.readings.skips_no_hour and "timezone" not in proposal.keys:
-            standard = zone_name(clock.standard_zone(self.zone, int(proposal.readings.profile.edges[0])))
+            standard = clock.spell_zone(clock.standard_zone(self.zone, int(proposal.readings.profile.edges[0])))
             self._assume(
                 proposal, "the file keeps standard time, since its rows make no clock change", timezone=standard
             )
@@ -247,7 +264,7 @@ class Proposer:
     def _assume_unit(self, proposal: Proposal, is_power: bool) -> None:
         readings, name = proposal.readings, f"{proposal.readings.name} {proposal.words}"
         size, counts = usual_size(readings.profile.values), bool(proposal.keys.get("cumulative"))
-        if proposal.target == "import_price_per_kwh" and is_a_high_price(readings):
+        if proposal.target and QUANTITIES[proposal.target] == units.PRICE and is_a_high_price(readings):
             proposal.open_question = (
                 f'it states no unit for a price of about {size:.4g}. Set unit to such as "EUR/MWh".'
             )
@@ -267,17 +284,32 @@ def likely_target(proposal: Proposal, is_alone: bool) -> str | None:
     """By its unit, or else by its name. A series that `is_alone` in its file needs neither to be a load."""
     readings, stated = proposal.readings, proposal.keys.get("unit")
     unit, name = units.named_unit(stated) if stated else readings.unit, f"{readings.name} {proposal.words}"
+    price = "export_price_per_kwh" if words.SOLD(name) else "import_price_per_kwh"
+    if not is_alone and _is_a_flag(proposal):
+        return None
+    if unit and unit.dimension == "price":
+        return price
     if unit and unit.dimension != "power":
         return next((key for key, own in QUANTITIES.items() if own.dimension == unit.dimension), None)
     if words.WEATHER(readings.name) or (unit is None and words.OTHER_MEASURE(readings.name)):
         return None
-    if unit is None and units.is_money(name):
-        return "import_price_per_kwh"
+    has_currency = "currency" in map(str.casefold, proposal.table.names) and not words.direction(name)
+    if unit is None and (units.is_money(name) or (has_currency and (is_alone or words.TOTAL(name)))):
+        return price
+    if (unit is None and has_currency) or (units.is_money(proposal.words) and not words.direction(name)):
+        return None
     is_named = words.POWER(name) or words.ENERGY(name) or words.OUTPUT(name)
     if not (unit or is_named) and (words.SUN_OR_WIND(name) or not (is_alone or words.direction(name))):
         return None
     way = words.direction(name) or ("fed" if words.OUTPUT(name) else "drawn")
     return "available_kw" if way == "fed" else "demand_kw"
+
+
+def _is_a_flag(proposal: Proposal) -> bool:
+    """It has one value, and nothing in its name speaks of a measure. A unit of the whole table is not meant for it."""
+    name, values = proposal.readings.name, proposal.readings.profile.values
+    is_a_measure = units.unit_in_name(name) or units.is_money(name) or words.names_a_flow(f"{name} {proposal.words}")
+    return not is_a_measure and np.nanmin(values) == np.nanmax(values)
 
 
 def known_span(readings: Readings) -> Ints:

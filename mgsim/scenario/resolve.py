@@ -28,7 +28,7 @@ from mgsim.limits import MAX_FILE_BYTES, MAX_MAGNITUDE, MAX_NESTING
 from mgsim.series import calendar, clock, resample, units
 from mgsim.series.files.converting import in_key_unit
 from mgsim.series.files.options import Options
-from mgsim.series.files.reading import read_column
+from mgsim.series.files.reader import read_column
 from mgsim.series.files.readings import Readings
 from mgsim.series.files.selection import select
 from mgsim.series.files.sessions import Sessions, read_sessions
@@ -115,9 +115,11 @@ class Resolver:
             step = int(beyond.argmax())
             bound = f"at least {low:g}" if values[step] < low else f"at most {high:g}"
             source = f"{form.file} gives" if isinstance(form, FileSeries) else "it is"
+            is_net = quantity == units.DEMAND and values.min() < 0 < values.max() and isinstance(form, FileSeries)
+            hint = " A net meter's series is no load, so name one of imports or consumption." if is_net else ""
             raise InputError(
                 f"{source} {values[step]:g} at {self.axis.spell(step)}, but it must be {bound} {quantity.unit}".rstrip()
-                + ". Check the values and their unit, or set scale."
+                + f". Check the values and their unit, or set scale.{hint}"
             )
         self.clipped |= bool(beyond.any())
         return np.clip(values, low, high)

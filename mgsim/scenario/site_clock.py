@@ -1,6 +1,5 @@
 """Finds a site's time zone from its files: by their offsets, by the clock changes that they make, or by place."""
 
-import re
 from collections.abc import Callable, Sequence
 from datetime import UTC, timezone, tzinfo
 from importlib import resources
@@ -46,8 +45,8 @@ def site_zone(
     by_place = (near[0], "the nearest to the weather file's place") if near else (None, "")
     if stamps is None or stamps.typical:
         return by_place if near or stamps is None else (stamps.zone, "as the file states")
-    if zone := _by_site_offset(table, zones):
-        return zone, "by the offset from UTC that the file gives its site"
+    if table.site_offsets_s:
+        return _by_site_offset(table.site_offsets_s, zones), "by the offset from UTC that the file gives its site"
     if stamps.offsets is not None and np.nan_to_num(stamps.offsets).any():
         return _by_offsets(stamps, zones, bool(near)), "by the offsets on its stamps"
     if stamps.zone is not None and not isinstance(stamps.zone, timezone):
@@ -60,13 +59,9 @@ def site_zone(
         changing = [zone for zone in dict.fromkeys(zones) if _distance_s(zone, at) <= 2 * HOUR_S]
         for zone in sorted(changing, key=lambda zone: (zone not in near, zone in near or _distance_s(zone, at))):
             if _faults_s(read(zone)) <= faults_s:
-                return zone, "by the clock changes that its rows make" + ", as other zones do too" * (zone not in near)
+                besides = " and the weather file's place" if zone in near else ", as other zones do too"
+                return zone, f"by the clock changes that its rows make{besides}"
     return by_place
-
-
-def zone_name(zone: tzinfo) -> str:
-    """As a scenario spells it."""
-    return str(zone).removesuffix(":00").replace("UTC+0", "UTC+").replace("UTC-0", "UTC-")
 
 
 def _degrees(text: str, width: int) -> float:
@@ -79,13 +74,8 @@ def _clock(zone: tzinfo) -> tuple[int, int]:
     return min(january, july), max(january, july)
 
 
-def _by_site_offset(table: Table, zones: Sequence[tzinfo]) -> tzinfo | None:
-    """Green Button's stamps are in UTC, but it may say what the site's clock is."""
-    offset = table.facts.get("site tzoffset", "")
-    if not re.fullmatch("[+-]?[0-9]{1,5}", offset) or abs(int(offset)) >= DAY_S:
-        return None
-    wanted = (int(offset), int(offset) + HOUR_S * (table.facts.get("site dstoffset", "0") != "0"))
-    return next((zone for zone in zones if _clock(zone) == wanted), fixed_zone(int(offset)))
+def _by_site_offset(offsets_s: tuple[int, int], zones: Sequence[tzinfo]) -> tzinfo:
+    return next((zone for zone in zones if _clock(zone) == offsets_s), fixed_zone(offsets_s[0]))
 
 
 def _by_offsets(stamps: Stamps, zones: Sequence[tzinfo], has_place: bool) -> tzinfo:

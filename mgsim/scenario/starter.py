@@ -15,7 +15,8 @@ from mgsim.errors import InputError, listing
 from mgsim.scenario.loading import Scenario, checked
 from mgsim.scenario.proposals import Proposal, Proposer, likely_target
 from mgsim.scenario.saving import path_from
-from mgsim.scenario.site_clock import zone_name, zones_near
+from mgsim.scenario.site_clock import zones_near
+from mgsim.series import clock
 from mgsim.series.files import words
 from mgsim.series.files.options import Keys, as_toml, spell_keys
 from mgsim.series.files.source import open_source
@@ -29,8 +30,10 @@ _WAYS: list[Keys] = [{}, {"repeat": True}, {"repeat": True, "fill": "linear"}]
 class Started(NamedTuple):
     path: Path
     scenario: Scenario
-    series: str
-    """The one that was taken for the load."""
+    series: list[str]
+    """Those that were taken for the load."""
+    others: list[str]
+    """Those that might have been."""
     assumed: list[str]
 
 
@@ -43,17 +46,16 @@ def start(target: Path, load: str, keys: Keys, weather: str | None, tariff: str 
     proposer = Proposer(load, {key: value for key, value in keys.items() if key != "timezone"}, near)
     if "timezone" in keys:
         proposer.set_zone(keys["timezone"])
-    chosen = _the_load(proposer)
-    time = proposer.time_covered(chosen.readings)
-    try:
-        load_kw = proposer.load(chosen, time)[0]
-    except InputError as error:
-        raise InputError(f"{load}, column {chosen.label}: {error}") from None
-    assumed = [*chosen.assumed, *_of_the_clock(proposer, bool(tariff))]
+    chosen, others = _the_load(proposer)
+    time = proposer.time_covered(*(own.readings for own in chosen))
+    load_kw = np.sum([_loaded(proposer, own, time) for own in chosen], axis=0)
+    assumed = [*dict.fromkeys(text for own in chosen for text in own.assumed), *_of_the_clock(proposer, bool(tariff))]
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         from_there = partial(path_from, path.parent.resolve())
-        site = _heading(chosen.keys | {"file": from_there(load, Path())}, time, assumed, tariff, weather)
+        site = _heading(
+            [own.keys | {"file": from_there(load, Path())} for own in chosen], time, assumed, tariff, weather
+        )
         site += _grid(load_kw, tariff and from_there(tariff, Path()))
         arrays = [_pv(load_kw, latitude_deg, from_there(weather, Path()), way) for way in _WAYS] if weather else [""]
         text, scenario = _first_that_loads([site + pv + _BATTERY for pv in arrays], path)
@@ -61,7 +63,14 @@ def start(target: Path, load: str, keys: Keys, weather: str | None, tariff: str 
             file.write(text)
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}. Name another place with -o.") from None
-    return Started(path, scenario, chosen.label, assumed)
+    return Started(path, scenario, [own.label for own in chosen], [own.label for own in others], assumed)
+
+
+def _loaded(proposer: Proposer, proposal: Proposal, time: Keys) -> Floats:
+    try:
+        return proposer.load(proposal, time)[0]
+    except InputError as error:
+        raise InputError(f"{proposal.keys['file']}, column {proposal.label}: {error}") from None
 
 
 def _first_that_loads(texts: Sequence[str], path: Path) -> tuple[str, Scenario]:
@@ -83,11 +92,14 @@ def _place(weather: str) -> tuple[float, list[tzinfo]]:
     return table.place[0], zones_near(table.place, table.stamps.zone)
 
 
-def _the_load(proposer: Proposer) -> Proposal:
-    """Consumption rather than what is drawn from the grid, and that rather than a series with no telling name."""
+def _the_load(proposer: Proposer) -> tuple[list[Proposal], list[Proposal]]:
+    """The series that add up to the load, and the others that might have been it.
+
+    Consumption comes before what is drawn from the grid, and that before a series with no telling name.
+    """
 
     def rank(proposal: Proposal) -> tuple[bool, ...]:
-        name = f"{proposal.readings.name} {proposal.words}"
+        name = _name(proposal)
         return (
             bool(np.nanmax(proposal.readings.profile.values) > 0),
             not words.PART(name),
@@ -100,14 +112,30 @@ def _the_load(proposer: Proposer) -> Proposal:
     loads = [own for own, target in zip(found, targets) if target == "demand_kw"]
     if len(found) == 1 and ("column" in proposer.given or targets == ["available_kw"]):
         loads = found
+        found[0].assumed += ["it is the load, though its name speaks of generation"] * (targets == ["available_kw"])
+    if not loads and None not in targets and "available_kw" not in targets:
+        raise InputError(f"{file}: it holds {listing(own.label for own in found)}, but no load. Name a meter's export.")
     best = [own for own in loads if rank(own) == max(map(rank, loads))]
     for own in best:
         proposer.settle(own, "demand_kw")
-    if not best or not _agree(proposer, best):
-        picks = ({key: own.keys[key] for key in _KEYS_THAT_PICK if key in own.keys} for own in best or found)
-        choices = listing((f"[{spell_keys(own)}]" for own in picks), 12)
-        raise InputError(f"{file}: it is not clear which of its series is the load. Set one of: {choices}.")
-    return best[0]
+    if not _are_registers(best):
+        if not best or not _agree(proposer, best):
+            picks = ({key: own.keys[key] for key in _KEYS_THAT_PICK if key in own.keys} for own in best or found)
+            choices = listing((f"[{spell_keys(own)}]" for own in picks), 12)
+            raise InputError(f"{file}: it is not clear which of its series is the load. Set one of: {choices}.")
+        best = best[:1]
+    return best, [own for own in loads if not any(own is chosen for chosen in best)]
+
+
+def _name(proposal: Proposal) -> str:
+    return f"{proposal.readings.name} {proposal.words}"
+
+
+def _are_registers(proposals: Sequence[Proposal]) -> bool:
+    """Such as "Import T1" and "Import T2", which differ in nothing else."""
+    names = {_name(own) for own in proposals}
+    is_named_so = len(names) == len(proposals) > 1 and all(map(words.REGISTER, names))
+    return is_named_so and len(set(map(words.REGISTER.without, names))) == 1
 
 
 def _agree(proposer: Proposer, proposals: Sequence[Proposal]) -> bool:
@@ -125,7 +153,7 @@ def _agree(proposer: Proposer, proposals: Sequence[Proposal]) -> bool:
 def _of_the_clock(proposer: Proposer, has_tariff: bool) -> Iterator[str]:
     zone = proposer.zone
     if zone and proposer.zone_reason not in ("as given", "as the file states"):
-        yield f"the site keeps the clock of {zone_name(zone)}, {proposer.zone_reason}"
+        yield f"the site keeps the clock of {clock.spell_zone(zone)}, {proposer.zone_reason}"
     elif zone and proposer.zone_reason != "as given" and str(zone) == "UTC":
         yield "the site keeps UTC, as its file does" + ". The hours of the tariff are wrong if it does not" * has_tariff
 
@@ -140,14 +168,18 @@ def _rounded_up(value: float) -> float:
     return float(f"{math.ceil(max(value, 0.1) / size) * size:.2g}")
 
 
-def _heading(series: Keys, time: Keys, assumed: Sequence[str], tariff: str | None, weather: str | None) -> str:
+def _heading(
+    series: Sequence[Keys], time: Keys, assumed: Sequence[str], tariff: str | None, weather: str | None
+) -> str:
     checks = "".join(f"{_comment(f'Check: {own}.')}\n" for own in assumed)
     zone = "" if "timezone" in time else '# timezone = "Europe/Berlin"  # Without one, each clock counts as written.\n'
     entries = "".join(f"{key} = {as_toml(value)}\n" for key, value in time.items())
+    names = ["site", *(f"site_{number}" for number in range(2, len(series) + 1))]
+    loads = "".join(f"\n[load.{name}]\ndemand_kw = {as_toml(keys)}\n" for name, keys in zip(names, series))
     currency = 'currency = "USD"\n' if tariff else ""
     return f"""\
 # A first scenario for your own files. Paths are from this file's folder. `mgsim check` shows what is read.
-{checks}name = {as_toml(Path(series["file"]).name.partition(".")[0] or "Site")}
+{checks}name = {as_toml(Path(series[0]["file"]).name.partition(".")[0] or "Site")}
 {currency}
 [time]  # All that the load file covers.
 {entries}{zone}
@@ -158,10 +190,7 @@ strategy = "battery_first"  # A simple rule. "stochastic" plans ahead, on foreca
 years = 20
 discount_rate = 0.06
 baseline_without = {as_toml(["roof"] * bool(weather) + ["store"])}  # Savings count against this site.
-
-[load.site]
-demand_kw = {as_toml(series)}
-"""
+{loads}"""
 
 
 def _grid(load_kw: Floats, tariff: str | None) -> str:

@@ -7,7 +7,6 @@ import numpy as np
 
 from mgsim.errors import InputError, listing
 from mgsim.scenario.proposals import MOST_SERIES, QUANTITIES, Proposal, Proposer, count_gaps, known_span, likely_target
-from mgsim.scenario.site_clock import zone_name
 from mgsim.series import clock, resample, units
 from mgsim.series.files.options import Keys, as_toml
 from mgsim.series.files.readings import Readings
@@ -40,7 +39,7 @@ def survey(file: str, keys: Keys) -> dict[str, Any]:
         "end": end,
         "step": "uneven" if first.readings.is_uneven else clock.spell_duration(first.readings.row_s),
         "stamps": first.readings.stamps_in_words,
-        "zone": f"{zone_name(proposer.zone)}, {proposer.zone_reason}"
+        "zone": f"{clock.spell_zone(proposer.zone)}, {proposer.zone_reason}"
         if proposer.zone
         else "none stated, so the scenario's",
         "columns": columns,

@@ -94,6 +94,11 @@ def offset_s(zone: tzinfo | None, instant: int) -> int:
     return int((moment.utcoffset() or timedelta()).total_seconds())
 
 
+def spell_zone(zone: tzinfo) -> str:
+    """As a scenario does."""
+    return str(zone).removesuffix(":00").replace("UTC+0", "UTC+").replace("UTC-0", "UTC-")
+
+
 def standard_zone(zone: tzinfo, instant: int) -> tzinfo:
     """The zone's clock without summer time."""
     return fixed_zone(min(offset_s(zone, instant + days * DAY_S) for days in (0, 91, 182, 273)))

@@ -8,10 +8,20 @@ import pandas as pd
 from mgsim.arrays import Floats, Ints
 from mgsim.errors import InputError
 from mgsim.series import resample
-from mgsim.series.clock import DAY_S, HOUR_S, TimeAxis, spell_duration, spell_time, standard_zone
+from mgsim.series.clock import (
+    DAY_S,
+    HOUR_S,
+    TimeAxis,
+    clock_changes,
+    fixed_zone,
+    spell_duration,
+    spell_time,
+    spell_zone,
+    standard_zone,
+)
 from mgsim.series.files.dated import since_new_year
 from mgsim.series.files.options import Options
-from mgsim.series.files.reading import read_column
+from mgsim.series.files.reader import read_column
 from mgsim.series.files.readings import Flaws, Readings
 from mgsim.series.files.table import Column, Stamps, Table
 from mgsim.series.resample import Fill, Profile
@@ -107,7 +117,8 @@ def _as_year(wall: Profile) -> Profile:
 def _explain_gap(readings: Readings, on_run: Profile, within: Profile, axis: TimeAxis) -> str:
     if on_run.edges[0] > axis.start or on_run.edges[-1] < axis.end:
         since, until = (spell_time(instant, axis.zone) for instant in on_run.edges[[0, -1]])
-        late = readings.anchor != "undated" and on_run.edges[0] - axis.start == readings.row_s
+        late_s = on_run.edges[0] - axis.start
+        late = readings.anchor != "undated" and (late_s == readings.row_s or (readings.sign_of_ends and late_s > 0))
         return (
             f"it covers {since} to {until}, but the run lasts from {axis.spell(0)} to {axis.spell(axis.steps)}. "
             + ('If its stamps mark the end of each interval, set stamp = "end". Otherwise change' if late else "Change")
@@ -120,12 +131,17 @@ def _explain_gap(readings: Readings, on_run: Profile, within: Profile, axis: Tim
     cause = _cause(readings, start)
     others = int((np.diff(gaps.astype(int), prepend=0) == 1).sum()) - 1
     changed = end - start == HOUR_S and start % DAY_S <= 3 * HOUR_S and axis.zone is None
-    if readings.seems_to_end and end - start == readings.row_s and start == axis.start:
+    if readings.sign_of_ends and end - start == readings.row_s and start == axis.start:
         return 'it has no value for the start of the run. If its stamps end their intervals, set stamp = "end".'
+    remedy = "If the clocks went forward then, set time.timezone. Otherwise mend" if changed else "Mend"
+    for change in clock_changes(readings.zone, start - HOUR_S, end):
+        if change.before_s - change.after_s == end - start:
+            standard = spell_zone(fixed_zone(change.after_s))
+            remedy = f'If the file keeps no summer time, set timezone = "{standard}" in this series. Otherwise mend'
     return (
         f"it has a gap from {spell_time(start, axis.zone)} to {spell_time(end, axis.zone)}{cause}"
         + (f", and {others} more within the run. " if others else ". ")
-        + ("If the clocks went forward then, set time.timezone. Otherwise mend" if changed else "Mend")
+        + remedy
         + ' the data, or set fill to "linear", "previous" or a number, such as 0 if it has no rows when nothing flows.'
     )
 

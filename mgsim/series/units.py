@@ -81,7 +81,7 @@ _ALIASES = {
 _MONEY = r"eur|usd|gbp|chf|nok|sek|dkk|aud|cad|nzd|jpy|cny|inr|pln|czk|zar|brl|ct|cents?"
 _CENTS = re.compile(
     r"(?:euro?|us|usd|aud?|cad|nzd?|chf|nok|sek|dkk|[€$])?[ -]?"
-    r"(?:c|cts?|cents?|c[eé]nt[ie]\w+|¢|p|pence|[øöo]re|oere|rp|rappen|snt|senti?t?i?|gr|paise|gbx)"
+    r"(?:c|cts?|cents?|c[eé]nt[aie]\w+|¢|p|pence|[øöo]re|oere|rp|rappen|snt|senti?t?i?|gr|paise|gbx)"
     r"\.?[ -]?(?:euro?|usd|[€$])?",
     re.IGNORECASE,
 )
@@ -97,11 +97,11 @@ _SPELLED_OUT = re.compile(
 )
 _SYMBOL = re.compile(
     r"(?P<per>(?:/|\bper|\bpro|\bje|\bpar)[\s(]*)?(?<![^\W_])(?<![\d.,] )"
-    r"(?P<prefix>[kMG]?)W(?:atts)?(?P<hours>[·. -]?h(?:ours?|rs?|s)?)?(?![^\W\d_])"
+    r"(?P<prefix>[kMG]?)W(?:atts)?(?P<hours>[·*. -]?h(?:ours?|rs?|s)?)?(?![^\W\d_])"
     r"(?!\s?/\s?(?:m[²2^]|h\b|kW|da?y?\b|year|a\b))",
     re.IGNORECASE,
 )
-_WATTS_THEN_HOURS = re.compile(r"(?:watts?|(?<![a-z])[kMG]W)[ _](?:h|hrs?|hours?|stunden?|heures?|horas?|uur)\b", re.I)
+_WATTS_THEN_HOURS = re.compile(r"(?:watts?|(?<![a-z])[kMG]W)[ _*](?:h|hrs?|hours?|stunden?|heures?|horas?|uur)\b", re.I)
 _LONE_WATT = re.compile(r"[\[(]W[\])]|\b(?:in|en|em|i) W\b|^\s*W\s*$")
 
 
@@ -119,7 +119,7 @@ def parse_unit(text: str) -> Unit | None:
     folded = re.sub(r"(?<=wh)/\d+min$", "", _ALIASES.get(folded, folded))
     if folded in _BY_SPELLING:
         return _BY_SPELLING[folded]
-    price = re.fullmatch(r"([^/\d]{0,12})/([km])wh", folded)
+    price = re.fullmatch(r"([^/\d]{0,12})/([km])wh(?:el?)?", folded)
     if price is None or price[1] in _BY_SPELLING:
         return None
     is_in_cents = bool(_CENTS.fullmatch(price[1])) or "GBp" in text

@@ -80,7 +80,7 @@ def joined_cells(parts: Sequence[Cells]) -> Cells:
 def text(cell: object) -> str:
     if isinstance(cell, bytes):
         return cell.decode(errors="replace")
-    if isinstance(cell, float | int):
+    if isinstance(cell, float):
         return "" if cell != cell else repr(float(cell)).removesuffix(".0")
     return str(cell)
 

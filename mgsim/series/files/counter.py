@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from mgsim.arrays import Bools, Floats
+from mgsim.arrays import Bools, Floats, Ints
 
 _NEAR_ZERO = 0.1
+_LEAP = 1000  # times the usual high rate
 _LOOK = 5000  # readings searched on each side of a fall
 
 
@@ -40,3 +41,13 @@ def amounts(counts: Floats) -> Floats:
     """What was counted between true readings. After a reset the counter starts from zero."""
     rises = np.diff(counts)
     return np.where(rises < 0, counts[1:], rises)
+
+
+def leaps(counted: Floats, lengths_s: Ints) -> Ints:
+    """The amounts that are no consumption: each is far quicker than the rest, and more than all of them together."""
+    moving = np.flatnonzero(counted > 0)
+    if len(moving) < 20:
+        return moving[:0]
+    rates = counted[moving] / lengths_s[moving]
+    is_quick = rates > _LEAP * np.quantile(rates, 0.9, method="lower")
+    return moving[np.flatnonzero(is_quick & (counted[moving] > counted[moving[~is_quick]].sum()))]

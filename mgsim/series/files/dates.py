@@ -37,6 +37,7 @@ ABBREVIATIONS_H = {
     **{"pdt": -7, "akst": -9, "akdt": -8, "hst": -10, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "jst": 9},
 }
 _FEW_DAYS = 5
+_WESTERN_MARKS = str.maketrans("\xa0\u202f～〜", "  ~~")
 _MONTHS = [  # beginnings in English, German, French, Spanish, Italian, Portuguese and Dutch
     *("jan|ene|gen", "feb|fev", "mar|mrz|maer|mrt", "apr|avr|abr", "may|mai|mag|mei", "jun|juin|giu"),
     *("jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott|out", "nov", "dec|dez|dic"),
@@ -204,9 +205,17 @@ def is_a_day_without_year(text: str) -> bool:
 @lru_cache(maxsize=1 << 16)
 def _first_end(cell: str) -> str:
     """Of an interval, its start."""
-    cell = cell.replace("\xa0", " ").replace("\u202f", " ").strip().lstrip("'=").strip('"')
+    cell = (cell if cell.isascii() else _in_western_form(cell)).strip().lstrip("'=").strip('"').removesuffix(" DST")
     parts = [part.strip() for part in _INTERVAL.split(cell, maxsplit=1)]
     return parts[0] if len(parts) == 1 or ":" in parts[0] or ":" not in parts[1] else " ".join(parts)
+
+
+def _in_western_form(cell: str) -> str:
+    """The digits keep their order."""
+    cell = re.sub(
+        r"(?:(上午|午前|오전)|下午|午後|오후)\s*([\d:]+)", lambda own: f"{own[2]} {'AM' if own[1] else 'PM'}", cell
+    )
+    return re.sub(r"(\d)[時时](\d\d)分", r"\1:\2", cell).translate(_WESTERN_MARKS)
 
 
 def _split(cell: str) -> tuple[str, str]:

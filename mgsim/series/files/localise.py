@@ -6,6 +6,7 @@ import numpy as np
 
 from mgsim.arrays import Bools, Floats, Ints
 from mgsim.series.clock import DAY_S, HOUR_S, Change, clock_changes, offset_s
+from mgsim.series.files.table import Stamps
 
 Doubts = list[tuple[Change, Ints]]
 
@@ -35,23 +36,33 @@ def localise(wall: Ints, values: Floats, row_s: int, zone: tzinfo) -> tuple[Ints
     return instants, doubts
 
 
-def past_skipped_hours(wall: Floats, on_short_days: Bools, zone: tzinfo | None) -> Floats:
-    """Moves numbered periods from 02:00 on by an hour, on those short days on which the clocks go forward.
+def periods_by_the_clock(stamps: Stamps, values: Floats, zone: tzinfo | None) -> Floats:
+    """The wall times of numbered periods. NaN for zeros that only pad each day to the length of the longest.
 
-    With no zone, those are the Sundays of spring.
+    Markets count on through a clock change, so its day has an hour of periods more or less. The change is put at 02:00.
+    Where it truly is an hour beside that, the rows around it still follow one another.
     """
-    rows = np.flatnonzero(on_short_days & (wall % DAY_S >= 2 * HOUR_S))
-    if len(rows) == 0:
-        return wall
-    days = wall[rows].astype(np.int64) // DAY_S
-    if zone:
-        changes = clock_changes(zone, (int(days.min()) - 1) * DAY_S, (int(days.max()) + 2) * DAY_S)
-        skips = np.isin(days, [(own.instant + own.after_s) // DAY_S for own in changes if own.after_s > own.before_s])
-    else:
-        skips = ((days + 3) % 7 == 6) & in_months_of_clock_changes(days * DAY_S)
-    moved = wall.copy()
-    moved[rows[skips]] += HOUR_S
-    return moved
+    assert stamps.midnights is not None and stamps.lengths is not None
+    since_s = stamps.wall - stamps.midnights
+    days, day_of = np.unique(np.nan_to_num(stamps.midnights).astype(np.int64), return_inverse=True)
+
+    def latest(of_rows: Floats) -> Floats:
+        found = np.zeros(len(days))
+        np.fmax.at(found, day_of, of_rows)
+        return found
+
+    shift_s = np.zeros(len(days))
+    for change in clock_changes(zone, int(days[0]) - DAY_S, int(days[-1]) + 2 * DAY_S) if zone else ():
+        shift_s[days == (change.instant + change.after_s) // DAY_S * DAY_S] = change.after_s - change.before_s
+    is_padded = np.median(latest(since_s)) >= DAY_S
+    is_padding = is_padded & (since_s >= DAY_S - shift_s[day_of]) & (np.nan_to_num(values) == 0)
+    day_s = latest(np.where(is_padding, 0, since_s + stamps.lengths))
+    # A day may also just lack its last rows. With no zone to tell, only a Sunday of spring is taken to be short.
+    may_skip = shift_s > 0 if zone else ((days // DAY_S + 3) % 7 == 6) & in_months_of_clock_changes(days)
+    is_later = (may_skip & (day_s == DAY_S - HOUR_S))[day_of] & (since_s >= 2 * HOUR_S)
+    is_earlier = (day_s > DAY_S)[day_of] & (since_s >= 3 * HOUR_S)
+    is_padding &= not is_padding[~np.isnan(stamps.wall)].all()
+    return np.where(is_padding, np.nan, stamps.wall + HOUR_S * is_later - HOUR_S * is_earlier)
 
 
 def in_months_of_clock_changes(wall: Ints) -> Bools:

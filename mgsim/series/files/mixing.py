@@ -44,10 +44,10 @@ def merged(table: Table, rows: Rows, taken: Sequence[int], options: Options, rea
     clashes = np.fmax.reduceat(rows.values, firsts) > np.fmin.reduceat(rows.values, firsts)
     clashing = rows.take(np.flatnonzero(np.repeat(clashes, counts) & ~np.isnan(rows.values)))
     is_an_hour = len(clashing.at) > 0 and _is_a_repeated_hour(one.at[clashes])
-    lacks_hours = readings.row_s >= DAY_S - HOUR_S and np.median(counts) >= 12
+    lacks_hours = np.diff(one.at).min(initial=DAY_S) >= DAY_S - HOUR_S and np.median(counts) >= 12
     if lacks_hours:  # whatever tells such rows apart is more likely their time of day
         others = [column for column in others if words.SERIES(table.names[column]) or np.median(counts) % 24]
-    doubt = None if is_an_hour or not clashes.any() else _told_apart(table, rows, clashing, others, options)
+    doubt = None if is_an_hour or not clashes.any() else _series_among(table, rows, clashing, others, options)
     if doubt and options.cumulative:
         raise doubt
     if doubt:
@@ -59,7 +59,8 @@ def merged(table: Table, rows: Rows, taken: Sequence[int], options: Options, rea
     if options.cumulative and (is_an_hour or clashes.mean() < 0.05):  # readings within one second
         return one._replace(values=np.array(pd.Series(rows.values).groupby(rows.at).last(), dtype=np.float64))
     if clashes.any():
-        flaws = _duplicates(table, rows, firsts[clashes], is_an_hour, lacks_hours)
+        remedy = _remedy(one.at, int(np.median(counts)), is_an_hour, lacks_hours)
+        flaws = _duplicates(table, rows, firsts[clashes], remedy)
         if options.cumulative:
             raise SeveralSeries(f"{flaws.text(0)}.")
         readings.flaws.append(flaws)
@@ -73,18 +74,29 @@ def _is_a_repeated_hour(times: Ints) -> bool:
     return bool(is_night.all()) and all(np.ptp(night) <= HOUR_S for night in nights)
 
 
-def _duplicates(table: Table, rows: Rows, firsts: Ints, is_an_hour: bool, lacks_hours: bool) -> Flaws:
+def _remedy(times: Ints, rows_each: int, is_an_hour: bool, lacks_hours: bool) -> str:
+    """`duplicates` is advised only where it is likely to give the right numbers."""
     if is_an_hour:
-        remedy = "The clocks seem to go back then. Set time.timezone, and the series' timezone if it differs"
-        remedy += ". If they do not, set duplicates"
-    elif lacks_hours:
-        remedy = (
-            "Each date has many rows, but no column was found that tells their time of day. If each day's rows are "
+        return (
+            "The clocks seem to go back then. Set time.timezone, and the series' timezone if it differs. "
+            "If they do not, set duplicates"
+        )
+    if lacks_hours:
+        return (
+            "Each date has many rows, but no column was found that tells their time of day. If each day is whole and "
             'in order, set step, such as step = "1h". Otherwise add a column with times like 13:30'
         )
-    else:
-        remedy = 'If the second corrects the first, set duplicates = "last". It also takes "first", "mean" and "sum"'
+    if rows_each < 2:
+        return 'If the second corrects the first, set duplicates = "last". It also takes "first", "mean" and "sum"'
+    if len(times) >= 12 and (times % DAY_S < 13 * HOUR_S).all():
+        return "Its times of day stop before 13:00, and nothing tells AM from PM. Export it with a 24-hour clock"
+    return (
+        f"Most times have {rows_each} rows, and no column was found that tells them apart. If they are of several "
+        'series, add one for where. If they divide an interval, set duplicates = "sum" for an energy, or else "mean"'
+    )
 
+
+def _duplicates(table: Table, rows: Rows, firsts: Ints, remedy: str) -> Flaws:
     def text(index: int) -> str:
         one = firsts[index]
         other = one + int(np.argmax(rows.values[one:] != rows.values[one]))
@@ -102,7 +114,7 @@ def _labels(table: Table, column: int, rows: Ints) -> tuple[Ints, list[str]]:
     return distinct(table.columns[column].read(rows))
 
 
-def _told_apart(
+def _series_among(
     table: Table, rows: Rows, clashing: Rows, others: Sequence[int], options: Options
 ) -> SeveralSeries | None:
     probe = clashing.take(slice(_PROBED_CLASHES))
@@ -189,7 +201,12 @@ def _refuse_interleaved(table: Table, rows: Rows, others: Sequence[int], options
     is_alone = not any(table.kinds[column] == "number" and _may_be_a_flow(table.names[column]) for column in others)
     for column in (column for column in others if column not in settled):
         name, kind = table.names[column], table.kinds[column]
-        may_turn = kind == "text" and is_alone and any(map(words.direction, set(table.columns[column].sample)))
+        may_turn = (
+            kind == "text"
+            and is_alone
+            and not words.STATE(name)
+            and any(map(words.direction, set(table.columns[column].sample)))
+        )
         is_a_label = words.SERIES(name) and (kind == "text" or (kind == "number" and is_an_id(table.columns[column])))
         if not (may_turn or is_a_label):
             continue
@@ -202,7 +219,8 @@ def _refuse_interleaved(table: Table, rows: Rows, others: Sequence[int], options
         is_crowded = (turns & (steps > 0) & (2 * steps < row_s)).sum() > 1 or (turns & (steps > 0)).mean() > 0.4
         has_both_ways = may_turn and {"drawn", "fed"} <= set(map(words.direction, labels)) and known.values.min() >= 0
         if name == "entity_id" or has_both_ways or (is_a_label and turns.sum() > len(labels) and is_crowded):
-            raise _several_labels(table, rows, [column])
+            doubt, whole = _several_labels(table, rows, [column]), {"where": {str(reference(table, column)): "*"}}
+            raise SeveralSeries(f"{doubt} If they are one series after all, set {spell_keys(whole)}.", doubt.choices)
     parts = [] if table.part_of is None else np.flatnonzero(np.bincount(table.part_of)).tolist()
     if {"drawn", "fed"} <= {words.direction(table.parts[part].heading) for part in parts}:
         raise several_tables([chain[0] for chain in chains(table, options)], options)

@@ -27,6 +27,7 @@ _PARTS = {
 _PER_DAY = (24, 48, 96, 144, 288, 480, 720, 1440)
 _NUMBERED = re.compile(r"(?:[^\W\d]{1,8}[ _.-]?)?([0-9]{1,4}) ?[^\W\d]{0,3}\*?")
 _RANGE = re.compile(r"([0-9]{1,2}) ?h? ?[-–] ?[0-9]{1,2} ?h?")
+_HOUR_AND_QUARTER = re.compile("H([0-9]{1,2})Q([1-4])")
 _PERIOD = words.Words("period interval slot hour quarter stunde uhrzeit zeit time", "sp tp hh he hr ptu isp")
 
 
@@ -45,7 +46,8 @@ def part_named(name: str) -> str | None:
 
 def named_parts(table: Table) -> dict[str, int]:
     found: dict[str, int] = {}
-    for index, column in enumerate(table.columns):
+    least = {f"min{name[3:]}" for name in map(str.casefold, table.names) if name.startswith("max")}
+    for index, column in ((index, own) for index, own in enumerate(table.columns) if own.name.casefold() not in least):
         if (part := part_named(column.name)) and (column.kind == "number" or (part, column.kind) == ("month", "text")):
             found.setdefault(part, index)
     return found
@@ -82,8 +84,10 @@ def in_order_of_rows(stamps: Stamps, step_s: int) -> Stamps | None:
     dated = np.flatnonzero(~np.isnan(stamps.wall))
     firsts = np.flatnonzero(np.diff(stamps.wall[dated], prepend=np.nan) != 0)
     counts, per_day = np.diff(firsts, append=len(dated)), DAY_S // step_s
-    if DAY_S % step_s or not np.isin(abs(counts - per_day), (0, per_day / 24)).all():
+    if len(dated) == 0 or DAY_S % step_s or not np.isin(abs(counts - per_day), (0, per_day / 24)).all():
         return None
+    if stamps.wall[dated[0]] > stamps.wall[dated[-1]]:
+        raise InputError("its days run backwards, so the order within each is unknown. Add a column with the times.")
     periods = np.full(len(stamps.wall), np.nan)
     periods[dated] = np.arange(len(dated)) - np.repeat(firsts, counts)
     return _by_period(periods, per_day, stamps)
@@ -143,6 +147,8 @@ def _plus_seconds(seconds: Floats, at_end: bool, days: Stamps) -> Stamps:
 
 
 def _number_in(cell: str) -> float:
+    if quarter := _HOUR_AND_QUARTER.fullmatch(cell):
+        return 4.0 * (int(quarter[1]) - 1) + int(quarter[2])
     found = _RANGE.fullmatch(cell := " ".join(cell.split())) or _NUMBERED.fullmatch(cell)
     return float(found[1]) if found else np.nan
 
@@ -172,18 +178,10 @@ def _by_hour_and_period(table: Table, hour: int, within: int, days: Stamps) -> S
 
 
 def _by_period(periods: Floats, per_day: int, days: Stamps) -> Stamps:
-    """`periods` count from 0. Markets count on through a clock change, so its day has an hour of them more or less.
-
-    The change is put at 02:00. Where it truly is an hour beside that, the rows around it still follow one another.
-    A short day may also just lack its last rows, so it is only marked until the zone is known.
-    """
-    midnights, rows = np.unique(np.nan_to_num(days.wall), return_inverse=True)
-    last = np.full(len(midnights), -1.0)
-    np.fmax.at(last, rows, periods)
-    hour, period_s = per_day / 24, DAY_S / per_day
-    is_short, is_long = (last == per_day - hour - 1)[rows], (last >= per_day)[rows]
-    wall = days.wall + (periods - hour * (is_long & (periods >= 3 * hour))) * period_s
-    return days._replace(wall=wall, are_starts=True, lengths=np.full(len(rows), period_s), on_short_days=is_short)
+    """`periods` count from 0."""
+    period_s = DAY_S / per_day
+    lengths = np.full(len(periods), period_s)
+    return days._replace(wall=days.wall + periods * period_s, are_starts=True, lengths=lengths, midnights=days.wall)
 
 
 def _by_the_clock(table: Table, columns: dict[str, int], days: Stamps) -> Stamps:

@@ -25,6 +25,8 @@ class Flaws(NamedTuple):
 
 @dataclass
 class Readings:
+    """`read_column` fills it in: first what the stamps tell, then the flaws, and last the profile."""
+
     name: str
     profile: Profile
     anchor: Literal["dated", "typical", "undated"]
@@ -38,8 +40,10 @@ class Readings:
     remarks: list[str] = field(default_factory=list)
     year_s: int = 365 * DAY_S
     """Of a typical year, which may have a 29 February."""
-    seems_to_end: bool = False
-    """Its stamps were taken to begin their intervals, but look as if they end them."""
+    sign_of_ends: str = ""
+    """Why its stamps look as if they end their intervals, where they were taken to begin them."""
+    stated_factor: str = ""
+    """What the file says of a factor beside the unit, which was not applied."""
     skips_no_hour: bool = False
     """It has values for an hour that the clocks skip."""
     is_uneven: bool = False

@@ -49,7 +49,9 @@ def _select(source: Source, options: Options) -> Table:
     groups = [table for table in groups if _is_dated(table)] or groups
     largest = max(groups, key=len)
     is_one_text = len({(table.sheet, table.file) for table in groups}) == 1
-    if len(groups) == 1 or (is_one_text and options.column and len(largest) > 0.9 * sum(map(len, groups))):
+    if len(groups) == 1 or (
+        is_one_text and (options.column or largest.separator) and len(largest) > 0.9 * sum(map(len, groups))
+    ):
         return largest
     if len(source.files) > 1 and len({_files(table) for table in groups}) > 1:
         files = listing((_files(table)[0] for table in groups), 5)

@@ -11,16 +11,16 @@ from mgsim.arrays import Bools, Floats, Ints, Texts
 from mgsim.errors import InputError
 from mgsim.limits import MAX_MAGNITUDE
 from mgsim.series.clock import DAY_S, TimeAxis
+from mgsim.series.files import words
 from mgsim.series.files.cells import as_texts
 from mgsim.series.files.columns import find_column
 from mgsim.series.files.options import Options
-from mgsim.series.files.reading import read_numbers
+from mgsim.series.files.reader import read_numbers
 from mgsim.series.files.stays import KEYS, Times, read_stays
 from mgsim.series.files.table import Table
 from mgsim.series.units import Unit, is_money
 
 _LIKE_A_TIME = re.compile(r"\d\D+\d")
-_TOTAL = re.compile(r"total|sum|gesamt|average|mean|mittel|schnitt", re.IGNORECASE)
 _LONGEST_OPEN_STAY_S = 31 * DAY_S
 
 
@@ -31,7 +31,7 @@ class Sessions(NamedTuple):
     kwh: Floats
 
 
-class Cells(NamedTuple):
+class Field(NamedTuple):
     """One of the three columns: what it is for, its name, its cells and their values, which are NaN if unread."""
 
     key: str
@@ -43,10 +43,10 @@ class Cells(NamedTuple):
         return "nothing" if str(self.texts[row]).strip() == "" else f'"{self.texts[row]}"'
 
 
-class Rows(NamedTuple):
-    arrival: Cells
-    departure: Cells
-    kwh: Cells
+class SessionRows(NamedTuple):
+    arrival: Field
+    departure: Field
+    kwh: Field
     line: Callable[[int], str]
 
     def in_run(self, axis: TimeAxis, scale: float, fill: float | None) -> Sessions:
@@ -78,7 +78,7 @@ class Rows(NamedTuple):
 
 def read_sessions(
     table: Table, wanted: Sequence[str | int], options: Options, unit: Unit | None, run_zone: tzinfo | None
-) -> Rows:
+) -> SessionRows:
     """`wanted` are the columns of the arrival, the departure and the energy."""
     columns = [_found(table, key, own) for key, own in zip((*KEYS, "kwh"), wanted)]
     if len(set(columns)) < 3:
@@ -88,8 +88,8 @@ def read_sessions(
     kwh = _energy_kwh(table, columns[2], options, unit)
     rows = np.flatnonzero(~_notes(table, arrivals, departures, kwh))
     parts = zip((*KEYS, "energy"), labels, (arrivals, departures, (energy_texts, kwh)))
-    arrival, departure, energy = (Cells(key, label, own[0][rows], own[1][rows]) for key, label, own in parts)
-    return Rows(arrival, departure, energy, lambda row: table.line(rows[row]))
+    arrival, departure, energy = (Field(key, label, own[0][rows], own[1][rows]) for key, label, own in parts)
+    return SessionRows(arrival, departure, energy, lambda row: table.line(rows[row]))
 
 
 def _others(count: int) -> str:
@@ -112,7 +112,7 @@ def _notes(table: Table, arrivals: Times, departures: Times, kwh: Floats) -> Boo
     leading = as_texts(table.columns[0].cells) if is_note.any() else arrivals.texts
     for row in np.flatnonzero(is_note):
         texts = [str(own[row]) for own in (arrivals.texts, departures.texts, leading)]
-        is_total = row > last and bool(_TOTAL.search(" ".join(texts)) or np.isclose(kwh[row], total_kwh, rtol=1e-3))
+        is_total = row > last and bool(any(map(words.TOTAL, texts)) or np.isclose(kwh[row], total_kwh, rtol=1e-3))
         is_note[row] = (is_total or np.isnan(kwh[row])) and not all(map(_LIKE_A_TIME.search, texts[:2]))
     return is_note
 

@@ -10,6 +10,7 @@ from mgsim.errors import InputError
 from mgsim.limits import MAX_FILE_BYTES
 from mgsim.series.files.documents import Document, Unpacker, find_files
 from mgsim.series.files.layouts import registry
+from mgsim.series.files.layouts.titled_day import with_its_date
 from mgsim.series.files.table import Table
 from mgsim.series.files.text import read_bytes
 
@@ -33,14 +34,14 @@ def open_source(name: str, folder: Path, sheet: str | int | None = None) -> Sour
         raw = read_bytes(path, MAX_FILE_BYTES)
         digests.append(hashlib.sha256(raw).hexdigest())
         try:
-            tables = list(_tables(list(unpacker.documents(raw)), sheet, path.name * (len(paths) > 1)))
+            tables = list(_tables(list(unpacker.documents(raw)), sheet, path.name, len(paths) == 1))
         except InputError as error:
             raise InputError(f"{path.name}: {error}") from None
         files.append([replace(table, block=number) for number, table in enumerate(tables, 1)])
     return Source(files, digests[0] if len(paths) == 1 else hashlib.sha256("".join(digests).encode()).hexdigest(), {})
 
 
-def _tables(documents: list[Document], sheet: str | int | None, file: str) -> Iterator[Table]:
+def _tables(documents: list[Document], sheet: str | int | None, file: str, is_lone: bool) -> Iterator[Table]:
     """An archive may hold a notice or a picture beside its data, but a member that is named like data must be read."""
     faults = []
     for document in documents:
@@ -52,7 +53,7 @@ def _tables(documents: list[Document], sheet: str | int | None, file: str) -> It
                 raise faults[-1] from None
             continue
         member = document.member * (len(documents) > 1)
-        for table in tables:
-            yield replace(table, file=member or file, heading=f"{member} {table.heading}".strip())
+        for table in (with_its_date(table, document.member or file) for table in tables):
+            yield replace(table, file=member or file * (not is_lone), heading=f"{member} {table.heading}".strip())
     if len(faults) == len(documents):
         raise faults[0] if faults else InputError("it is an empty archive. Fetch it again.")

@@ -19,13 +19,16 @@ from mgsim.series.files.cells import Cells, as_bytes, distinct, spread, texts
 from mgsim.series.files.dates import NO_YEAR, is_a_day_without_year, month_in, parse_stamps, wall_from_parts
 from mgsim.series.files.periods import TimeOfDay, in_order_of_rows, named_parts, part_named, time_of_day
 from mgsim.series.files.table import Column, Stamps, Table, kind_of
-from mgsim.series.files.zones import offsets_in_a_column, stated_zone
+from mgsim.series.files.zones import with_its_clock
 from mgsim.series.units import parse_unit, unit_in_name
 
 _COMPACT = r"(?:19|20)\d\d[01]\d[0-3]\d(?:\d\d){0,3}"
 _SINCE_1970 = r"(?:\d{9}|[1-3]\d{9}(?:\d{3}){0,3})(?:[.,]\d*)?"
 _SINCE_1900 = r"[2-7]\d{4}(?:[.,]\d*)?"
 _MIDNIGHT = r".*[ T](?:0?0:00(?::00)?(?:\.0+)?|12:00(?::00)? ?AM)"
+_SAYS_ENDS = re.compile(
+    r"(?i)(?:stamps?|times?)\b.{0,40}(?:\bend of (?:each|the) (?:interval|period)|(?:interval|period).ending)"
+)
 _SPREADSHEET_DAY_OF_1970 = 25_569
 _PROBED_ROWS = 100
 
@@ -50,11 +53,15 @@ class _Candidate(NamedTuple):
 
 
 def read_stamps(
-    table: Table, date_format: str | None = None, step_s: int | None = None, is_sparse: bool = False
+    table: Table,
+    date_format: str | None = None,
+    step_s: int | None = None,
+    is_sparse: bool = False,
+    prefers_ends: bool = False,
 ) -> Stamps | None:
     """None if the table has no dates. One that `is_sparse` need not have a row for each day."""
-    if (key := ("stamps", date_format, step_s, is_sparse)) not in table.found:
-        table.found[key] = table.stamps or _read(table, date_format, step_s, is_sparse)
+    if (key := ("stamps", date_format, step_s, is_sparse, prefers_ends)) not in table.found:
+        table.found[key] = table.stamps or _read(table, date_format, step_s, is_sparse, prefers_ends)
     stamps: Stamps | None = table.found[key]
     return stamps
 
@@ -73,7 +80,9 @@ def _is_named_as_a_time(column: Column) -> bool:
     return (words.TIME(name) or words.START(name)) and not (has_unit or words.names_a_flow(name))
 
 
-def _read(table: Table, date_format: str | None, step_s: int | None, is_sparse: bool) -> Stamps | None:
+def _read(
+    table: Table, date_format: str | None, step_s: int | None, is_sparse: bool, prefers_ends: bool
+) -> Stamps | None:
     all_dates = [*_spelled(table, date_format, is_sparse), *_in_parts(table), *_counted(table, date_format)]
     candidates = [own for dates in all_dates if (own := _with_time_of_day(table, dates, step_s, is_sparse))]
     if not candidates:
@@ -83,7 +92,7 @@ def _read(table: Table, date_format: str | None, step_s: int | None, is_sparse: 
                 "Add the dates, or remove that column and set step (and repeat = true for a daily profile)."
             )
         return _by_month_alone(table)
-    chosen = _best(table, candidates)
+    chosen = _best(table, candidates, prefers_ends)
     clock = [as_bytes(table.columns[column].cells) for column in chosen.clock]
     stamps = chosen.dates.read(None if not clock else clock[0] if len(clock) == 1 else clock[0] + b" " + clock[1])
     if chosen.numbered:
@@ -92,26 +101,24 @@ def _read(table: Table, date_format: str | None, step_s: int | None, is_sparse: 
         stamps = _with_midnight_last(stamps)
     elif step_s and step_s < DAY_S:
         stamps = in_order_of_rows(stamps, step_s) or stamps
-    named = chosen.columns[len(chosen.dates.columns) :][:1] or chosen.columns
-    return stamps._replace(
-        offsets=offsets_in_a_column(table) if stamps.offsets is None and not is_sparse else stamps.offsets,
-        zone=stamps.zone or stated_zone(table, chosen.columns),
-        at_end=stamps.at_end or any(words.names_an_end(table.names[column]) for column in named),
-        columns=chosen.columns,
-    )
+    names = [table.names[column] for column in chosen.columns[len(chosen.dates.columns) :][:1] or chosen.columns]
+    is_said_to_end = not any(map(words.START, names)) and any(_SAYS_ENDS.search(note[:500]) for note in table.notes)
+    at_end = stamps.at_end or is_said_to_end or any(map(words.names_an_end, names))
+    return with_its_clock(table, stamps._replace(at_end=at_end, columns=chosen.columns), reads_labels=not is_sparse)
 
 
-def _best(table: Table, candidates: list[_Candidate]) -> _Candidate:
+def _best(table: Table, candidates: list[_Candidate], prefers_ends: bool) -> _Candidate:
     """The start rather than the end, a time rather than a bare date, and UTC rather than local time."""
     if len(candidates) == 1:
         return candidates[0]
-    counts = [_told_apart(table, candidate.columns) for candidate in candidates]
+    counts = [_distinct_times(table, candidate.columns) for candidate in candidates]
 
     def rank(candidate: _Candidate) -> tuple[bool, ...]:
         names = [table.names[column] for column in candidate.columns]
         is_utc = re.search("(?i)utc|gmt", names[0])
         is_spelled = table.kinds[candidate.columns[0]] != "number"
-        return (any(map(words.names_an_end, names)), not is_spelled, not candidate.dates.has_clock, not is_utc)
+        is_an_end, is_a_start = any(map(words.names_an_end, names)), any(map(words.START, names))
+        return (is_an_end != prefers_ends, not is_spelled, not candidate.dates.has_clock, not is_utc, not is_a_start)
 
     primary = [not words.SECONDARY(table.names[candidate.columns[0]]) for candidate in candidates]
     if 2 * max((count for count, own in zip(counts, primary) if own), default=0) < max(counts):
@@ -120,7 +127,7 @@ def _best(table: Table, candidates: list[_Candidate]) -> _Candidate:
     return min((own for own, count, may in zip(candidates, counts, primary) if may and count >= 0.8 * most), key=rank)
 
 
-def _told_apart(table: Table, columns: Sequence[int]) -> int:
+def _distinct_times(table: Table, columns: Sequence[int]) -> int:
     """How many different times these columns give to the first rows and to some from all over the table."""
     rows = np.union1d(np.arange(min(len(table), _PROBED_ROWS)), spread(len(table)))
     return len(set(zip(*(texts(table.columns[column].read(rows)) for column in columns))))
@@ -130,10 +137,13 @@ def _with_time_of_day(table: Table, dates: _Dates, step_s: int | None, is_sparse
     if dates.has_clock:
         return _Candidate(dates)
     clocks = [column for column, kind in enumerate(table.kinds) if kind == "time"]
-    probed = _told_apart(table, dates.columns)
+    probed = _distinct_times(table, dates.columns)
     repeats = probed < 0.8 * min(len(table), _PROBED_ROWS) or len(table) < 3
+    primary = [column for column in clocks if not words.SECONDARY(table.names[column])]
+    if primary != clocks and not is_sparse and (primary or (repeats and time_of_day(table, dates.columns, step_s))):
+        clocks = primary
     if repeats and len(clocks) > 0 and not is_sparse:  # a duration or the time of an update does not tell rows apart
-        counts = {column: _told_apart(table, (*dates.columns, column)) for column in clocks}
+        counts = {column: _distinct_times(table, (*dates.columns, column)) for column in clocks}
         clocks = [column for column in clocks if counts[column] >= 0.8 * max(counts.values()) > 0.8 * probed] or (
             [] if time_of_day(table, dates.columns, step_s) else clocks
         )

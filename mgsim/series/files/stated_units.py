@@ -11,7 +11,7 @@ from mgsim.errors import InputError, listing
 from mgsim.series.files import words
 from mgsim.series.files.cells import distinct
 from mgsim.series.files.columns import reference
-from mgsim.series.files.numbers import Numbers
+from mgsim.series.files.numbers import Numbers, is_number
 from mgsim.series.files.options import Choice, SeveralSeries, spell_keys
 from mgsim.series.files.table import Column, Table
 from mgsim.series.units import Unit, is_money, parse_unit, unit_in_name, unit_in_words
@@ -19,6 +19,11 @@ from mgsim.series.units import Unit, is_money, parse_unit, unit_in_name, unit_in
 _UNIT_COLUMN = re.compile(r"units?|uom|unit.of.measure\w*|einheit|unit[ée]|unidade?", re.IGNORECASE)
 _OF_A_UNIT = words.Words("unit einheit eenheid enhe[dt] yksik jednot unidad", "uom")
 _MOST_LABELS = 50
+_MULTIPLIER = words.Words("multiplier wandlerfaktor ct.ratio meter.constant")
+_WITH_A_FACTOR = re.compile(
+    r"(?:[\[(](?:[x×*] ?)?(?:10+|0[.,]0*1) ?|[万千])[kM]?Wh?\b|\b[kM]?Wh? ?[x×*] ?\d+"
+    r"|(?i:watt.?(?:min|sec)\w*)|(?<=[\[(])mWh?\b"
+)
 _OF_A_FIGURE = re.compile(
     r"[Ww]h?[\])]?[\s:=,;]+-?(?!\d+\.\d+\.\d\d(?:\d\d)?\b)\d[\d.]*(?:\W*$|\s*[,;\t])|\d ?[kKM]?[Ww][Hhp]?\b"
 )
@@ -52,12 +57,21 @@ def stated_unit(table: Table, column: int, numbers: Numbers, dimension: str | No
         return found
     if nearest is not None and (found := _in_a_column(table, nearest, parse_unit)):
         return found
-    if unit := _agreed({_in_a_legend(part, own.name) for part in _distinct_parts(table)}):
-        return Stated(unit)
+    if (found := _part_by_part(table, lambda part: _in_a_legend(part, own.name))).unit:
+        return found
     for found in _further_away(table, column, dimension):
         if found.unit and (dimension is None or found.unit.dimension == dimension):
             return found._replace(is_plain=False)
     return Stated()
+
+
+def stated_factor(table: Table, column: int) -> str:
+    """Such as "1000 kWh" in a header, or a meter's multiplier. Whether that is applied already, no file tells."""
+    own = table.columns[column]
+    if found := _WITH_A_FACTOR.search(f"{own.name} ({own.unit})"):
+        return found[0].lstrip("[(")
+    facts = ((key, value) for key, value in table.facts.items() if _MULTIPLIER(key) and is_number(value))
+    return next((f"{key} {value}" for key, value in facts if not re.fullmatch(r"0*[01](?:[.,]0*)?", value)), "")
 
 
 def _only_looks_like_a_price(column: Column, unit: Unit, dimension: str | None) -> bool:
@@ -80,10 +94,10 @@ def _further_away(table: Table, column: int, dimension: str | None) -> Iterator[
     for index in _labels_of(table, column):
         if found := _in_a_column(table, index, in_words):
             yield found
-    yield Stated(_agreed({_in_the_facts(part, dimension) for part in _distinct_parts(table)}))
+    yield _part_by_part(table, lambda part: _in_the_facts(part, dimension))
     others = [other for other in table.columns if other.kind == "number" and other is not own]
     if not any(parse_unit(other.unit) or unit_in_name(other.name) for other in others):
-        yield Stated(_agreed({_in_a_title(part, dimension) for part in _distinct_parts(table)}))
+        yield _part_by_part(table, lambda part: _in_a_title(part, dimension))
 
 
 def _labels_of(table: Table, column: int) -> list[int]:
@@ -143,16 +157,21 @@ def _row_by_row(units: Sequence[Unit], rows: Sequence[Ints | slice], size: int) 
     return Stated(units[0], factors=factors)
 
 
-def _distinct_parts(table: Table) -> list[Table]:
-    return list({re.sub(r"\d", "", str((part.notes, part.facts))): part for part in table.parts or [table]}.values())
-
-
-def _agreed(units: set[Unit | None]) -> Unit | None:
-    stated = {unit._replace(name=""): unit for unit in units if unit}
-    if len(stated) > 1:
-        names = listing(sorted(unit.name for unit in stated.values()))
-        raise InputError(f"its parts are in different units: {names}. Set block, or read each as a series of its own.")
-    return next(iter(stated.values()), None)
+def _part_by_part(table: Table, find: Callable[[Table], Unit | None]) -> Stated:
+    """Of a joined table, each file or block may state its own."""
+    known: dict[str, Unit | None] = {}
+    parts: dict[Unit, list[int]] = {}
+    for index, part in enumerate(table.parts or [table]):
+        if (words_around := re.sub(r"\d", "", str((part.notes, part.facts)))) not in known:
+            known[words_around] = find(part)
+        if unit := known[words_around]:
+            parts.setdefault(unit, []).append(index)
+    if not _are_alike(list(parts)):
+        names = listing(sorted(unit.name for unit in parts))
+        raise InputError(f"its parts are in different units: {names}. Set block, or narrow the pattern.")
+    if len(parts) < 2 or table.part_of is None:
+        return Stated(next(iter(parts), None))
+    return _row_by_row(list(parts), [np.flatnonzero(np.isin(table.part_of, own)) for own in parts.values()], len(table))
 
 
 def _in_a_legend(table: Table, name: str) -> Unit | None:

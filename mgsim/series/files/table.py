@@ -10,12 +10,12 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from mgsim.arrays import Bools, Floats, Ints
+from mgsim.arrays import Floats, Ints
 from mgsim.series.files.cells import Cells, joined_cells, spread, texts
 from mgsim.series.files.dates import date_kind
 from mgsim.series.files.numbers import MISSING, is_number, may_be_a_date, small_numbers
 
-Rows: TypeAlias = Ints | slice
+Picked: TypeAlias = Ints | slice
 TIME_KINDS = ("stamp", "date", "time")
 _PLAIN_NUMBER = re.compile(r"-?[0-9]{1,30}(?:[.,][0-9]{1,30})?")
 
@@ -46,7 +46,7 @@ class Column:
     kind: str
     """That of most of its cells."""
     size: int
-    read: Callable[[Rows], Cells]
+    read: Callable[[Picked], Cells]
     """Cells are read only when they are needed, since a run uses few of a file's columns."""
     unit: str = ""
     aliases: tuple[str, ...] = ()
@@ -81,7 +81,7 @@ class Column:
         return texts(self.read(np.array([row])))[0]
 
     def take(self, rows: Ints) -> "Column":
-        def read(which: Rows) -> Cells:
+        def read(which: Picked) -> Cells:
             return self.cells[rows[which]] if len(rows) > self.size else self.read(rows[which])
 
         return replace(self, size=len(rows), read=read, whole=self.whole or self)
@@ -102,11 +102,14 @@ class Stamps(NamedTuple):
     """The format leaves no doubt that each stamp begins its interval."""
     lengths: Floats | None = None
     """The seconds that each row lasts, where the format gives them."""
-    on_short_days: Bools | None = None
-    """Numbered periods of days that lack an hour of them, as when the clocks go forward."""
+    midnights: Floats | None = None
+    """Given for numbered periods, whose `wall` counts on from these whatever the clocks do."""
+    is_by_a_label: bool = False
+    """The offsets or the zone are from a column of their own, which may rather describe the site."""
+    keeps_standard_time: bool = False
 
-    def take(self, rows: Rows) -> "Stamps":
-        return self._replace(**{name: own[rows] for name, own in self._asdict().items() if isinstance(own, np.ndarray)})
+    def take(self, rows: Picked) -> "Stamps":
+        return self._make(own[rows] if isinstance(own, np.ndarray) else own for own in self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +131,8 @@ class Table:
     """Given where the format fixes them."""
     place: tuple[float, float] | None = None
     """Latitude and longitude."""
+    site_offsets_s: tuple[int, int] | None = None
+    """From UTC in winter and in summer, where the stamps are in UTC and the file says what its site's clock is."""
     sheet: str = ""
     file: str = ""
     """The file or the member of an archive that it is from, where there are several."""
@@ -205,7 +210,7 @@ def _joined_column(tables: Sequence[Table], widest: Table, index: int) -> Column
 
     columns, edges = [own(table) for table in tables], np.cumsum([0, *map(len, tables)])
 
-    def read(rows: Rows) -> Cells:
+    def read(rows: Picked) -> Cells:
         if isinstance(rows, slice):
             return joined_cells([column.read(slice(None)) for column in columns])[rows]
         order = np.argsort(rows, kind="stable")

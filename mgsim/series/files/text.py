@@ -14,6 +14,7 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 _WESTERN = set("€°²³µ£¥§±´·–—‘’“”„…\xa0ßæÆøØåÅäÄöÖüÜéÉèÈêëàÀáâãçÇíîïìñÑóòôõúùûÂÃÊËÍÎÏÓÔÕÚÙÛœŒ")
+_POLISH = rb"[a-z]\x9c[\xe6c]|[a-z][\xb3\xb9\xbf][a-z]"  # ś, ł, ą and ż, where the usual page makes no word
 
 
 def locate(name: str, folder: Path) -> Path:
@@ -24,9 +25,11 @@ def locate(name: str, folder: Path) -> Path:
         if found is None or not found.submodule_search_locations:
             raise InputError(f"{name}: no package {package} is installed. Install it, or name a file.")
         return Path(found.submodule_search_locations[0]) / inside
-    path = folder / Path(name).expanduser()
-    from_windows = folder / name.replace("\\", "/")
-    return from_windows if not path.exists() and from_windows.exists() else path
+    try:
+        path, from_windows = folder / Path(name).expanduser(), folder / name.replace("\\", "/")
+        return from_windows if not path.exists() and from_windows.exists() else path
+    except (OSError, RuntimeError):
+        raise InputError(f"{name} cannot be looked up as a path. Check it.") from None
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -86,8 +89,14 @@ def _code_page(raw: bytes) -> str:
     # A table has too few words for statistics to tell code pages apart, so the usual one gets the first try.
     sample = b"\n".join(line for line in (raw[:50_000] + raw[-5_000:]).split(b"\n") if not line.isascii())
     foreign = {letter for letter in sample.decode("cp1252", errors="replace") if not letter.isascii()}
+    if re.search(_POLISH, sample) and not re.search(rb"[\x80-\xff]{4}|[\x81-\x8b\x8d-\x98]", sample):
+        return "cp1250"
     if foreign <= _WESTERN and not re.search(rb"[\xc0-\xff]{4}", sample):
         return "cp1252"
+    if re.search(rb"[\x81-\x98].[\x81-\x98]", sample) and not re.search(
+        "[\ufffd\uff61-\uff9f]", sample.decode("cp932", "replace")
+    ):
+        return "cp932"
     import charset_normalizer
 
     best = charset_normalizer.from_bytes(sample).best()

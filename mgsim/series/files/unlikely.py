@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from mgsim.arrays import Floats
-from mgsim.series.clock import DAY_S, HOUR_S, spell_duration, spell_span
-from mgsim.series.files import counter
+from mgsim.series.clock import DAY_S, HOUR_S, spell_span
+from mgsim.series.files import counter, words
 from mgsim.series.files.readings import Readings
 from mgsim.series.units import Unit
 
@@ -29,11 +29,13 @@ def unlikely(
     readings: Readings, dimension: str, unit: Unit | None, scale: float, cumulative: bool | None
 ) -> Iterator[str]:
     """`unit` is the one that the scenario states."""
-    if readings.seems_to_end:
+    if readings.sign_of_ends:
         yield (
-            f"its first stamp is {spell_duration(readings.row_s)} after midnight, as if each stamp ended its interval. "
+            f"{readings.sign_of_ends}, as if each stamp ended its interval. "
             'They were taken to begin them. Set stamp = "end", or stamp = "start" to confirm.'
         )
+    if readings.stated_factor and unit is None and scale == 1:
+        yield f'it says "{readings.stated_factor}", but no factor was applied. Set scale, or set unit to confirm.'
     if dimension == "power" and cumulative is None and seems_to_count(readings, unit):
         yield (
             "its values hardly ever fall, like those of a meter that counts up, but were taken as they are. "
@@ -48,29 +50,46 @@ def unlikely(
 def seems_to_count(readings: Readings, unit: Unit | None = None) -> bool:
     """Whether the values only rise, but for a few false readings or a reset to zero each day."""
     unit, values = unit or readings.unit, readings.profile.values[:_PROBED_ROWS]
-    if unit is not None and not (unit.per_row and unit.dimension == "power"):
+    if unit is not None and unit.dimension != "power":
         return False
     if 3 * (np.diff(values) < 0).sum() > len(values):  # as most series do, which spares looking at the rest
         return False
     values = readings.profile.values[~np.isnan(readings.profile.values)]
+    if _creeps(values[values != 0], readings.name, unit):
+        return True
+    return (unit is None or unit.per_row) and _climbs(values, np.ptp(readings.profile.edges) / DAY_S)
+
+
+def _creeps(counts: Floats, name: str, unit: Unit | None) -> bool:
+    """A meter that has long been running never falls, and moves by little of what it shows, or not at all."""
+    moves = np.diff(counts)
+    if len(counts) < 4 or moves.min() < 0 or counts[0] <= np.ptp(counts):
+        return False
+    if unit and not unit.per_row:  # a header may say kW for kWh
+        return len(np.unique(moves.round(6))) > 2 * _FEWEST_RISES
+    return words.COUNTER(name) or bool(unit and 0 < np.ptp(counts) < 0.1 * counts[0])
+
+
+def _climbs(values: Floats, days: float) -> bool:
     moves = np.diff(values)
     rises, falls = moves[moves > 0], np.flatnonzero(moves < 0)
     is_reset = values[falls + 1] <= 0.1 * values[falls]
-    days = np.ptp(readings.profile.edges) / DAY_S
     if len(rises) < max(_FEWEST_RISES, min(len(moves) / 20, 100)) or values.min() < 0:
         return False
     if 20 * (~is_reset).sum() > len(rises) or is_reset.sum() > days + 1 + len(rises) / 50:
         return False
-    # A load that climbs evenly through each day is made up, and no counter.
-    is_even = len(np.unique(rises.round(6))) <= 3 and 2 * len(falls) >= days - 1 > 0
-    return not is_even and bool(counter.true_readings(values[:_PROBED_ROWS]).mean() > 0.95)
+    # No measured day rises by equal steps, as a ramp that is repeated daily does.
+    is_a_ramp = len(np.unique(rises.round(6))) <= 3 and 2 * len(falls) >= days - 1 > 0
+    return not is_a_ramp and bool(counter.true_readings(values[:_PROBED_ROWS]).mean() > 0.95)
 
 
 def surely_counts(readings: Readings, unit: Unit | None) -> bool:
     """A single day that rises from near zero proves too little."""
     values = readings.profile.values[~np.isnan(readings.profile.values)]
     is_long = np.ptp(readings.profile.edges) > 1.5 * DAY_S
-    return seems_to_count(readings, unit) and bool(is_long or values.min() > np.ptp(values))
+    return seems_to_count(readings, unit) and bool(
+        is_long or values.min() > np.ptp(values) or _creeps(values[values != 0], readings.name, unit)
+    )
 
 
 def may_be_watts(readings: Readings, counts: bool) -> bool:

@@ -13,6 +13,9 @@ class Words:
     def __call__(self, text: str) -> bool:
         return bool(self.pattern.search(_plain(text)))
 
+    def without(self, text: str) -> str:
+        return self.pattern.sub("", _plain(text))
+
 
 @lru_cache(maxsize=4096)
 def _plain(text: str) -> str:
@@ -23,31 +26,47 @@ TIME = Words("time date stamp epoch unix zeit datum fecha utc millis", "ts t dt 
 _SURELY_TIME = Words("stamp epoch unix datum fecha", "time date datetime zeit utc start end at")
 _OF_A_SITE = Words("grid netz batter lifetime", "net")
 START = Words("start begin début debut inicio inizio", "from von van fra od alku")
-_END = Words("ending endtime enddate endzeit enddatum eind", "end ende bis to tot til until fin fim fine he slut")
-SECONDARY = Words(
-    "revis updat creat publi modif receiv insert issue extract download generated loaded erstellt geändert", "run bill"
+_END = Words(
+    "ending endtime enddate endzeit enddatum eind slutt slutdat loppu päätty koniec konec hasta 終了 结束",
+    "end ende bis to tot til until fin fim fine final he slut",
 )
-"""Of a date on which a row was made, and not one that it is about."""
+SECONDARY = Words(
+    "revis updat creat publi modif receiv insert issue extract download generated loaded erstellt geändert",
+    "sunrise sunset run bill peak max min",
+)
+"""Of a time at which a row was made or its peak came, and not the one that it is about."""
 
 DRAWN = Words(
     r"consum consomm usage verbrauch verbruik f[oö]rbru[kg] kulutus bezug afname soutir preliev prelev pob[oó]r prejet "
-    r"import deliver purchas bought demand odběr tarbimine a\+ \+a 1\.8\.\d 1\.29\.0",
+    r"import deliver purchas bought demand from.grid mains general.supply odběr tarbimine a\+ \+a 1\.8\.\d 1\.29\.0",
     r"load use used last gc e\d ae levering house home",
 )
 FED = Words(
     r"export einspeis inject inje[cç] immiss immess terug oddan feed surplus return receiv sold excedent vertid "
-    r"generat produ[ckz] erzeug solar yield ertrag opwek dodávka tuotanto a-(?!\w) (?<!\w)-a(?!\w) 2\.8\.\d 2\.29\.0",
-    r"pv wind gg b\d",
+    r"generat generaci to.grid produ[ckz] erzeug solar yield ertrag opwek dodávka tuotanto "
+    r"a-(?!\w) (?<!\w)-a(?!\w) 2\.8\.\d 2\.29\.0",
+    r"pv wind gen gg b\d",
 )
-OUTPUT = Words("generat produ[ckz] erzeug solar.?power yield ertrag output ^electricity$ ^p$", "pv")
+SOLD = Words("export feed.?in einspeis inject terug sell", "fit")
+OUTPUT = Words(
+    "generat produ[ckz] erzeug solar.?power yield ertrag output ^electricity$ ^p$", "pv pac e.?today e.?total"
+)
 WEATHER = Words("radia rad\\b sky speed sfc", "sun global ghi dni dhi")
 SUN_OR_WIND = Words("", "wind solar")
 WHOLE_LOAD = Words("consum consomm verbrauch verbruik demand usage", "load last house home")
-PART = Words("self eigen direct unmet served reactiv reaktiv blind forecast max min peak avg.?volt", "l1 l2 l3 q\\d")
+PART = Words(
+    r"self eigen direct unmet served reactiv reaktiv blind forecast max (?<!\d)(?<!\d.)min peak avg.?volt "
+    "heat wärme water boiler pump hvac charger controlled office kitchen light pool batter",
+    r"l1 l2 l3 q\d gas ev car",
+)
+"""Of what is not the whole of a site's load."""
+REGISTER = Words(r"1\.8\.[1-9] tari[ef]+.?\d (?:off.?)?peak shoulder", r"[te][1-4] ht nt hc hp day night dag nacht")
+"""Of one of the registers between which a meter divides what it counts."""
+STATE = Words("status quality", "mode state source")
 ENERGY = Words("energ arbeit consum usage verbrauch verbruik f[oö]rbru[kg] kulutus volume menge mængde määrä", "qty")
 POWER = Words("power leistung puissance poten[czs] vermogen effe[ck]t", "moč moc")
-COUNTER = Words("counter zähler register meter.?reading meterstand cumul total index lifetime", "reading stand")
-TOTAL = Words("^total ^sum ^gesamt ^average ^mean")
+COUNTER = Words("counter zähler register meter.?reading meterstand cumul total index lifetime", r"reading stand t\d")
+TOTAL = Words(r"total \bsum gesamt average \bmean mittel schnitt")
 SERIES = Words(
     "entity statistic sensor regist channel kanal meter device item topic field measurement series metric parameter "
     "variable phase node obis",
@@ -59,6 +78,9 @@ OTHER_MEASURE = Words(
     "quality flag duration number serial count precip",
     "id no nr soc hz",
 )
+
+
+_SAYS_NO_DRAWING = re.compile("(?i)(?:terug|re).?(?:levering|deliver)|usage")
 
 
 def names_an_end(name: str) -> bool:
@@ -73,5 +95,5 @@ def names_a_flow(name: str) -> bool:
 
 def direction(text: str) -> str:
     """ "drawn" or "fed", as seen from the site, or "" if the text says neither or both."""
-    is_drawn, is_fed = DRAWN(re.sub("(?i)(?:terug|re).?(?:levering|deliver)", "", text)), FED(text)
+    is_drawn, is_fed = DRAWN(_SAYS_NO_DRAWING.sub("", text) if FED(text) else text), FED(text)
     return "drawn" if is_drawn and not is_fed else "fed" if is_fed and not is_drawn else ""

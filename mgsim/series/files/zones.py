@@ -3,19 +3,30 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import tzinfo
+from datetime import timezone, tzinfo
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from mgsim.arrays import Floats
 from mgsim.errors import InputError
-from mgsim.series.clock import HOUR_S, fixed_zone, parse_zone
+from mgsim.series.clock import (
+    HOUR_S,
+    clock_changes,
+    fixed_zone,
+    offset_s,
+    parse_zone,
+    spell_zone,
+    standard_zone,
+    to_datetime,
+)
 from mgsim.series.files.cells import distinct
 from mgsim.series.files.dates import ABBREVIATIONS_H
-from mgsim.series.files.table import Table
+from mgsim.series.files.table import Stamps, Table
 
 NAME_OF_A_ZONE = re.compile(r"time.?zone|zeitzone|(?<![a-z])tz(?![a-z])|utc.?offset", re.IGNORECASE)
 _REGIONS = "Africa|America|Antarctica|Arctic|Asia|Atlantic|Australia|Brazil|Canada|Chile|Europe|Indian|Mexico|Pacific"
+_AMERICAN = {"Eastern": "New_York", "Central": "Chicago", "Mountain": "Denver", "Pacific": "Los_Angeles"}
+_STANDARD_TIME = re.compile(r"standard.time|winter.?(?:time|zeit)|normalzeit", re.IGNORECASE)
 _WITH_SUMMER_TIME = {
     "CET/CEST|MEZ/MESZ": "Europe/Berlin",
     "EET/EEST": "Europe/Helsinki",
@@ -26,6 +37,44 @@ _WITH_SUMMER_TIME = {
     "MST/MDT": "America/Denver",
     "PST/PDT": "America/Los_Angeles",
 }
+
+
+def with_its_clock(table: Table, stamps: Stamps, reads_labels: bool) -> Stamps:
+    """What the stamps themselves say counts first, then their header and the text above, and last a column of zones."""
+    header = " ".join(table.names[column] for column in stamps.columns)
+    stamps = stamps._replace(
+        zone=stamps.zone or stated_zone(table, stamps.columns), keeps_standard_time=bool(_STANDARD_TIME.search(header))
+    )
+    return _in_a_column(table, stamps) if reads_labels and stamps.offsets is None and stamps.zone is None else stamps
+
+
+def in_a_run(stamps: Stamps, given: tzinfo | None, run_zone: tzinfo | None) -> tuple[Stamps, list[str]]:
+    """With the zone that counts, where the series is `given` one or the run's changes what the file's means.
+
+    Also returns what the user should be told.
+    """
+    if given:
+        return stamps._replace(zone=given, offsets=None if stamps.is_by_a_label else stamps.offsets), []
+    if run_zone is None or (stamps.zone is None and stamps.offsets is None and not stamps.keeps_standard_time):
+        return stamps, []
+    first, last = int(np.nanmin(stamps.wall)), int(np.nanmax(stamps.wall))
+    standard = standard_zone(run_zone, first)
+    if stamps.offsets is not None:
+        stated_s = stamps.offsets[0] if (stamps.offsets == stamps.offsets[0]).all() else None
+    elif stamps.zone is None:
+        return stamps._replace(zone=standard), []
+    else:
+        stated_s = offset_s(stamps.zone, first) if isinstance(stamps.zone, timezone) else None
+    elsewhere_h = ABBREVIATIONS_H.get(str(to_datetime(first, run_zone).tzname()).lower(), np.nan)
+    if stated_s == elsewhere_h * HOUR_S != offset_s(run_zone, first):  # CST is also the name of China's clock
+        return stamps._replace(zone=None, offsets=None), []
+    has_summer = offset_s(run_zone, first) != offset_s(standard, first) or clock_changes(run_zone, first, last)
+    if stamps.is_by_a_label and stated_s == offset_s(standard, first) and has_summer:
+        return stamps._replace(zone=None, offsets=None), [
+            "its column of zones says standard time even in summer, but its rows were taken to keep the site's clock. "
+            f'Set timezone = "{spell_zone(standard)}" if they do not, or timezone = "{run_zone}" to confirm.'
+        ]
+    return stamps, []
 
 
 def stated_zone(table: Table, columns: Sequence[int]) -> tzinfo | None:
@@ -50,7 +99,10 @@ def _above(table: Table, name: str) -> tzinfo | None:
         rf"(?<!\w){re.escape(name or 'time')} in ",
         r"time ?_?zone\W+?|zeitzone\W+?",
         r"(?:times?|stamps?|dates?)\b.* in ",
+        r"(?:times?|stamps?|hours?)\b.{0,40} (?:are|in) [a-z ]{0,30}time \(",
     )
+    if zone := _as_windows_lists_it(notes):
+        return zone
     for lead in leads if notes else ():
         found = re.search(rf"(?:{lead})([\w/]+(?: ?[+-][\d:]+)?)", notes, re.IGNORECASE)
         if found and (zone := zone_in(found[1])):
@@ -60,16 +112,19 @@ def _above(table: Table, name: str) -> tzinfo | None:
     )
 
 
-def offsets_in_a_column(table: Table) -> Floats | None:
-    """From UTC, for each row, where a column says such as "EST" or "+01:00"."""
+def _in_a_column(table: Table, stamps: Stamps) -> Stamps:
+    """A column may say such as "EST", "+01:00" or "Europe/Berlin" for each row."""
     for column in (
         own for own in table.columns if NAME_OF_A_ZONE.search(own.name) and own.name.casefold() not in table.facts
     ):
         codes, spellings = distinct(column.cells)
         offsets = np.array([_offset_s(spelling) for spelling in spellings[:50]])
+        labels = [spelling for spelling in spellings if spelling]
+        if len(labels) == 1 and (zone := zone_in(re.sub(r"^(?=[+-]\d)", "UTC", labels[0]))):
+            return stamps._replace(zone=zone, is_by_a_label=True)
         if len(spellings) <= 50 and not np.isnan(offsets).all():
-            return np.asarray(offsets[codes])
-    return None
+            return stamps._replace(offsets=offsets[codes], is_by_a_label=True)
+    return stamps
 
 
 def _offset_s(text: str) -> float:
@@ -81,6 +136,8 @@ def _offset_s(text: str) -> float:
 
 def zone_in(text: str) -> tzinfo | None:
     text = text[:300]
+    if zone := _as_windows_lists_it(text):
+        return zone
     for pattern, name in _WITH_SUMMER_TIME.items():
         if re.search(pattern, text, re.IGNORECASE):
             return parse_zone(name)
@@ -88,8 +145,19 @@ def zone_in(text: str) -> tzinfo | None:
         if candidate[:3].upper() in ("UTC", "GMT") or re.match(_REGIONS, candidate):
             with suppress(ValueError):
                 return parse_zone(candidate)
-    words = re.findall(r"[A-Z]{3,4}(?![a-z])|(?i:utc|gmt)", text)
+    words = re.findall(r"[A-Z]{3,4}(?![a-z])|(?i:utc|gmt)|(?<=\()Z(?=\))", text)
     word = next((word.lower() for word in words if word.lower() in ABBREVIATIONS_H), None)
     if word in ("cet", "eet", "wet", "mez"):  # these name the zone as often as its winter time
         return parse_zone(next(name for pattern, name in _WITH_SUMMER_TIME.items() if word.upper() in pattern))
     return fixed_zone(ABBREVIATIONS_H[word] * HOUR_S) if word else None
+
+
+def _as_windows_lists_it(text: str) -> tzinfo | None:
+    """In "(UTC+01:00) Amsterdam, Berlin" the offset is only that of winter."""
+    listed = re.search(r"\((?:UTC|GMT)(?:[+-][\d:]+)?\) ([A-Z][A-Za-z ,]+)", text)
+    for place in listed[1].split(",")[:8] if listed else ():
+        city = _AMERICAN.get(place.strip().removesuffix(" Time"), place.strip().replace(" ", "_"))
+        for region in _REGIONS.split("|"):
+            with suppress(KeyError, ValueError, OSError):
+                return ZoneInfo(f"{region}/{city}")
+    return None

@@ -19,7 +19,7 @@ from mgsim.series.files.cells import WIDEST, WORD, Cells, Letters, batches, is_d
 from mgsim.series.files.documents import Document
 from mgsim.series.files.layouts.grid import grid_tables
 from mgsim.series.files.numbers import is_number
-from mgsim.series.files.table import Rows, Table, kind_of
+from mgsim.series.files.table import Picked, Table, kind_of
 
 _SPACES = " "
 _NEWLINE, _QUOTE, _SPACE, _TAB = b'\n" \t'
@@ -193,7 +193,7 @@ def _with_rows_checked(grid: TextGrid, table: Table) -> Table:
     return table
 
 
-def _refuse(fault: InputError, _: Rows) -> Cells:
+def _refuse(fault: InputError, _: Picked) -> Cells:
     raise fault
 
 
@@ -211,9 +211,9 @@ def _sample_lines(text: bytes) -> list[str]:
     return [own[1].decode(errors="replace") for own in found if own] or _head_lines(text)
 
 
-def _split(line: str, separator: str) -> list[str]:
+def _split(line: str, separator: str, most: int = 2) -> list[str]:
     if '"' not in line:
-        return line.split(separator, 2)
+        return line.split(separator, most)
     try:
         return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
@@ -223,9 +223,18 @@ def _split(line: str, separator: str) -> list[str]:
 def _separator(text: bytes, sample: list[str]) -> str:
     """That of the sampled lines. A single column gets one that none of its lines holds."""
     sample = [line for line in sample if re.search(r"\d", line) and not line.startswith("#")] or sample
-    for separator in "\t;|,":
-        if 2 * sum(separator in line and len(_split(line, separator)) > 1 for line in sample) > len(sample):
-            return "\t" if separator == "," and _commas_are_within_numbers(text, sample) else separator
+
+    def splits(separator: str) -> bool:
+        return 2 * sum(separator in line and len(_split(line, separator)) > 1 for line in sample) > len(sample)
+
+    def sound_cells(separator: str) -> int:
+        """A mark that stands within a cell, as in "BZN|FR" or "1,5", leaves few numbers and times."""
+        cells = (cell for line in sample[::12] for cell in _split(line, separator, _PROBED_COLUMNS))
+        return sum(kind_of(cell) not in ("text", "empty") for cell in cells)
+
+    if marks := list(filter(splits, "\t;|,")):
+        separator = max(marks, key=sound_cells) if len(marks) > 1 else marks[0]
+        return "\t" if separator == "," and _commas_are_within_numbers(text, sample) else separator
     lone = sum(kind_of(line.strip('" ')) in ("number", "empty") for line in sample)
     return "\t" if 2 * lone > len(sample) else _SPACES
 

@@ -12,13 +12,14 @@ from xml.etree.ElementTree import ParseError
 import numpy as np
 
 from mgsim.errors import InputError
-from mgsim.limits import MAX_TABLES, MAX_TREE_BYTES, MAX_TREE_NESTING
-from mgsim.series.clock import fixed_zone, spell_duration
+from mgsim.limits import MAX_TREE_BYTES, MAX_TREE_NESTING
+from mgsim.series.clock import DAY_S, HOUR_S, fixed_zone, spell_duration
 from mgsim.series.files.cells import cells_of
 from mgsim.series.files.documents import Document
 from mgsim.series.files.numbers import small_numbers
 from mgsim.series.files.table import Column, Stamps, Table
 
+_MOST_SERIES = 250
 _UNITS = {"72": "Wh", "38": "W"}
 _FLOWS = {"1": "delivered", "4": "net", "19": "received", "20": "total"}
 _OF_A_READING = ("start", "duration", "value")
@@ -43,8 +44,8 @@ def green_button(document: Document) -> list[Table] | None:
     entries = _entries(document.text)
     types, meters = ([entry for entry in entries if entry.thing == thing] for thing in _THINGS[:2])
     types = types or [_Entry()]  # some utilities state the unit in the block instead
-    if len(types) + len(meters) > MAX_TABLES // 10:
-        raise InputError(f"it has more than the limit of {MAX_TABLES // 20} series. Export fewer meters.")
+    if max(len(types), len(meters)) > _MOST_SERIES:
+        raise InputError(f"it has more than the limit of {_MOST_SERIES} series. Export fewer meters.")
     series: dict[tuple[int, str], tuple[dict[str, str], list[tuple[str | None, ...]]]] = {}
     latest: _Entry | None = None
     for before, entry in zip([_Entry(), *entries], entries):
@@ -117,6 +118,13 @@ def _stated(facts: dict[str, str], *keys: str) -> float:
     return float(small_numbers(cells_of([next((facts[key] for key in keys if key in facts), "0")]))[0])
 
 
+def _site_offsets_s(clock: dict[str, str]) -> tuple[int, int] | None:
+    winter_s = _stated(clock, "tzOffset")
+    if "tzOffset" not in clock or not abs(winter_s) < DAY_S:
+        return None
+    return int(winter_s), int(winter_s) + HOUR_S * (_stated(clock, "dstOffset") > 0)
+
+
 def _table(facts: dict[str, str], readings: list[tuple[str | None, ...]], meter: str, clock: dict[str, str]) -> Table:
     start, duration, value = (small_numbers(cells_of(texts)) for texts in zip(*readings))
     duration = np.where(duration > 0, duration, _stated(facts, "intervalLength", "secondsPerInterval"))
@@ -138,6 +146,6 @@ def _table(facts: dict[str, str], readings: list[tuple[str | None, ...]], meter:
         np.arange(1, len(start) + 1),
         line_word="reading",
         heading=" ".join(filter(None, labels.values())),
-        facts={f"site {key.lower()}": text for key, text in clock.items() if key in ("tzOffset", "dstOffset")},
+        site_offsets_s=_site_offsets_s(clock),
         stamps=Stamps(start, zone=fixed_zone(0), are_starts=True, lengths=lengths),
     )

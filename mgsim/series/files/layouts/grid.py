@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import compress, pairwise
+from itertools import compress, islice, pairwise
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -14,12 +14,13 @@ from mgsim.limits import MAX_TABLES
 from mgsim.series.files import words
 from mgsim.series.files.cells import Cells, as_bytes, spread, text
 from mgsim.series.files.layouts.header import Header, Row, find_header, is_data
-from mgsim.series.files.table import TIME_KINDS, Column, Rows, Table, kind_of
+from mgsim.series.files.table import TIME_KINDS, Column, Picked, Table, kind_of
 
 _HEAD_ROWS = 300
 _NEAR_ROWS = 12
 _SAMPLED_ROWS, _SAMPLED_CELLS = 60, 6000
 _MOST_HEADERS = 50
+_MOST_RUNS_OF_TEXT = 20_000
 _PARTS_OF_A_DATE = words.Words("", "year month day doy jahr monat tag")
 
 
@@ -50,7 +51,9 @@ class _Block(NamedTuple):
 def grid_tables(grid: Grid, form: str, sheet: str = "") -> list[Table]:
     """Several tables must each have dates. Whatever else there is counts as the text around them."""
     count = len(grid.lines)
-    blocks = list(_blocks(grid))
+    blocks = list(islice(_blocks(grid), MAX_TABLES + 1))
+    if len(blocks) > MAX_TABLES:
+        raise InputError(f"it has more than the limit of {MAX_TABLES:,} tables. Keep only those that are needed.")
     if not blocks:
         header = _header(grid, 0, count)
         blocks = [_Block(0, header, header.first_row)]
@@ -86,7 +89,7 @@ def grid_tables(grid: Grid, form: str, sheet: str = "") -> list[Table]:
     return tables
 
 
-def _read(grid: Grid, column: int, rows: Ints, which: Rows) -> Cells:
+def _read(grid: Grid, column: int, rows: Ints, which: Picked) -> Cells:
     return grid.cells(column, rows[which])
 
 
@@ -143,7 +146,7 @@ def _tops(grid: Grid) -> list[int]:
     if len(cells := grid.row(widest)) > 24 and kind_of(cells[0]) == "text" and not is_wordy[widest]:
         is_wordy[grid.rows_like(widest)] = True
     starts = np.flatnonzero(is_wordy[1:] & ~is_wordy[:-1]) + 1
-    if len(starts) > 4 * MAX_TABLES:
+    if len(starts) > _MOST_RUNS_OF_TEXT:  # so many are rows with no value, and no headers
         return [0]
     tops = [0]
     for start in starts.tolist():

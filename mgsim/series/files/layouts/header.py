@@ -51,7 +51,7 @@ def find_header(head: Iterable[Row], sample: Sequence[Row]) -> Header:
     upper = [_merged_cells(_padded(row, width)) for row in stack]
     units = units or next((row for row in upper if _is_units_row(row, kinds)), [])
     aliases = [tuple(row[column] for row in upper if row[column]) for column in range(width)]
-    names, aliases = _told_apart(_padded(names, width), upper, aliases)
+    names, aliases = _completed_names(_padded(names, width), upper, aliases)
     return Header(first, height, names, kinds, _padded(units, width), aliases)
 
 
@@ -158,7 +158,7 @@ def _merged_cells(row: list[str]) -> list[str]:
     return [spanning := cell or (spanning if column > 1 else "") for column, cell in enumerate(row)]
 
 
-def _told_apart(
+def _completed_names(
     names: list[str], upper: list[list[str]], aliases: list[tuple[str, ...]]
 ) -> tuple[list[str], list[tuple[str, ...]]]:
     """A name that is missing, or that several columns share, is completed from the rows above it."""

@@ -97,7 +97,8 @@ def _in_object(node: dict[str, Any], place: _Place) -> Iterator[Table]:
     columns = [_column(key, item) for key, item in lists.items()]
     inner = {key: item for key, item in node.items() if isinstance(item, dict | list) and key not in lists}
     units = {name: unit for key in inner if "unit" in key.lower() for name, unit in _flat(inner[key]).items()}
-    metadata = {name: value for item in inner.values() for name, value in _flat(item).items() if _is_a_fact(name)}
+    beside = (_flat(item) for item in inner.values() if "value" not in _flat(item) and not _holds_a_series(item))
+    metadata = {name: value for item in beside for name, value in item.items() if _is_a_fact(name)}
     place = place._replace(
         facts={**place.facts, **metadata, **_flat(node)},
         units={**place.units, **units},

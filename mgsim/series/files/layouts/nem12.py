@@ -34,7 +34,7 @@ def nem12(document: Document) -> list[Table] | None:
     grid = TextGrid(document.text, found[1] or found[3])
     records = grid.cells(0, np.arange(len(grid.lines)))
     heads, days = np.flatnonzero(records == b"200").tolist(), np.flatnonzero(records == b"300")
-    if not heads or not len(days) or days[0] < heads[0] or len(heads) > 100 * MAX_TABLES:
+    if not heads or not len(days) or days[0] < heads[0]:
         raise InputError("it begins like NEM12, but has no record 200 with records 300 under it. Fetch it again.")
     channels: dict[tuple[str, ...], list[Ints]] = {}
     for head, stop in pairwise([*heads, len(records)]):
@@ -42,7 +42,10 @@ def nem12(document: Document) -> list[Table] | None:
         if not re.fullmatch("[1-9][0-9]{0,3}", cells[_MINUTES]) or DAY_S % (60 * int(cells[_MINUTES])):
             raise InputError(f"line {grid.lines[head]} gives no interval in minutes, as NEM12 must. Fetch it again.")
         own = days[np.searchsorted(days, head) : np.searchsorted(days, stop)]
-        channels.setdefault(tuple(cells[at] for at in (_NMI, _CHANNEL, _UNIT, _MINUTES)), []).append(own)
+        unit = cells[_UNIT].upper().replace("K", "k").replace("H", "h")
+        channels.setdefault((cells[_NMI], cells[_CHANNEL], unit, cells[_MINUTES]), []).append(own)
+        if len(channels) > MAX_TABLES:
+            raise InputError(f"it has more than the limit of {MAX_TABLES:,} channels. Export fewer meters.")
     events = np.flatnonzero(records == b"400")
     channels_with_days = ((key, np.concatenate(own)) for key, own in channels.items() if any(map(len, own)))
     return [_channel(grid, rows, events, days, *key) for key, rows in channels_with_days]

@@ -8,14 +8,14 @@ import numpy as np
 from mgsim.arrays import Floats
 from mgsim.errors import InputError, listing
 from mgsim.series.clock import DAY_S, spell_duration
-from mgsim.series.files import counter
+from mgsim.series.files import counter, words
 from mgsim.series.files.columns import find_column, value_columns
 from mgsim.series.files.dated import are_even, dated_rows, row_lengths, usual_step
 from mgsim.series.files.numbers import Numbers, without_codes
 from mgsim.series.files.options import Options
 from mgsim.series.files.readings import Flaws, Readings, Rows
 from mgsim.series.files.stamps import read_stamps
-from mgsim.series.files.stated_units import Stated, stated_unit
+from mgsim.series.files.stated_units import Stated, stated_factor, stated_unit
 from mgsim.series.files.table import Stamps, Table
 from mgsim.series.files.undated import undated_rows
 from mgsim.series.resample import Profile
@@ -25,8 +25,11 @@ def read_column(table: Table, options: Options, run_zone: tzinfo | None) -> Read
     stamps = read_stamps(table, options.date_format, options.step_s)
     column = find_column(table, options.column, stamps.columns if stamps else ())
     values, stated = read_numbers(table, column, stamps.columns if stamps else (), options)
+    if options.cumulative and not words.START(table.names[column]):  # what a row counted is in the reading at its end
+        stamps = read_stamps(table, options.date_format, options.step_s, prefers_ends=options.stamp != "start")
     nothing = Profile(np.zeros(1, dtype=np.int64), np.zeros(0))
     readings = Readings(table.label(column), nothing, "dated", options.zone, stated.unit, 0, stated.is_plain)
+    readings.stated_factor = stated_factor(table, column)
     if stamps is None:
         rows = undated_rows(table, column, values, options, readings)
     else:
@@ -100,4 +103,14 @@ def _counted(table: Table, rows: Rows, readings: Readings) -> Profile:
     if not keep.all():
         lines = listing(dict.fromkeys(map(table.line, rows.in_table[~keep][:1000])), 5)
         readings.remarks.append(f"{(~keep).sum()} false readings of the counter were dropped, on {lines}.")
-    return Profile(rows.at[keep], counter.amounts(rows.values[keep]))
+    rows = rows.take(np.flatnonzero(keep))
+    amounts = counter.amounts(rows.values)
+    leaps = counter.leaps(amounts, np.diff(rows.at))
+
+    def text(index: int) -> str:
+        line, leap = table.line(rows.in_table[leaps[index] + 1]), np.diff(rows.values[leaps[index] :][:2])[0]
+        return f"the counter leaps by {leap:,.0f} on {line}, as when a meter is changed"
+
+    readings.flaws += [Flaws(rows.at[leaps], text, True)] if len(leaps) else []
+    amounts[leaps] = np.nan
+    return Profile(rows.at, amounts)
