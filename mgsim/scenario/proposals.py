@@ -111,8 +111,15 @@ class Proposer:
         clashes = sum(len(flaws.at) for flaws in proposal.readings.flaws if not flaws.fillable)
         if 0 < clashes <= 0.01 * len(readings.profile.values):
             self._assume(proposal, f"the last value counts at the {clashes} times that have two", duplicates="last")
-        if unit is None:
-            self._assume_unit(proposal, is_power)
+        if readings.stated_factor and not keys.keys() & {"unit", "scale"}:
+            proposal.open_question = f'it says "{readings.stated_factor}". Set scale to any factor, or set unit.'
+        elif QUANTITIES[target] == units.PRICE and "unit" not in keys and is_a_high_price(readings):
+            size, stated = usual_size(readings.profile.values), "no likely unit" if unit else "no unit"
+            proposal.open_question = (
+                f'it states {stated} for a price of about {size:.4g}. Set unit to such as "EUR/MWh".'
+            )
+        elif is_power and unit is None:
+            self._assume_unit(proposal)
 
     def load(self, proposal: Proposal, time: Keys) -> tuple[Floats, list[str]]:
         """Its values on this time axis, and the warnings that a scenario would give. Gaps are filled if need be."""
@@ -261,17 +268,13 @@ class Proposer:
                 proposal, "the file keeps standard time, since its rows make no clock change", timezone=standard
             )
 
-    def _assume_unit(self, proposal: Proposal, is_power: bool) -> None:
+    def _assume_unit(self, proposal: Proposal) -> None:
         readings, name = proposal.readings, f"{proposal.readings.name} {proposal.words}"
         size, counts = usual_size(readings.profile.values), bool(proposal.keys.get("cumulative"))
-        if proposal.target and QUANTITIES[proposal.target] == units.PRICE and is_a_high_price(readings):
-            proposal.open_question = (
-                f'it states no unit for a price of about {size:.4g}. Set unit to such as "EUR/MWh".'
-            )
-        elif is_power and may_be_watts(readings, counts):
+        if may_be_watts(readings, counts):
             choices = '"kWh" or "Wh"' if counts else '"kW", "W", "kWh" or "Wh"'
             proposal.open_question = f"it states no unit for values of about {size:.4g}. Set unit to {choices}."
-        elif is_power and (counts or readings.row_s != HOUR_S):
+        elif counts or readings.row_s != HOUR_S:
             is_energy = counts or (not words.POWER(name) and (words.ENERGY(name) or not words.WHOLE_LOAD(name)))
             is_energy &= counts or readings.row_s >= 300
             reason = "kWh" if counts else f"the kWh of each {clock.spell_span(readings.row_s)}" if is_energy else "kW"

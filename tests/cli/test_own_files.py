@@ -26,6 +26,8 @@ EXPORTS = [
     (layouts.nem12(("A", "B1", "0.5"), ("A", "E1", "{}")), series(30)),
     (layouts.green_button((19, 72, 2), (1, 72, 1), local="<tzOffset>-18000</tzOffset>"), QUARTERS),
     (layouts.day_blocks(("Received", "0.5"), ("Delivered", "{kwh}")), HOURS),
+    (text("time,Export kWh,Import kWh", "{t:%d/%m/%Y %H:%M},0,{kwh}", AUTUMN), AUTUMN),
+    (text("time,Electricity (kWh),Gas usage (kWh),To grid (kWh)", ISO + ",{kwh},9,{n}", HOURS), HOURS),
     (json.dumps({"unit": "Wh", "values": layouts.VALUES}), HOURS),
 ]
 
@@ -65,6 +67,21 @@ def test_init_sees_that_a_file_keeps_standard_time(cli):
     assert mgsim.load_scenario("site.toml").site.net_load_kw() == pytest.approx(kw_of(rows))
 
 
+def test_init_adds_the_registers_of_a_meter_and_names_what_it_left(cli):
+    lines = (f"{t},{kw * (t.hour < 7)},{kw * (t.hour >= 7)},{t.hour}" for t, _, kw in HOURS)
+    Path("meter.csv").write_text("time,Import T1 kWh,Import T2 kWh,Heat pump kWh\n" + "\n".join(lines))
+    assert "also holds Heat pump kWh" in cli("init", "--load", "meter.csv")
+    assert mgsim.load_scenario("site.toml").site.net_load_kw() == pytest.approx(kw_of(HOURS))
+
+
+def test_init_takes_no_rows_for_no_flow_where_the_other_direction_has_them(cli):
+    lines = (f"{t},{'Export' if 10 <= t.hour < 15 else 'Import'},{kw}" for t, _, kw in HOURS)
+    Path("meter.csv").write_text("time,way,kWh\n" + "\n".join(lines))
+    cli("init", "--load", "meter.csv")
+    wanted = [0 if 10 <= t.hour < 15 else kw for t, _, kw in HOURS]
+    assert mgsim.load_scenario("site.toml").site.net_load_kw() == pytest.approx(wanted)
+
+
 def test_init_fills_a_gap_and_says_so(cli):
     Path("meter.csv").write_text(text("time,kW", ISO + ",{kw}", HOURS[:5] + HOURS[6:]))
     assert "1 gap" in cli("init", "--load", "meter.csv")
@@ -78,6 +95,7 @@ def test_init_fills_a_gap_and_says_so(cli):
         (text("time,A (kW),B (kW)", ISO + ",{kw},1", HOURS), 'column = "A (kW)"', ["--column", "a"]),
         (text("time,id,kW", f"{ISO},x,{{kw}}\n{ISO},y,1", HOURS), 'id = "x"', ["--where", "id=x"]),
         (text("time,state", ISO + ",{w}", HOURS), 'Set unit to "kW", "W"', ["--unit", "W"]),
+        (text("time,Load (0.001 kW)", ISO + ",{w}", HOURS), '"0.001 kW"', ["--scale", "0.001"]),
     ],
 )
 def test_init_asks_what_it_cannot_tell_and_writes_nothing(cli, content, words, flags):
@@ -89,10 +107,13 @@ def test_init_asks_what_it_cannot_tell_and_writes_nothing(cli, content, words, f
 
 
 def test_inspect_gives_no_line_that_would_be_nonsense(cli):
-    head = "time,Meter id,Voltage,Wind,Cost,RRP,Net (kW),Price (EUR/MWh)"
-    Path("a.csv").write_text(text(head, ISO + ",123456789,23{n},{kw},{kw},9{n},-{kw},9{n}", HOURS))
+    head = "time,Meter id,Voltage,Wind,Cost,RRP,Net (kW),Price (EUR/MWh),Export (ct/kWh)"
+    Path("a.csv").write_text(text(head, ISO + ",123456789,23{n},{kw},{kw},9{n},-{kw},9{n},5", HOURS))
     found = cli("inspect", "a.csv", "--json")
-    assert found["paste"][1:] == ['import_price_per_kwh = { file = "a.csv", column = "Price (EUR/MWh)" }']
+    assert found["paste"][1:] == [
+        'import_price_per_kwh = { file = "a.csv", column = "Price (EUR/MWh)" }',
+        'export_price_per_kwh = { file = "a.csv", column = "Export (ct/kWh)" }',
+    ]
     assert "no line for RRP: it states no unit" in " ".join(found["remarks"])
 
 

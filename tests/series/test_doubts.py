@@ -34,6 +34,8 @@ def counter(rows, first=5000.0):
         ("time,value,unit", f"{ISO},{{kwh}},kWh\n{ISO},0.5,kvarh", 0),
         ("time,meter,dir,kW", f"{ISO},a,in,1\n{ISO},a,out,2\n{ISO},b,in,{{kw}}\n{ISO},b,out,2", None),
         ("time,sensor,kW", "{t:%Y-%m-%d %H}:00,house,{kw}\n{t:%Y-%m-%d %H}:30,fridge,0.1", 1),
+        ("time,sensor_id,kW", "{t:%Y-%m-%d %H}:00,7,{kw}\n{t:%Y-%m-%d %H}:30,8,0.1", 0),
+        ("time,way,kW,cost", "{t:%Y-%m-%d %H}:00,Import,{kw},0.3\n{t:%Y-%m-%d %H}:30,Export,0.1,0", 1),
     ],
 )
 def test_mixed_series_are_refused_and_one_of_the_choices_is_right(head, row, chosen):
@@ -67,6 +69,42 @@ def test_registers_that_take_turns_are_one_choice():
     assert read(content, {"where": {"Register": "Import*"}})[0] == kw_of(HOURS)
 
 
+def test_a_where_that_leaves_two_series_is_refused_likewise():
+    content = text("time,way,kW", f"{ISO},Import,{{kw}}\n{ISO},Export,0.5", HOURS)
+    assert advice(content, {"where": {"way": "*port"}})[1] == {"where": {"way": "Import"}}
+
+
+@pytest.mark.parametrize("head", ["From grid (kWh),To grid (kWh)", "Day,Night"])
+def test_no_column_of_values_is_passed_over_as_a_date(head):
+    with pytest.raises(mgsim.MgsimError, match="set column to one of"):
+        read(text(f"time,{head}", ISO + ",23456.{n},{kw}", HOURS))
+
+
+def test_a_counter_on_rows_with_two_ends_is_read_at_their_ends():
+    rows = [(t - (HOURS[0][1] - HOURS[0][0]), t, total) for t, _, total in counter(HOURS)]
+    content = text("Start,End,Reading (kWh)", ISO + ",{e:%Y-%m-%d %H:%M},{kw}", rows)
+    assert read(content, {"cumulative": True}) == (pytest.approx(kw_of(HOURS)), [])
+
+
+def test_a_counter_that_leaps_has_a_gap():
+    content = text("time,kWh", ISO + ",{kw}", [*counter(HOURS)[:20], *counter(HOURS, 45_000)[20:]])
+    with pytest.raises(
+        mgsim.MgsimError, match=r"gap from .* 19:00 to .* 20:00 .the counter leaps by 40,00\d on line 22"
+    ):
+        read(content, {"cumulative": True})
+    assert read(content, {"cumulative": True, "fill": 0})[0] == pytest.approx(
+        [*kw_of(HOURS[:19]), 0, *kw_of(HOURS[20:])]
+    )
+
+
+def test_a_file_without_the_repeated_hour_may_keep_standard_time():
+    rows, run = series(start="2025-10-25", zone="Europe/Berlin"), {"start": "2025-10-25", "zone": "Europe/Berlin"}
+    content = text("time,kW", ISO + ",{kw}", [(t.tz_convert("Etc/GMT-1"), e, kw) for t, e, kw in rows])
+    with pytest.raises(mgsim.MgsimError, match=r'keeps no summer time, set timezone = "UTC\+1"'):
+        read(content, **run)
+    assert read(content, {"timezone": "UTC+1"}, **run)[0] == kw_of(rows)
+
+
 def test_a_meter_that_writes_only_what_flowed():
     content = "time,way,kW\n" + "\n".join(
         f"{t},{'Export' if 10 <= t.hour < 15 else 'Import'},{kw}" for t, _, kw in HOURS
@@ -74,7 +112,7 @@ def test_a_meter_that_writes_only_what_flowed():
     assert advice(content)[1] == {"where": {"way": "Import"}}
     wanted = [0 if 10 <= t.hour < 15 else kw for t, _, kw in HOURS]
     assert read(content, {"where": {"way": "Import"}, "fill": 0})[0] == wanted
-    assert read(content, {"where": {"way": "*"}})[0] == kw_of(HOURS)
+    assert read(content, advice(content)[2])[0] == kw_of(HOURS)
 
 
 def test_counters_that_are_mixed_are_refused_with_or_without_a_label():
@@ -100,6 +138,11 @@ def test_labels_that_change_within_one_series_are_no_doubt(row):
         (text("time,kW", "{t:%y%j-%H},{kw}", HOURS), {}, "cannot be read as a date. Set date_format", "8,760"),
         (text("time,kW", ISO + ",{kw}", HOURS).replace("05:00,", "05:00,#DIV/0!\n,", 1), {}, 'line 7 holds "#DIV/0!"', "where"),
         (text("time,kW", ISO + ",{kw}", HOURS[:9]) + "2025-01-14 09:00,1,5\n", {}, "line 11 has more cells", "fill"),
+        (text("Date,kW", "{t:%Y-%m-%d},{kw}", HOURS[:40]), {"step": "1h"}, "If each day is whole", "duplicates"),
+        (text("Date,kW", "{t:%Y-%m-%d},{kw}", HOURS[::-1]), {"step": "1h"}, "run backwards", "duplicates"),
+        (text("time,kW", "{t:%Y-%m-%d %I:%M},{kw}", HOURS), {}, "AM from PM", "duplicates"),
+        (text("Date,Hour,kWh", "{t:%Y-%m-%d,%H},{kwh}", QUARTERS), {}, 'have 4 rows.*duplicates = "sum"', "last"),
+        (text("time,kW", ISO + ",{kw}", HOURS).replace(",4.", ",-4."), {}, "net meter", "fill"),
         ("100,NEM13,202501160300,A,B\n250,1", {}, "NEM13.*NEM12", "fill"),
         ("<html><body>Please log in</body></html>", {}, "web page", "fill"),
         ('{"error": "no key"}', {}, "no list of times", "fill"),
@@ -131,6 +174,14 @@ DAILY = [*counter(HOURS[:24], 0)[1:], *counter(HOURS[24:], 0)[1:]]
     [
         (text("time,reading (kWh)", ISO + ",{kw}", counter(HOURS)), {}, "cumulative = true", [{"cumulative": True}, {"cumulative": False}]),
         (text("time,E-Today (kWh)", ISO + ",{kw}", [(HOURS[0][0], HOURS[0][0], 0), *DAILY]), {}, "cumulative = true", [{"cumulative": True}]),
+        (text("time,Export total (kWh)", ISO + ",1234.5", HOURS), {}, "cumulative = true", [{"cumulative": True, "repeat": True}]),
+        (text("time,Total (kW)", ISO + ",{kw}", counter(HOURS)), {}, "cumulative = true", [{"cumulative": False}]),
+        (text("time,kWh", ISO + ",{kw}", [(t, e, kw * (t.hour % 12 != 5)) for t, e, kw in counter(HOURS, 500)]), {}, "cumulative = true", [{"cumulative": False}]),
+        (text("time,Load (1000 kWh)", ISO + ",{kw}", HOURS), {}, '"1000 kWh"', [{"unit": "MWh"}, {"scale": 1000}]),
+        (text("Multiplier,40\n\ntime,kWh", ISO + ",{kw}", HOURS), {}, '"multiplier 40"', [{"unit": "kWh"}, {"scale": 40}]),
+        (text("time,Price (bani/kWh)", ISO + ",9{n}", HOURS), {"is_price": True}, "high price", [{"unit": "ct/kWh"}]),
+        (text("time,kW", "{t:%Y-%m-%d %H}:59:59,{kw}", series(60, "2025-01-13", 3)), {}, 'stamp = "end"', [{"stamp": "end"}]),
+        (text("time,kW,tz", ISO + ",{kw},EST", series(60, "2025-07-13", 3)), {"start": "2025-07-14", "zone": "America/New_York"}, 'timezone = "UTC-5"', [{"timezone": "UTC-5"}]),
         (text("time,usage", ISO + ",{kwh}", QUARTERS), {}, 'unit = "kWh"', [{"unit": "kWh"}, {"unit": "kW"}, {"scale": 4}]),
         (text("time,state", ISO + ",{w}", HOURS), {}, 'unit = "W"', [{"unit": "W"}, {"scale": 0.001}]),
         (text("time,usage (MJ)", ISO + ",{kw}", HOURS), {}, '"MJ" is no known unit', [{"unit": "kW"}]),
@@ -171,6 +222,7 @@ def test_a_clean_file_gets_no_warning(content):
         ("time,Usage in kilowatt-hours", "{kwh}", 4, 1, True),
         ("time,load_kwh", "{kwh}", 4, 1, True),
         ("Values in W\ntime,Load", "{w}", 0.002, 2, True),
+        ("Values in W\ntime,Load", "{w}", 0.05, 0.05, True),
         ("time,Usage in kilowatt-hours", "{kwh}", 1.5, 1.5, False),
         ("time,Usage (kWh)", "{kwh}", 4, 4, False),
     ],

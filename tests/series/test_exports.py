@@ -70,6 +70,17 @@ def assert_reads(content, rows, keys=None, scale=1, **run):
         ("site,a,b\nmeasure,load,load\nunit,W,kW\ntime,,", ISO + ",0,{kw}", {"column": "b"}),
         ("time;kW;remark", ISO + ';{kw_};5" pipe', {}),
         ("time kW", ISO + " {kw}", {}),
+        ('"MTU","Area","Load (kW)"', '"{t:%d.%m.%Y %H:%M} - {e:%d.%m.%Y %H:%M}","BZN|FR","{kw}"', {}),
+        ("time,Load (kW*h)", ISO + ",{kwh}", {}),
+        ("time,Power from grid (W),Peak at", ISO + ",{w},{t:%H}:07", {}),
+        ("Year,Month,Day,Hour,Minute,kW,Min,Max", "{t:%Y,%m,%d,%H,%M},{kw},0,9", {"column": "kW"}),
+        ("Date,Period,kWh", "{t:%d.%m.%Y},{t:%H:%M}～{e:%H:%M},{kwh}", {}),
+        ("Stamp,kWh", "{t:%Y年%m月%d日 %H時%M分},{kwh}", {}),
+        ("Stamp,kWh", "{t:%Y年%m月%d日 %H時%M分},{kwh}", {"date_format": "%Y年%m月%d日 %H時%M分"}),
+        ("Stamp,kWh", ISO + " DST,{kwh}", {}),
+        ("Stamp,kWh", ISO + ":01,{kwh}", {}),
+        ("Sluttid,kWh", "{e:%Y-%m-%d %H:%M},{kwh}", {}),
+        ("Timestamps mark the end of each interval\ntime,kWh", "{e:%Y-%m-%d %H:%M},{kwh}", {}),
     ],
 )  # fmt: skip
 def test_quarter_hours(head, row, keys):
@@ -94,8 +105,92 @@ def test_days_on_which_the_clocks_change(start, minutes, zone, head, row):
     assert_reads(text(head, row, rows), rows, zone=zone)
 
 
+@pytest.mark.parametrize("start", ["2025-03-29", "2025-10-25"])
+def test_days_that_zeros_pad_to_fifty_periods(start):
+    rows = series(30, start, 3, "Europe/London")
+    days = (f"{line}{',0' * (50 - line.count(','))}" for line in by_day(rows, "").split())
+    head = ",".join(["Date", *(f"P{n}" for n in range(1, 51))])
+    assert_reads("\n".join([head, *days]), rows, {"unit": "kWh"}, zone="Europe/London")
+
+
+@pytest.mark.parametrize(("start", "zone"), [("2025-09-13", None), ("2025-09-14", BERLIN), ("2025-03-23", BERLIN)])
+def test_a_day_that_lacks_its_last_hour_has_no_clock_change(start, zone):
+    rows = series(start=start)
+    content = "".join(
+        text(head, "{t:%Y-%m-%d},{n},{kw}", own) for head, own in (("Date,Hour,kW", rows[:23]), ("", rows[24:]))
+    )
+    assert read(content, {"fill": 0}, start=start, zone=zone)[0] == [*kw_of(rows[:23]), 0, *kw_of(rows[24:])]
+
+
+def test_a_total_of_the_periods_is_no_period():
+    assert_reads(text("Date,Period,kW", "{t:%Y-%m-%d},{n},{kw}", series(30), "Total,2352,240"), series(30))
+
+
+def test_marks_for_the_halves_of_a_day_in_chinese():
+    lines = (f"{t:%Y/%m/%d} {'上下'[t.hour // 12]}午 {t:%I:%M:%S},{kw}" for t, _, kw in series(15))
+    assert_reads("time,kW\n" + "\n".join(lines), series(15))
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("Wartość", "cp1250"), ("当日実績", "cp932"), ("Cœur à Noël", "cp1252")]
+)
+def test_code_pages(name, encoding):
+    assert_reads(text(f"time,{name} (kW),b", ISO + ",{kw},1", series()).encode(encoding), series(), {"column": name})
+
+
+JULY = {zone: series(start="2025-07-14", zone=zone) for zone in (BERLIN, "America/New_York", "Asia/Shanghai")}
+
+
+@pytest.mark.parametrize(
+    ("zone", "written_in", "head", "cell", "keys"),
+    [
+        (BERLIN, "UTC", "time (UTC),kW,timezone", ",CET", {}),
+        (BERLIN, "UTC", "Time (Z),kW", "", {}),
+        (BERLIN, "Europe/Helsinki", "time,kW,timezone", ",Europe/Helsinki", {}),
+        (BERLIN, BERLIN, "time,kW,timezone", ",CET", {}),
+        (BERLIN, BERLIN, 'Time zone,"(UTC+01:00) Amsterdam, Berlin"\n\ntime,kW', "", {}),
+        (BERLIN, "Etc/GMT-1", "Zeit (Winterzeit),kW", "", {}),
+        ("America/New_York", "America/Los_Angeles", "(GMT-08:00) Pacific Time (US & Canada)\n\ntime,kW", "", {}),
+        ("America/New_York", "Etc/GMT+5", "All hours are Eastern Standard Time (EST)\ntime,kW", "", {}),
+        ("America/New_York", "America/New_York", "time,kW,timezone", ",EST", {"timezone": "America/New_York"}),
+        ("America/New_York", "Etc/GMT+5", "time,kW,timezone", ",EST", {"timezone": "UTC-5"}),
+        ("Asia/Shanghai", "Asia/Shanghai", "time (CST),kW", "", {}),
+    ],
+)
+def test_the_clock_that_a_file_states(zone, written_in, head, cell, keys):
+    rows = [(t.tz_convert(written_in), e, kw) for t, e, kw in JULY[zone]]
+    assert_reads(text(head, ISO + ",{kw}" + cell, rows), JULY[zone], keys | {"stamp": "start"}, zone=zone)
+
+
+@pytest.mark.parametrize(
+    "title", ["James Watt Street", "Megawatt Energy Ltd", "Inverter,GW5000-EH", "Annual use (MWh),24.1,estimated"]
+)
+def test_a_name_or_a_figure_above_the_table_is_not_its_unit(title):
+    assert_reads(text(f"{title}\n\ntime,load,site", ISO + ",{kw},Watts Farm", series()), series())
+
+
+@pytest.mark.parametrize(
+    ("name", "title"), [("{:%Y_%m_%d}.csv", "Created 2025-02-01"), ("{:%j}.csv", "Day: {:%d.%m.%Y}")]
+)
+def test_a_file_for_each_day_whose_rows_have_no_date(name, title):
+    for rows in (series(15)[:96], series(15)[96:]):
+        Path(name.format(rows[0][0])).write_text(
+            text(title.format(rows[0][0]) + "\n\n ;Load [W]", "{e:%H:%M};{w}", rows)
+        )
+    assert loaded({"file": "*.csv"}, 15) == (pytest.approx(kw_of(series(15))), [])
+
+
+def test_files_of_a_pattern_that_state_different_units():
+    Path("a.csv").write_text(text("Unit: kW\ntime,load", ISO + ",{kw}", series()[:24]))
+    Path("b.csv").write_text(text("Unit: W\ntime,load", ISO + ",{w}", series()[24:]))
+    assert loaded({"file": "*.csv"}) == (pytest.approx(kw_of(series())), [])
+
+
 def test_hours_and_their_quarters_in_two_columns():
     rows = series(15)
+    assert_reads(
+        "Date,Period,kW\n" + "\n".join(f"{t:%F},H{t.hour + 1}Q{t.minute // 15 + 1},{kw}" for t, _, kw in rows), rows
+    )
     lines = (f"{t:%m/%d/%Y},{t.hour + 1},{t.minute // 15 + 1},{kw}" for t, _, kw in rows)
     assert_reads("DeliveryDate,DeliveryHour,DeliveryInterval,kW\n" + "\n".join(lines), rows)
 
@@ -180,6 +275,9 @@ def test_times_across_the_header():
         ("time,Tarif MWh", ISO + ",{kw}", 1e-3),
         ("time,Price in cents per kilowatt-hour", ISO + ",{kw}", 1e-2),
         ("time,Unit rate (pence per kWh)", ISO + ",{kw}", 1e-2),
+        ("time,Price (EUR/MWhe)", ISO + ",{kw}", 1e-3),
+        *((f"time,Price ({coin}/kWh)", ISO + ",{kw}", 1e-2) for coin in ("Rappen", "€cent", "GBp", "NOK øre", "USc")),
+        ("time,Price (GBP/kWh)", ISO + ",{kw}", 1),
         ("time,Price,Currency", ISO + ",{kw},EUR/MWh", 1e-3),
     ],
 )
@@ -210,6 +308,7 @@ VALUES = records(lambda t, e, kw: {"date": str(t), "value": round(1000 * kw)})
         ({"unit": "Wh", "meters": [{"type": "Production", "values": [{**v, "value": 1} for v in VALUES]}, {"type": "Consumption", "values": VALUES}]}, {"where": {"type": "consumption"}}),
         ({"system_id": 7, "intervals": records(lambda t, e, kw: {"end_at": int(e.timestamp()), "devices": 3, "wh_del": round(1000 * kw)})}, {"column": "wh_del"}),
         ({"data": {"homes": [{"nodes": records(lambda t, e, kw: {"from": f"{t}Z", "to": f"{e}Z", "cost": 1.5, "consumption": kw, "consumptionUnit": "kWh"})[::-1]}]}}, {"column": "consumption"}),
+        ({"system": {"size": 5, "unit": "MW"}, "data": records(lambda t, e, kw: {"time": str(t), "load": kw}), "id": 10**400}, {}),
         ({"today": VALUES[:24], "tomorrow": VALUES[24:]}, {"unit": "Wh"}),
         ({"unix_seconds": SECONDS, "load": KW, "unit": "kW"}, {}),
         ({"unix_seconds": SECONDS, "types": [{"name": "Load", "data": KW}, {"name": "Solar", "data": [0] * 48}]}, {"where": {"name": "load"}}),
@@ -245,6 +344,9 @@ def test_nem12():
     content = nem12(("A", "B1", "0.5"), ("A", "E1", "{}"), ("B", "E1", "0.25"))
     assert_reads(content, series(30), {"column": "E1", "where": {"NMI": "a"}})
     assert_reads(nem12(("A", "E1", "{}"), minutes=5), series(5))
+    assert_reads("sep=,\n" + nem12(("A", "E1", "{}")).replace(",", ", "), series(30))
+    *first, second, _ = nem12(("A", "E1", "{}")).split()
+    assert_reads("\n".join([*first, first[1].replace("KWH", "kWh"), second]), series(30))
     with pytest.raises(mgsim.MgsimError, match=r'where = . NMI = "A"'):
         read(content, {"column": "E1"})
     with pytest.raises(mgsim.MgsimError, match=r"set column to one of .*B1, E1"):
@@ -315,7 +417,14 @@ def test_tables_that_continue_one_another_are_one():
 def test_words_between_the_rows_and_a_summary_below_them_are_no_other_table():
     rows = series()
     content = text("time,kW", ISO + ",{kw}", rows[:20], "Meter changed,see log") + text("", ISO + ",{kw}", rows[20:])
-    assert_reads(content + "\nDay,kW\n2025-01-14,2.5\n2025-01-15,2.4\n", rows, {"column": "kW"})
+    for keys in ({}, {"column": "kW"}):
+        assert_reads(content + "\nDay,kW\n2025-01-14,2.5\n2025-01-15,2.4\n", rows, keys)
+
+
+def test_every_table_is_among_the_choices():
+    first, other = (text(f"time,{name},V", ISO + ",{kw},1", series()) + "\n" for name in "ab")
+    with pytest.raises(mgsim.MgsimError, match=r"3 tables.*block = 1.*block = 2.*block = 3"):
+        read(first + other + other.replace(",1\n", ",2\n"))
 
 
 def test_a_pattern_joins_files_that_overlap_or_gain_a_column():

@@ -10,7 +10,8 @@ import pytest
 
 import mgsim
 from mgsim.scenario.survey import survey
-from mgsim.series.files import documents
+from mgsim.series.files import documents, source
+from mgsim.series.files.layouts import delimited, green_button, grid, json_series, nem12
 from tests.series import test_exports as layouts
 from tests.series.exports import loaded, read, series, text
 from tests.series.mutations import mutated, samples
@@ -46,6 +47,48 @@ def nested(content, depth):
 def test_past_a_limit(small_limits, make, words):
     with pytest.raises(mgsim.MgsimError, match=f"export.csv: .*{words}"):
         read(make())
+
+
+HOURS = text("time,kW", layouts.ISO + ",{kw}", series())
+
+
+@pytest.mark.parametrize(
+    ("module", "limit", "content"),
+    [
+        (grid, "MAX_TABLES", HOURS * 3),
+        (delimited, "MAX_COLUMNS", HOURS.replace("\n", ",1\n")),
+        (delimited, "MAX_CELLS", HOURS),
+        (json_series, "MAX_TABLES", json.dumps(dict.fromkeys("abc", layouts.VALUES))),
+        (json_series, "MAX_TREE_BYTES", json.dumps(layouts.VALUES)),
+        (green_button, "MAX_TREE_BYTES", layouts.green_button((1, 72, 1))),
+        (nem12, "MAX_TABLES", layouts.nem12(*((nmi, "E1", "1") for nmi in "ABC"))),
+    ],
+    ids=range(7),
+)
+def test_each_layout_keeps_its_limits(monkeypatch, module, limit, content):
+    monkeypatch.setattr(module, limit, 2)
+    with pytest.raises(mgsim.MgsimError, match=r"export\.csv: .*limit of"):
+        read(content)
+
+
+def test_the_files_of_a_pattern_share_the_limit_on_size(monkeypatch):
+    monkeypatch.setattr(source, "MAX_FILE_BYTES", len(HOURS) + 1)
+    assert read(HOURS, name="a.csv") == read(HOURS, name="b.csv")
+    with pytest.raises(mgsim.MgsimError, match=r"size limit .* in all"):
+        loaded({"file": "*.csv"})
+
+
+def test_an_archive_with_a_password():
+    content = bytearray(layouts.zipped(a_csv=HOURS))
+    content[content.index(b"PK\x01\x02") + 8] |= 1
+    with pytest.raises(mgsim.MgsimError, match="password"):
+        read(bytes(content))
+
+
+@pytest.mark.parametrize("name", ["~nobody of this name/a.csv", "a" * 300, "pkg:__main__/a.csv"])
+def test_a_name_that_is_no_path(name):
+    with pytest.raises(mgsim.MgsimError, match=name[:9]):
+        loaded({"file": name})
 
 
 def test_brackets_in_the_texts_of_json_are_no_nesting():

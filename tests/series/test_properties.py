@@ -30,6 +30,16 @@ STAMPS = {
 }
 UNITS = {"kW": "kilowatts", "W": "watts", "kWh": "kilowatt-hours", "Wh": "watt-hours", "MWh": "megawatt hours"}
 UNIT_PLACES = ["brackets", "suffix", "words", "row", "column", "title", "fact"]
+ASIDE = {
+    "Area": lambda t, index: "BZN|FR",
+    "Owner": lambda t, index: "Watts; Sons",
+    "Peak at": lambda t, index: f"{t:%H}:{index % 60:02}",
+    "Status": lambda t, index: "Imported" if index % 9 else "Received",
+    "From grid (kWh)": lambda t, index: str(23_456 + index),
+    "Time zone": lambda t, index: str(t.tzinfo),
+}
+"""Columns that only look as if they gave the separator, the unit, the time or the direction."""
+TITLES = ["Meter 12, Müller Street", "James Watt Street", "Gateway GW-01", "WH Smith", "Total (MWh): 24.1"]
 DAYS = ["2024-03-30", "2024-10-26", "2024-03-09", "2024-11-02", "2024-02-28", "2023-12-30", "2024-04-06", "2024-05-03"]
 ZONES = ["Europe/Berlin", "Europe/London", "America/Chicago", "Australia/Sydney", "Asia/Kolkata"]
 
@@ -55,6 +65,11 @@ def table(rng, rows, hours):
     header += [[*[""] * len(heads), unit, "°C", ""]] * (place == "row")
     other, is_mixed = unit if place == "column" else "7", rng.random() < 0.3
     body = [[*stamp(t, e, n), kw * factor, other, "Import"] for t, e, n, kw in rows]
+    for name in rng.sample(list(ASIDE), rng.choice([0, 0, 1, 2])):
+        for row, cell in zip(header, [name, ""]):
+            row.insert(len(heads), cell)
+        for index, (row, (t, *_)) in enumerate(zip(body, rows)):
+            row.insert(len(heads), ASIDE[name](t, index))
     if is_mixed:
         exports = [[*row[:-3], rng.random(), other, "Export"] for row in body]
         body = rng.choice([exports + body, [row for pair in zip(body, exports) for row in pair]])
@@ -75,7 +90,7 @@ def as_text(rng, above, header, body):
     if rng.random() < 0.3:
         lines[9:9] = rng.choice([["", separator * 3], ["", *map(line, header)]])
     total = [line(["Total", *[""] * (len(body[0]) - 4), 12345.0, "", ""])] * (rng.random() < 0.3)
-    title = ["Meter 12, Müller Street", ""] * (rng.random() < 0.5)
+    title = [rng.choice(TITLES), ""] * (rng.random() < 0.5)
     text = rng.choice(["\n", "\r\n"]).join([*title, *above, *map(line, header), *lines, *total])
     return text.encode(rng.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"]))
 

@@ -39,8 +39,9 @@ def _is_a_label(column: Column) -> bool:
 def is_an_id(column: Column) -> bool:
     """Of a column of numbers."""
     ids = {cell.strip("'=\"") for cell in column.sample} - {""}
-    is_named = words.SERIES(column.name) and not (words.names_a_flow(column.name) or unit_in_name(column.name))
-    return len(ids) <= 3 and all(own.isdecimal() and (len(own) > 6 or is_named) for own in ids)
+    if len(ids) > 3 or words.names_a_flow(column.name) or unit_in_name(column.name):
+        return False
+    return all(own.isdecimal() and (len(own) > 6 or words.SERIES(column.name)) for own in ids)
 
 
 def find_column(table: Table, wanted: str | int | None, time_columns: Sequence[int], of_any_kind: bool = False) -> int:

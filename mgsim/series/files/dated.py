@@ -45,6 +45,8 @@ def dated_rows(
     at_end = not stamps.are_starts and (options.stamp == "end" if options.stamp else stamps.at_end)
     if at_end and steadiness > 0.5 and _are_last_moments(rows.at, readings.row_s):
         rows = rows._replace(at=rows.at + -rows.at % readings.row_s)
+    elif readings.row_s >= 300 and steadiness == 1 and rows.at[0] % readings.row_s == 1:  # such as from 00:00:01
+        rows = rows._replace(at=rows.at // readings.row_s * readings.row_s)
     meaning = "times of its readings" if options.cumulative else "ends of its rows" if at_end else "starts of its rows"
     readings.stamps_in_words = (
         f"{' and '.join(map(table.label, stamps.columns)) or 'as its format has them'}: the {meaning}"

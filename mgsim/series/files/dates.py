@@ -205,22 +205,23 @@ def is_a_day_without_year(text: str) -> bool:
 @lru_cache(maxsize=1 << 16)
 def _first_end(cell: str) -> str:
     """Of an interval, its start."""
-    cell = (cell if cell.isascii() else _in_western_form(cell)).strip().lstrip("'=").strip('"').removesuffix(" DST")
+    cell = cell.translate(_WESTERN_MARKS).strip().lstrip("'=").strip('"')
     parts = [part.strip() for part in _INTERVAL.split(cell, maxsplit=1)]
     return parts[0] if len(parts) == 1 or ":" in parts[0] or ":" not in parts[1] else " ".join(parts)
 
 
 def _in_western_form(cell: str) -> str:
-    """The digits keep their order."""
+    if cell.isascii():
+        return cell
     cell = re.sub(
         r"(?:(上午|午前|오전)|下午|午後|오후)\s*([\d:]+)", lambda own: f"{own[2]} {'AM' if own[1] else 'PM'}", cell
     )
-    return re.sub(r"(\d)[時时](\d\d)分", r"\1:\2", cell).translate(_WESTERN_MARKS)
+    return re.sub(r"(\d)[時时](\d\d)分", r"\1:\2", cell)
 
 
 def _split(cell: str) -> tuple[str, str]:
     """The date and the time of day in a cell."""
-    cell = _first_end(cell)
+    cell = _in_western_form(_first_end(cell))
     if cell[-12:-11] == "T" and cell[-6] == "-":  # in ISO 8601, 08:00-05:00 has an offset and is no interval
         cell = f"{cell[:-6]}:00{cell[-6:]}"
     found = _TIME_STARTS.search(cell)
@@ -240,7 +241,7 @@ def _time_of_day(text: str) -> tuple[float, float]:
     """Seconds since midnight and the offset from UTC, each NaN where there is none to read."""
     if not text:
         return 0.0, np.nan
-    found = _TIME.fullmatch(text.lower())
+    found = _TIME.fullmatch(_in_western_form(text).lower().removesuffix(" dst"))
     zone = _ZONE.fullmatch(found[5]) if found else None
     if not (found and zone) or (zone[1] and zone[1] not in ABBREVIATIONS_H and not zone[2]):
         return np.nan, np.nan

@@ -19,6 +19,8 @@ from mgsim.series.units import Unit, is_money, parse_unit, unit_in_name, unit_in
 _UNIT_COLUMN = re.compile(r"units?|uom|unit.of.measure\w*|einheit|unit[ée]|unidade?", re.IGNORECASE)
 _OF_A_UNIT = words.Words("unit einheit eenheid enhe[dt] yksik jednot unidad", "uom")
 _MOST_LABELS = 50
+_NEAR_COLUMNS = 100
+_OF_ALL = words.Words("values werte valeurs valores", "all alle")
 _MULTIPLIER = words.Words("multiplier wandlerfaktor ct.ratio meter.constant")
 _WITH_A_FACTOR = re.compile(
     r"(?:[\[(](?:[x×*] ?)?(?:10+|0[.,]0*1) ?|[万千])[kM]?Wh?\b|\b[kM]?Wh? ?[x×*] ?\d+"
@@ -96,14 +98,15 @@ def _further_away(table: Table, column: int, dimension: str | None) -> Iterator[
             yield found
     yield _part_by_part(table, lambda part: _in_the_facts(part, dimension))
     others = [other for other in table.columns if other.kind == "number" and other is not own]
-    if not any(parse_unit(other.unit) or unit_in_name(other.name) for other in others):
-        yield _part_by_part(table, lambda part: _in_a_title(part, dimension))
+    taken = {unit.dimension for other in others if (unit := parse_unit(other.unit) or unit_in_name(other.name))}
+    yield _part_by_part(table, lambda part: _in_a_title(part, dimension, taken))
 
 
 def _labels_of(table: Table, column: int) -> list[int]:
     """The columns of text that may give the unit of this column: by name, or since no other numbers are nearer."""
     name = table.names[column].casefold()
-    varying = [index for index, own in enumerate(table.columns) if own.kind == "number" and len(set(own.sample)) > 1]
+    near = list(enumerate(table.columns))[max(column - _NEAR_COLUMNS, 0) : column + _NEAR_COLUMNS]
+    varying = [index for index, own in near if own.kind == "number" and len(set(own.sample)) > 1]
 
     def is_its_own(index: int) -> bool:
         label = table.names[index].casefold()
@@ -111,7 +114,7 @@ def _labels_of(table: Table, column: int) -> list[int]:
             return max(owners, key=lambda own: len(table.names[own])) == column
         return _nearest(index, [*varying, column]) == column
 
-    labels = [index for index, own in enumerate(table.columns) if own.kind == "text" and _may_hold_units(own)]
+    labels = [index for index, own in near if own.kind == "text" and _may_hold_units(own)]
     return sorted(filter(is_its_own, labels), key=lambda index: not table.names[index].casefold().startswith(name))
 
 
@@ -191,11 +194,14 @@ def _in_the_facts(table: Table, dimension: str | None) -> Unit | None:
     return units.pop() if len(units) == 1 else None
 
 
-def _in_a_title(table: Table, dimension: str | None) -> Unit | None:
-    """The last line that names one. In "Total (kWh): 512" the unit is that of the figure, and not of the table."""
+def _in_a_title(table: Table, dimension: str | None, taken: set[str]) -> Unit | None:
+    """The last line that names one. In "Total (kWh): 512" the unit is that of the figure, and not of the table.
+
+    Where other columns have `taken` that dimension, it may be about them, unless it speaks of all values.
+    """
     for note in reversed(table.notes):
         if not _OF_A_FIGURE.search(note[:500]) and (unit := _in_prose(note, dimension)):
-            return unit
+            return unit if unit.dimension not in taken or _OF_ALL(note) else None
     return None
 
 

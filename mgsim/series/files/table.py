@@ -109,7 +109,9 @@ class Stamps(NamedTuple):
     keeps_standard_time: bool = False
 
     def take(self, rows: Picked) -> "Stamps":
-        return self._make(own[rows] if isinstance(own, np.ndarray) else own for own in self)
+        of_rows = (self.offsets, self.lengths, self.midnights)
+        offsets, lengths, midnights = (None if own is None else own[rows] for own in of_rows)
+        return self._replace(wall=self.wall[rows], offsets=offsets, lengths=lengths, midnights=midnights)
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,7 @@ def locate(name: str, folder: Path) -> Path:
     """A path from `folder`, or `pkg:PACKAGE/PATH` for a file that an installed package ships."""
     if name.startswith("pkg:"):
         package, _, inside = name.removeprefix("pkg:").partition("/")
-        found = importlib.util.find_spec(package) if package.isidentifier() else None
+        found = importlib.util.find_spec(package) if package.isidentifier() and package != "__main__" else None
         if found is None or not found.submodule_search_locations:
             raise InputError(f"{name}: no package {package} is installed. Install it, or name a file.")
         return Path(found.submodule_search_locations[0]) / inside

@@ -36,7 +36,7 @@ def unlikely(
         )
     if readings.stated_factor and unit is None and scale == 1:
         yield f'it says "{readings.stated_factor}", but no factor was applied. Set scale, or set unit to confirm.'
-    if dimension == "power" and cumulative is None and seems_to_count(readings, unit):
+    elif dimension == "power" and cumulative is None and seems_to_count(readings, unit):
         yield (
             "its values hardly ever fall, like those of a meter that counts up, but were taken as they are. "
             "Set cumulative = true, or cumulative = false to confirm."
@@ -65,9 +65,15 @@ def _creeps(counts: Floats, name: str, unit: Unit | None) -> bool:
     moves = np.diff(counts)
     if len(counts) < 4 or moves.min() < 0 or counts[0] <= np.ptp(counts):
         return False
+    rises_often = np.count_nonzero(moves) >= 4 * _FEWEST_RISES
     if unit and not unit.per_row:  # a header may say kW for kWh
-        return len(np.unique(moves.round(6))) > 2 * _FEWEST_RISES
-    return words.COUNTER(name) or bool(unit and 0 < np.ptp(counts) < 0.1 * counts[0])
+        return bool(rises_often and not _are_equal_steps(moves))
+    return words.COUNTER(name) or bool(rises_often or (unit and 0 < np.ptp(counts) < 0.1 * counts[0]))
+
+
+def _are_equal_steps(rises: Floats) -> bool:
+    """As those of a ramp are, and no measured ones."""
+    return len(np.unique(rises.round(6))) <= 3
 
 
 def _climbs(values: Floats, days: float) -> bool:
@@ -78,8 +84,7 @@ def _climbs(values: Floats, days: float) -> bool:
         return False
     if 20 * (~is_reset).sum() > len(rises) or is_reset.sum() > days + 1 + len(rises) / 50:
         return False
-    # No measured day rises by equal steps, as a ramp that is repeated daily does.
-    is_a_ramp = len(np.unique(rises.round(6))) <= 3 and 2 * len(falls) >= days - 1 > 0
+    is_a_ramp = _are_equal_steps(rises) and 2 * len(falls) >= days - 1 > 0
     return not is_a_ramp and bool(counter.true_readings(values[:_PROBED_ROWS]).mean() > 0.95)
 
 

@@ -97,7 +97,7 @@ def _in_object(node: dict[str, Any], place: _Place) -> Iterator[Table]:
     columns = [_column(key, item) for key, item in lists.items()]
     inner = {key: item for key, item in node.items() if isinstance(item, dict | list) and key not in lists}
     units = {name: unit for key in inner if "unit" in key.lower() for name, unit in _flat(inner[key]).items()}
-    beside = (_flat(item) for item in inner.values() if "value" not in _flat(item) and not _holds_a_series(item))
+    beside = (_flat(item) for key, item in inner.items() if _is_metadata(key, item))
     metadata = {name: value for item in beside for name, value in item.items() if _is_a_fact(name)}
     place = place._replace(
         facts={**place.facts, **metadata, **_flat(node)},
@@ -210,8 +210,14 @@ def _flat(node: Any) -> dict[str, Any]:
     return {key: item for key, item in items if not isinstance(item, dict | list | bool)}
 
 
+def _is_metadata(key: str, node: Any) -> bool:
+    """The unit in an object such as {"size": 5, "unit": "MW"} is that of its own number."""
+    has_a_number = any(isinstance(item, int | float) for item in _flat(node).values())
+    return bool(re.search("(?i)meta|header|type|query|param", key)) or not (has_a_number or _holds_a_series(node))
+
+
 def _is_a_fact(key: str) -> bool:
-    """Of an object beside the series, such as its metadata."""
+    """Of an object of metadata beside the series."""
     return key.casefold() in ("unit", "units", "uom", "timezone", "time_zone", "unit_of_measurement")
 
 
