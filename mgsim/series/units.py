@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -114,6 +115,7 @@ def _fold(text: str) -> str:
 _BY_SPELLING = {_fold(unit.name): unit for unit in _KNOWN}
 
 
+@lru_cache(maxsize=1 << 14)
 def parse_unit(text: str) -> Unit | None:
     folded = _fold(text)
     folded = re.sub(r"(?<=wh)/\d+min$", "", _ALIASES.get(folded, folded))
@@ -127,6 +129,7 @@ def parse_unit(text: str) -> Unit | None:
     return Unit(text.strip().strip("[]()"), "price", factor) if is_in_cents or len(price[1]) <= 6 else None
 
 
+@lru_cache(maxsize=1 << 14)
 def unit_in_name(name: str) -> Unit | None:
     """The unit that a column's name states, as in `Load [kW]`, `load_kw`, `wind:km/h` or `kWh used`."""
     for bracketed in reversed(re.findall(r"[\[(]([^\])]+)[\])]", name)):
@@ -146,6 +149,7 @@ def unit_in_name(name: str) -> Unit | None:
     return None
 
 
+@lru_cache(maxsize=1 << 14)
 def unit_in_words(text: str, dimension: str | None = None) -> Unit | None:
     """A unit of power, of energy or of a price anywhere in a text, as in `Usage in kilowatt-hours` or `SEK_per_kWh`.
 

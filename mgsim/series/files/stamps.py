@@ -76,8 +76,8 @@ def may_tell_the_date(column: Column) -> bool:
 def _is_named_as_a_time(column: Column) -> bool:
     """Not so "From grid (kWh)" or "Lifetime yield", whose counts may well look like days since 1900."""
     name = column.name
-    has_unit = parse_unit(column.unit) or unit_in_name(name)
-    return (words.TIME(name) or words.START(name)) and not (has_unit or words.names_a_flow(name))
+    is_named = words.TIME(name) or words.START(name)
+    return is_named and not (parse_unit(column.unit) or unit_in_name(name) or words.names_a_flow(name))
 
 
 def _read(
