@@ -200,5 +200,5 @@ def named_unit(text: str) -> Unit:
 
 def convert(values: Floats, edges_s: Ints, unit: Unit) -> Floats:
     """Value i holds from edge i to the next."""
-    values = values * unit.factor + unit.offset
+    values = values if (unit.factor, unit.offset) == (1, 0) else values * unit.factor + unit.offset
     return values / (np.diff(edges_s) / HOUR_S) if unit.per_row else values

@@ -49,13 +49,13 @@ class Numbers:
     """The cells of a column, sorted by how they spell a number."""
 
     def __init__(self, cells: Cells) -> None:
-        self.stored = np.full(len(cells), np.nan)
+        self.stored: Floats = np.broadcast_to(np.nan, len(cells))
         """The numbers that the file stores as such, which need no decimal mark."""
         if cells.dtype.kind == "f":
             self.stored, cells = cells, cells[:0]
         elif cells.dtype == object:
             is_text = np.array([isinstance(cell, str) for cell in cells], dtype=bool)
-            self.stored[~is_text], cells = cells[~is_text], np.where(is_text, cells, "")
+            self.stored, cells = np.where(is_text, np.nan, cells).astype(float), np.where(is_text, cells, "")
         found = ((shape, _parts(shape.example)) for shape in shapes(cells, keeps_zero=True)) if len(cells) else ()
         self.spelled = [
             (shape, parts) for shape, parts in found if parts and parts["digits"].translate(_BARE).isascii()

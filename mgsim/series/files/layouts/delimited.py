@@ -52,9 +52,9 @@ def text_grid(document: Document) -> tuple["TextGrid", str]:
 class TextGrid:
     def __init__(self, text: bytes, separator: str) -> None:
         self.separator = separator
-        self.text = b"".join([b"\n", text, b"\n" * (not text.endswith(b"\n")), bytes(WIDEST + WORD)])
-        self.letters = np.frombuffer(self.text, np.uint8)
-        self.words = np.ndarray(len(self.text) - WORD, "<u8", self.text, strides=(1,))
+        parts = [b"\n", text, b"\n" * (not text.endswith(b"\n")), bytes(WIDEST + WORD)]
+        self.letters = np.concatenate([np.frombuffer(part, np.uint8) for part in parts])
+        self.words = np.ndarray(len(self.letters) - WORD, "<u8", self.letters, strides=(1,))
         """The eight bytes that begin at each place."""
         self.has_quotes = b'"' in text
         edges, is_newline = self._edges()
@@ -71,8 +71,9 @@ class TextGrid:
             raise InputError(f"it has more columns than the limit of {MAX_COLUMNS:,}. Put each time in a row.")
 
     def row(self, index: int) -> list[str]:
-        edges = self.edges[self.firsts[index] : self.firsts[index + 1] + 1].tolist()
-        cells = (self.text[start + 1 : end][:1000].decode(errors="replace").strip() for start, end in pairwise(edges))
+        edges = self.edges[self.firsts[index] : self.firsts[index + 1] + 1]
+        line, places = self.letters[edges[0] : edges[-1]].tobytes(), (edges - edges[0]).tolist()
+        cells = (line[start + 1 : end][:1000].decode(errors="replace").strip() for start, end in pairwise(places))
         return list(map(_unquoted, cells) if self.has_quotes else cells)
 
     def cells(self, column: int | Ints, rows: Ints) -> Cells:
@@ -105,7 +106,8 @@ class TextGrid:
         return np.strings.strip(cells, b' "\t') if is_padded.any() else cells
 
     def wordy_rows(self) -> Bools:
-        rows = np.flatnonzero(~self._has_digit_first(self.firsts[:-1]))
+        led = (~self._has_digit_first(self.firsts[own]) for own in batches(len(self.widths)))
+        rows = np.flatnonzero(np.concatenate(list(led)))
         widths, is_wordy = self.widths[rows], np.zeros(len(self.widths), bool)
         for column in range(1, min(int(widths.max(initial=0)), _PROBED_COLUMNS)):
             is_left = (column >= widths) | ~self._has_digit_first(self.firsts[rows] + np.minimum(column, widths - 1))
@@ -115,9 +117,9 @@ class TextGrid:
 
     def rows_like(self, index: int) -> Ints:
         starts = self.edges[self.firsts]
-        line = self.text[starts[index] : starts[index + 1] + 1]
-        alike = np.flatnonzero(np.diff(starts) == len(line) - 1)
-        return alike[[self.text.startswith(line, start) for start in starts[alike].tolist()]]
+        line = self.letters[starts[index] : starts[index + 1]].tobytes()
+        alike = np.flatnonzero(np.diff(starts) == len(line))
+        return alike[[self.letters[start : start + len(line)].tobytes() == line for start in starts[alike].tolist()]]
 
     def _edges(self) -> tuple[Ints, Bools]:
         """The places of all separators and line ends, and which of them are line ends."""
@@ -152,7 +154,7 @@ class TextGrid:
         if len(quotes) % 2 or not (is_border[self.letters[opening - 1]] & is_border[self.letters[closing + 1]]).all():
             mark = re.escape(self.separator.encode())
             cell = rb'(?<=[\n%s]) {0,9}"(?:[^"]|""){0,2000}+" {0,9}(?=[\n%s])' % (mark, mark)
-            spans = [found.span() for found in re.finditer(cell, self.text)]
+            spans = [found.span() for found in re.finditer(cell, self.letters.data)]
             opening, closing = np.array(spans, dtype=np.int64).reshape(-1, 2).T
         first, stop = np.searchsorted(edges, opening), np.searchsorted(edges, closing)
         first, stop = first[first < stop], stop[first < stop]
