@@ -107,7 +107,7 @@ class Proposer:
         if is_power and "cumulative" not in keys and surely_counts(readings, unit):
             self._assume(proposal, "it is a meter that counts up, since its values hardly ever fall", cumulative=True)
         if sign := proposal.readings.sign_of_ends:
-            self._assume(proposal, f"each stamp ends its row, since {sign}", stamp="end")
+            self._assume(proposal, f"its rows are stamped at their ends, since {sign}", stamp="end")
         clashes = sum(len(flaws.at) for flaws in proposal.readings.flaws if not flaws.fillable)
         if 0 < clashes <= 0.01 * len(readings.profile.values):
             self._assume(proposal, f"the last value counts at the {clashes} times that have two", duplicates="last")

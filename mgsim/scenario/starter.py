@@ -1,6 +1,7 @@
 """Writes a first scenario for a user's own load file, and for a weather file and a tariff if there are any."""
 
 import math
+import re
 import tomllib
 from collections.abc import Iterator, Sequence
 from datetime import tzinfo
@@ -20,6 +21,8 @@ from mgsim.series import clock
 from mgsim.series.files import words
 from mgsim.series.files.options import Keys, as_toml, spell_keys
 from mgsim.series.files.source import open_source
+from mgsim.series.resample import Profile
+from mgsim.series.units import parse_unit
 
 _PV_SHARE_OF_LOAD, _PV_CAPACITY_FACTOR = 0.5, 0.15
 _KEYS_THAT_PICK = ("column", "where", "block", "sheet")
@@ -116,9 +119,16 @@ def _the_load(proposer: Proposer) -> tuple[list[Proposal], list[Proposal]]:
     if not loads and None not in targets and "available_kw" not in targets:
         raise InputError(f"{file}: it holds {listing(own.label for own in found)}, but no load. Name a meter's export.")
     best = [own for own in loads if rank(own) == max(map(rank, loads))]
-    for own in best:
+    registers = _registers_with(best, loads)
+    if not registers and best and not _is_telling(_name(best[0])):  # it may be a part too
+        best = [own for own in loads if own is best[0] or rank(own)[0]]
+    for own in (best := registers or best):
         proposer.settle(own, "demand_kw")
-    if not _are_registers(best):
+        edges, values = own.readings.profile
+        if registers and np.isnan(values).any() and not own.keys.keys() & {"fill", "cumulative"}:
+            own.keys["fill"], own.readings.profile = 0, Profile(edges, np.nan_to_num(values))
+            own.assumed.append("a register counts nothing while it has no value")
+    if not registers:
         if not best or not _agree(proposer, best):
             picks = ({key: own.keys[key] for key in _KEYS_THAT_PICK if key in own.keys} for own in best or found)
             choices = listing((f"[{spell_keys(own)}]" for own in picks), 12)
@@ -131,11 +141,18 @@ def _name(proposal: Proposal) -> str:
     return f"{proposal.readings.name} {proposal.words}"
 
 
-def _are_registers(proposals: Sequence[Proposal]) -> bool:
-    """Such as "Import T1" and "Import T2", which differ in nothing else."""
-    names = {_name(own) for own in proposals}
-    is_named_so = len(names) == len(proposals) > 1 and all(map(words.REGISTER, names))
-    return is_named_so and len(set(map(words.REGISTER.without, names))) == 1
+def _is_telling(name: str) -> bool:
+    """Whether it says that it is the site's load, or says nothing but a unit."""
+    is_a_unit = all(map(parse_unit, re.findall(r"[^\W\d]+", name)))
+    return is_a_unit or words.names_a_flow(name) or words.TOTAL(name) or "electric" in name.casefold()
+
+
+def _registers_with(best: Sequence[Proposal], loads: Sequence[Proposal]) -> list[Proposal]:
+    """All such as "Import T1" and "Import T2", which differ in nothing else, if the `best` are among them."""
+    stems = {words.REGISTER.without(_name(own)) for own in best}
+    found = [own for own in loads if words.REGISTER(_name(own)) and {words.REGISTER.without(_name(own))} == stems]
+    is_whole = all(words.REGISTER(_name(own)) for own in best) and len(set(map(_name, found))) == len(found) > 1
+    return found if is_whole else []
 
 
 def _agree(proposer: Proposer, proposals: Sequence[Proposal]) -> bool:

@@ -82,13 +82,13 @@ _ALIASES = {
 _MONEY = r"eur|usd|gbp|chf|nok|sek|dkk|aud|cad|nzd|jpy|cny|inr|pln|czk|zar|brl|ct|cents?"
 _CENTS = re.compile(
     r"(?:euro?|us|usd|aud?|cad|nzd?|chf|nok|sek|dkk|[€$])?[ -]?"
-    r"(?:c|cts?|cents?|c[eé]nt[aie]\w+|¢|p|pence|[øöo]re|oere|rp|rappen|snt|senti?t?i?|gr|paise|gbx)"
+    r"(?:c|cts?|cents?|cent(?:imes?|avos?|esim[io])|céntimos?|¢|p|pence|[øöo]re|oere|rp|rappen|snt|senti?t?i?|gr|paise|gbx)"
     r"\.?[ -]?(?:euro?|usd|[€$])?",
     re.IGNORECASE,
 )
 _OF_MONEY = re.compile(
     rf"(?<![a-z])(?:{_MONEY}|euros?|dollars?|pence|[øö]re|rates?|lb?mp|rrp|spot)(?![a-z])|[€$£¥¢円]"
-    r"|pri[cxsj]|preis|precio|preço|prezz|cost|kost|tari|\bcena|hinta",
+    r"|pri[cxsj]|preis|precio|preço|prezz|cost|kost|tari|\bcena|hinta|(?-i:[pP]erKwh)",
     re.IGNORECASE,
 )
 _SPELLED_OUT = re.compile(
@@ -102,7 +102,9 @@ _SYMBOL = re.compile(
     r"(?!\s?/\s?(?:m[²2^]|h\b|kW|da?y?\b|year|a\b))",
     re.IGNORECASE,
 )
-_WATTS_THEN_HOURS = re.compile(r"(?:watts?|(?<![a-z])[kMG]W)[ _*](?:h|hrs?|hours?|stunden?|heures?|horas?|uur)\b", re.I)
+_WATTS_THEN_HOURS = re.compile(
+    r"(?:watts?|(?<![a-z])[kMG]W)[ _*](?:h|hrs?|hours?|stunden?|heures?|horas?|uur)(?![a-z])", re.I
+)
 _LONE_WATT = re.compile(r"[\[(]W[\])]|\b(?:in|en|em|i) W\b|^\s*W\s*$")
 
 
@@ -164,7 +166,8 @@ def unit_in_words(text: str, dimension: str | None = None) -> Unit | None:
     symbol, is_per = symbols.pop(), any(own["per"] for own in found)
     if not (is_per or is_money(text) or (dimension == "price" and not re.search(r"[\[(]|\bin\b", text))):
         return parse_unit(symbol)
-    is_in_cents = any(map(_CENTS.fullmatch, re.findall(r"[^\W\d]+|¢", text)))
+    coins = re.findall(r"(?i)([^\W\d]+|¢)\.?\s*(?:/|per\b|pro\b|je\b|par\b)|\b(cents?|ct|pence|[øö]re)\b", text)
+    is_in_cents = any(_CENTS.fullmatch(before or anywhere) for before, anywhere in coins)
     currency = "ct" if is_in_cents else next(iter(re.findall(rf"(?i)\b(?:{_MONEY})\b|[€$£]", text)), "")
     return parse_unit(f"{currency}/{symbol}") if is_money(text) or dimension == "price" else None
 

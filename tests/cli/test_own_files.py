@@ -74,6 +74,13 @@ def test_init_adds_the_registers_of_a_meter_and_names_what_it_left(cli):
     assert mgsim.load_scenario("site.toml").site.net_load_kw() == pytest.approx(kw_of(HOURS))
 
 
+def test_init_adds_registers_that_are_blank_while_they_rest(cli):
+    lines = (f"{t},{',' * (t.hour % 3)}{kw}{',' * (2 - t.hour % 3)}" for t, _, kw in HOURS)
+    Path("meter.csv").write_text("time,Peak (kWh),Offpeak (kWh),Shoulder (kWh)\n" + "\n".join(lines))
+    cli("init", "--load", "meter.csv")
+    assert mgsim.load_scenario("site.toml").site.net_load_kw() == pytest.approx(kw_of(HOURS))
+
+
 def test_init_takes_no_rows_for_no_flow_where_the_other_direction_has_them(cli):
     lines = (f"{t},{'Export' if 10 <= t.hour < 15 else 'Import'},{kw}" for t, _, kw in HOURS)
     Path("meter.csv").write_text("time,way,kWh\n" + "\n".join(lines))
@@ -94,6 +101,7 @@ def test_init_fills_a_gap_and_says_so(cli):
     [
         (text("time,A (kW),B (kW)", ISO + ",{kw},1", HOURS), 'column = "A (kW)"', ["--column", "a"]),
         (text("time,id,kW", f"{ISO},x,{{kw}}\n{ISO},y,1", HOURS), 'id = "x"', ["--where", "id=x"]),
+        (text("time,Office load (kW),Lifts (kW)", ISO + ",{kw},{n}", HOURS), "not clear", ["--column", "office"]),
         (text("time,state", ISO + ",{w}", HOURS), 'Set unit to "kW", "W"', ["--unit", "W"]),
         (text("time,Load (0.001 kW)", ISO + ",{w}", HOURS), '"0.001 kW"', ["--scale", "0.001"]),
     ],

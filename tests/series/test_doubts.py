@@ -80,10 +80,12 @@ def test_no_column_of_values_is_passed_over_as_a_date(head):
         read(text(f"time,{head}", ISO + ",23456.{n},{kw}", HOURS))
 
 
-def test_a_counter_on_rows_with_two_ends_is_read_at_their_ends():
+def test_a_counter_on_rows_with_two_ends_may_be_read_at_either():
     rows = [(t - (HOURS[0][1] - HOURS[0][0]), t, total) for t, _, total in counter(HOURS)]
     content = text("Start,End,Reading (kWh)", ISO + ",{e:%Y-%m-%d %H:%M},{kw}", rows)
-    assert read(content, {"cumulative": True}) == (pytest.approx(kw_of(HOURS)), [])
+    assert read(content, {"cumulative": True, "stamp": "end"}) == (pytest.approx(kw_of(HOURS)), [])
+    assert read(content, {"cumulative": True, "stamp": "start"}, days=1) == (pytest.approx(kw_of(HOURS)[1:25]), [])
+    assert 'stamp = "end"' in read(content, {"cumulative": True}, days=1)[1][0]
 
 
 def test_a_counter_that_leaps_has_a_gap():
@@ -95,6 +97,11 @@ def test_a_counter_that_leaps_has_a_gap():
     assert read(content, {"cumulative": True, "fill": 0})[0] == pytest.approx(
         [*kw_of(HOURS[:19]), 0, *kw_of(HOURS[20:])]
     )
+
+
+def test_a_charger_that_mostly_stands_by_does_not_leap():
+    rows = [(t, e, 7.2 if 18 <= t.hour < 20 else 0.003) for t, e, _ in HOURS]
+    assert read(text("time,kWh", ISO + ",{kw}", counter(rows)), {"cumulative": True})[0] == pytest.approx(kw_of(rows))
 
 
 def test_a_file_without_the_repeated_hour_may_keep_standard_time():
@@ -182,6 +189,7 @@ DAILY = [*counter(HOURS[:24], 0)[1:], *counter(HOURS[24:], 0)[1:]]
         (text("time,Price (bani/kWh)", ISO + ",9{n}", HOURS), {"is_price": True}, "high price", [{"unit": "ct/kWh"}]),
         (text("time,kW", "{t:%Y-%m-%d %H}:59:59,{kw}", series(60, "2025-01-13", 3)), {}, 'stamp = "end"', [{"stamp": "end"}]),
         (text("time,kW,tz", ISO + ",{kw},EST", series(60, "2025-07-13", 3)), {"start": "2025-07-14", "zone": "America/New_York"}, 'timezone = "UTC-5"', [{"timezone": "UTC-5"}]),
+        (text("time (W. Europe Standard Time),kW", ISO + ",{kw}", series(60, "2025-07-13", 3)), {"start": "2025-07-14", "zone": "Europe/Berlin"}, 'timezone = "UTC+1"', [{"timezone": "Europe/Berlin"}]),
         (text("time,usage", ISO + ",{kwh}", QUARTERS), {}, 'unit = "kWh"', [{"unit": "kWh"}, {"unit": "kW"}, {"scale": 4}]),
         (text("time,state", ISO + ",{w}", HOURS), {}, 'unit = "W"', [{"unit": "W"}, {"scale": 0.001}]),
         (text("time,usage (MJ)", ISO + ",{kw}", HOURS), {}, '"MJ" is no known unit', [{"unit": "kW"}]),
@@ -207,6 +215,8 @@ def test_what_is_unlikely_is_warned_of_until_a_key_is_stated(content, run, words
         text("time,load", ISO + ",1{w}", HOURS),
         text("time,kWh", ISO + ",{n}", HOURS),
         text("time,kWh", ISO + ",5", HOURS),
+        text("time,Total (kWh)", ISO + ",4.2", HOURS),
+        text("time,Total (kWh)", ISO + ",{kw}", [(t, e, 420 * (t.hour < 7)) for t, e, _ in HOURS]),
         text("time,kW", ISO + ",{s}e-9", HOURS),
         text("time,kW", ISO + ",{kw}", series(15, days=3)[:193]),
         text("time (UTC),kW", ISO + ",{kw}", series(60, "2025-01-13", 3)),

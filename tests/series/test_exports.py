@@ -79,6 +79,12 @@ def assert_reads(content, rows, keys=None, scale=1, **run):
         ("Stamp,kWh", "{t:%Y年%m月%d日 %H時%M分},{kwh}", {"date_format": "%Y年%m月%d日 %H時%M分"}),
         ("Stamp,kWh", ISO + " DST,{kwh}", {}),
         ("Stamp,kWh", ISO + ":01,{kwh}", {}),
+        ("Usage Point,Date,Time (hh:min),Duration,kW", "30023305,{t:%F,%H:%M},00:15,{kw}", {}),
+        ("ZONE,DELIVERYDATE,KW", "A,{t:%Y%m%d%H%M},{kw}", {}),
+        ("Time period ending: 2025-01-16\ntime,Charger (100 kW)", ISO + ",{kw}", {}),
+        ("All values in Wh unless stated\ntime,load", ISO + ",{wh}", {}),
+        ("time,watt_hours_period", ISO + ",{wh}", {}),
+        ("time,kW\n0000-00-00 00:00,0", ISO + ",{kw}", {}),
         ("Sluttid,kWh", "{e:%Y-%m-%d %H:%M},{kwh}", {}),
         ("Timestamps mark the end of each interval\ntime,kWh", "{e:%Y-%m-%d %H:%M},{kwh}", {}),
     ],
@@ -138,7 +144,10 @@ def test_code_pages(name, encoding):
     assert_reads(text(f"time,{name} (kW),b", ISO + ",{kw},1", series()).encode(encoding), series(), {"column": name})
 
 
-JULY = {zone: series(start="2025-07-14", zone=zone) for zone in (BERLIN, "America/New_York", "Asia/Shanghai")}
+JULY = {
+    zone: series(start="2025-07-14", zone=zone)
+    for zone in (BERLIN, "Europe/London", "America/New_York", "Asia/Shanghai")
+}
 
 
 @pytest.mark.parametrize(
@@ -146,6 +155,8 @@ JULY = {zone: series(start="2025-07-14", zone=zone) for zone in (BERLIN, "Americ
     [
         (BERLIN, "UTC", "time (UTC),kW,timezone", ",CET", {}),
         (BERLIN, "UTC", "Time (Z),kW", "", {}),
+        (BERLIN, "Europe/Tallinn", "Local,kW,Stamp (UTC)", ",{s}", {}),
+        ("Europe/London", "UTC", "time,kW,timezone", ",UTC", {}),
         (BERLIN, "Europe/Helsinki", "time,kW,timezone", ",Europe/Helsinki", {}),
         (BERLIN, BERLIN, "time,kW,timezone", ",CET", {}),
         (BERLIN, BERLIN, 'Time zone,"(UTC+01:00) Amsterdam, Berlin"\n\ntime,kW', "", {}),
@@ -170,7 +181,7 @@ def test_a_name_or_a_figure_above_the_table_is_not_its_unit(title):
 
 
 @pytest.mark.parametrize(
-    ("name", "title"), [("{:%Y_%m_%d}.csv", "Created 2025-02-01"), ("{:%j}.csv", "Day: {:%d.%m.%Y}")]
+    ("name", "title"), [("{:%Y_%m_%d}.csv", "Created 2025-02-01"), ("{:%j}.csv", "Solar production on {:%d.%m.%Y}")]
 )
 def test_a_file_for_each_day_whose_rows_have_no_date(name, title):
     for rows in (series(15)[:96], series(15)[96:]):
@@ -241,6 +252,11 @@ def test_a_row_for_each_day(names, more):
     assert_reads(by_day(rows, ",".join(["Date", *names]), **more), rows, {"unit": "kWh"})
 
 
+def test_a_row_for_each_day_with_96_columns_of_any_name():
+    head = ",".join(["Date", *(f"ea{n}" for n in range(1, 97))])
+    assert_reads(by_day(series(15), head), series(15), {"unit": "kWh"})
+
+
 @pytest.mark.parametrize("start", ["2025-03-29", "2025-10-25"])
 def test_a_row_for_each_day_when_the_clocks_change(start):
     rows = series(30, start, 3, "Europe/London")
@@ -277,6 +293,8 @@ def test_times_across_the_header():
         ("time,Unit rate (pence per kWh)", ISO + ",{kw}", 1e-2),
         ("time,Price (EUR/MWhe)", ISO + ",{kw}", 1e-3),
         *((f"time,Price ({coin}/kWh)", ISO + ",{kw}", 1e-2) for coin in ("Rappen", "€cent", "GBp", "NOK øre", "USc")),
+        ("Civic Center, as sent, in $/kWh\ntime,Price", ISO + ",0.{w:04}", 0.1),
+        ("Day-ahead prices GR in EUR/MWh\ntime,Price", ISO + ",{kw}", 1e-3),
         ("time,Price (GBP/kWh)", ISO + ",{kw}", 1),
         ("time,Price,Currency", ISO + ",{kw},EUR/MWh", 1e-3),
     ],
@@ -309,6 +327,8 @@ VALUES = records(lambda t, e, kw: {"date": str(t), "value": round(1000 * kw)})
         ({"system_id": 7, "intervals": records(lambda t, e, kw: {"end_at": int(e.timestamp()), "devices": 3, "wh_del": round(1000 * kw)})}, {"column": "wh_del"}),
         ({"data": {"homes": [{"nodes": records(lambda t, e, kw: {"from": f"{t}Z", "to": f"{e}Z", "cost": 1.5, "consumption": kw, "consumptionUnit": "kWh"})[::-1]}]}}, {"column": "consumption"}),
         ({"system": {"size": 5, "unit": "MW"}, "data": records(lambda t, e, kw: {"time": str(t), "load": kw}), "id": 10**400}, {}),
+        ({"meter": {"id": 123, "unit": "Wh"}, "readings": VALUES}, {}),
+        ({"unit.name": "KWH", "Period": [{"resolution": "PT1H", "timeInterval": {"start": f"{TIMES[24 * day]}Z"}, "Point": [{"position": str(h + 1), "quantity": str(KW[24 * day + h])} for h in range(24)]} for day in (0, 1)]}, {}),
         ({"today": VALUES[:24], "tomorrow": VALUES[24:]}, {"unit": "Wh"}),
         ({"unix_seconds": SECONDS, "load": KW, "unit": "kW"}, {}),
         ({"unix_seconds": SECONDS, "types": [{"name": "Load", "data": KW}, {"name": "Solar", "data": [0] * 48}]}, {"where": {"name": "load"}}),

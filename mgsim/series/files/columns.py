@@ -39,9 +39,10 @@ def _is_a_label(column: Column) -> bool:
 def is_an_id(column: Column) -> bool:
     """Of a column of numbers."""
     ids = {cell.strip("'=\"") for cell in column.sample} - {""}
-    if len(ids) > 3 or words.names_a_flow(column.name) or unit_in_name(column.name):
+    is_a_flow = words.names_a_flow(column.name)
+    if len(ids) > (1 if is_a_flow else 3) or unit_in_name(column.name):
         return False
-    return all(own.isdecimal() and (len(own) > 6 or words.SERIES(column.name)) for own in ids)
+    return all(own.isdecimal() and (len(own) > 6 or (words.SERIES(column.name) and not is_a_flow)) for own in ids)
 
 
 def find_column(table: Table, wanted: str | int | None, time_columns: Sequence[int], of_any_kind: bool = False) -> int:

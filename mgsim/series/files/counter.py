@@ -5,7 +5,7 @@ import numpy as np
 from mgsim.arrays import Bools, Floats, Ints
 
 _NEAR_ZERO = 0.1
-_LEAP = 1000  # times the usual high rate
+_LEAP = 1000  # times the next highest rate
 _LOOK = 5000  # readings searched on each side of a fall
 
 
@@ -44,10 +44,9 @@ def amounts(counts: Floats) -> Floats:
 
 
 def leaps(counted: Floats, lengths_s: Ints) -> Ints:
-    """The amounts that are no consumption: each is far quicker than the rest, and more than all of them together."""
-    moving = np.flatnonzero(counted > 0)
-    if len(moving) < 20:
-        return moving[:0]
-    rates = counted[moving] / lengths_s[moving]
-    is_quick = rates > _LEAP * np.quantile(rates, 0.9, method="lower")
-    return moving[np.flatnonzero(is_quick & (counted[moving] > counted[moving[~is_quick]].sum()))]
+    """The one amount, if any, that is no consumption: far quicker than any other, and more than all the rest."""
+    rates = counted / lengths_s
+    quickest = np.array([rates.argmax()])
+    others = np.delete(rates, quickest)
+    is_alone = np.count_nonzero(others) >= 20 and rates.max() > _LEAP * others.max()
+    return quickest[: int(is_alone and 2 * counted[quickest[0]] > counted.sum())]

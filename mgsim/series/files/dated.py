@@ -34,7 +34,7 @@ def dated_rows(
     if np.isnan(stamps.wall).all():
         example = table.columns[stamps.columns[0]].text_at(0) if stamps.columns else ""
         raise InputError(f'its dates, such as "{example}", cannot be read. Set date_format.')
-    stamps, remarks = in_a_run(stamps, options.zone, run_zone)
+    stamps, remarks = in_a_run(table, stamps, options.zone, run_zone)
     readings.remarks += remarks
     rows = _oldest_first(stamps, values, stamps.zone or run_zone)
     usual_s, steadiness = usual_step(rows.at)
@@ -45,8 +45,8 @@ def dated_rows(
     at_end = not stamps.are_starts and (options.stamp == "end" if options.stamp else stamps.at_end)
     if at_end and steadiness > 0.5 and _are_last_moments(rows.at, readings.row_s):
         rows = rows._replace(at=rows.at + -rows.at % readings.row_s)
-    elif readings.row_s >= 300 and steadiness == 1 and rows.at[0] % readings.row_s == 1:  # such as from 00:00:01
-        rows = rows._replace(at=rows.at // readings.row_s * readings.row_s)
+    elif readings.row_s >= 300 and np.mean(rows.at[:1000] % readings.row_s == 1) > 0.9:  # such as from 00:00:01
+        rows = rows._replace(at=rows.at - (rows.at % readings.row_s == 1))
     meaning = "times of its readings" if options.cumulative else "ends of its rows" if at_end else "starts of its rows"
     readings.stamps_in_words = (
         f"{' and '.join(map(table.label, stamps.columns)) or 'as its format has them'}: the {meaning}"

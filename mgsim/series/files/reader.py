@@ -25,11 +25,12 @@ def read_column(table: Table, options: Options, run_zone: tzinfo | None) -> Read
     stamps = read_stamps(table, options.date_format, options.step_s)
     column = find_column(table, options.column, stamps.columns if stamps else ())
     values, stated = read_numbers(table, column, stamps.columns if stamps else (), options)
-    if options.cumulative and not words.START(table.names[column]):  # what a row counted is in the reading at its end
-        stamps = read_stamps(table, options.date_format, options.step_s, prefers_ends=options.stamp != "start")
     nothing = Profile(np.zeros(1, dtype=np.int64), np.zeros(0))
     readings = Readings(table.label(column), nothing, "dated", options.zone, stated.unit, 0, stated.is_plain)
     readings.stated_factor = stated_factor(table, column)
+    if stamps and options.cumulative and (ends := _ends_beside(table, stamps, options)):
+        stamps = ends if options.stamp == "end" else stamps
+        readings.sign_of_ends = "" if options.stamp else "its rows have an end too, at which a counter is mostly read"
     if stamps is None:
         rows = undated_rows(table, column, values, options, readings)
     else:
@@ -54,6 +55,14 @@ def read_numbers(table: Table, column: int, time_columns: Sequence[int], options
         raise InputError(f"column {table.label(column)} holds no numbers. Name another column.")
     stated = stated_unit(table, column, numbers, options.dimension)
     return values if stated.factors is None else values * stated.factors, stated
+
+
+def _ends_beside(table: Table, stamps: Stamps, options: Options) -> Stamps | None:
+    """Of a table whose rows have a column for their start and one for their end."""
+    if not any(words.START(table.names[column]) for column in stamps.columns):
+        return None
+    ends = read_stamps(table, options.date_format, options.step_s, prefers_ends=True)
+    return ends if ends and ends.at_end and ends.columns != stamps.columns else None
 
 
 def _note_blanks(table: Table, column: int, rows: Rows, readings: Readings) -> None:

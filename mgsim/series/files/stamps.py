@@ -27,8 +27,9 @@ _SINCE_1970 = r"(?:\d{9}|[1-3]\d{9}(?:\d{3}){0,3})(?:[.,]\d*)?"
 _SINCE_1900 = r"[2-7]\d{4}(?:[.,]\d*)?"
 _MIDNIGHT = r".*[ T](?:0?0:00(?::00)?(?:\.0+)?|12:00(?::00)? ?AM)"
 _SAYS_ENDS = re.compile(
-    r"(?i)(?:stamps?|times?)\b.{0,40}(?:\bend of (?:each|the) (?:interval|period)|(?:interval|period).ending)"
+    r"(?i)(?:stamps?|times?)\b.{0,40}(?:\bend of (?:each|the) (?:interval|period)|(?:interval|period).ending)(?!\W*\d)"
 )
+_OF_UTC = words.Words("utc gmt unix epoch")
 _SPREADSHEET_DAY_OF_1970 = 25_569
 _PROBED_ROWS = 100
 
@@ -104,7 +105,22 @@ def _read(
     names = [table.names[column] for column in chosen.columns[len(chosen.dates.columns) :][:1] or chosen.columns]
     is_said_to_end = not any(map(words.START, names)) and any(_SAYS_ENDS.search(note[:500]) for note in table.notes)
     at_end = stamps.at_end or is_said_to_end or any(map(words.names_an_end, names))
-    return with_its_clock(table, stamps._replace(at_end=at_end, columns=chosen.columns), reads_labels=not is_sparse)
+    stamps = with_its_clock(table, stamps._replace(at_end=at_end, columns=chosen.columns), reads_labels=not is_sparse)
+    return stamps if stamps.zone or stamps.offsets is not None else _against_utc(table, stamps, candidates)
+
+
+def _against_utc(table: Table, stamps: Stamps, candidates: list[_Candidate]) -> Stamps:
+    """Local times beside a count of seconds in UTC get their offsets from it."""
+    for other in (
+        own for own in candidates if own.columns != stamps.columns and table.kinds[own.columns[0]] == "number"
+    ):
+        name = table.names[other.columns[0]]
+        if _OF_UTC(name) and words.names_an_end(name) == stamps.at_end:
+            offsets = stamps.wall - other.dates.read(None).wall
+            known = np.unique(offsets[~np.isnan(offsets)])
+            if len(known) <= 2 and known.any() and (np.abs(known) <= 14 * HOUR_S).all() and not (known % 900).any():
+                return stamps._replace(offsets=offsets)
+    return stamps
 
 
 def _best(table: Table, candidates: list[_Candidate], prefers_ends: bool) -> _Candidate:
@@ -305,8 +321,9 @@ def _by_month_alone(table: Table) -> Stamps | None:
 def _counted(table: Table, date_format: str | None) -> Iterator[_Dates]:
     """Seconds or their fractions since 1970, or a spreadsheet's days since 1900."""
     for index, column in enumerate(table.columns):
-        is_named = column.kind == "number" and _is_named_as_a_time(column)
-        if column.kind != "number" or not (is_named or index == 0) or _fits(column, _COMPACT):
+        if column.kind != "number":
+            continue
+        if not ((is_named := _is_named_as_a_time(column)) or index == 0) or _fits(column, _COMPACT):
             continue
         if _fits(column, _SINCE_1970):
             if is_named or (table.kinds.count("number") > 1 and not words.SERIES(column.name)):

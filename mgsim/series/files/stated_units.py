@@ -23,7 +23,7 @@ _NEAR_COLUMNS = 100
 _OF_ALL = words.Words("values werte valeurs valores", "all alle")
 _MULTIPLIER = words.Words("multiplier wandlerfaktor ct.ratio meter.constant")
 _WITH_A_FACTOR = re.compile(
-    r"(?:[\[(](?:[x×*] ?)?(?:10+|0[.,]0*1) ?|[万千])[kM]?Wh?\b|\b[kM]?Wh? ?[x×*] ?\d+"
+    r"[\[(](?:[x×*] ?)?(?:1000+|0[.,]0*1|100?(?= ?k?Wh)) ?[kM]?Wh?(?=\W*$)|[万千][kM]?Wh?\b|\b[kM]?Wh? ?[x×*] ?\d+"
     r"|(?i:watt.?(?:min|sec)\w*)|(?<=[\[(])mWh?\b"
 )
 _OF_A_FIGURE = re.compile(
@@ -32,7 +32,8 @@ _OF_A_FIGURE = re.compile(
 _WATTS = r"(?:[kMG]?Wh?|(?:kilo|m[eé]ga|giga)?[ -]?watts?)\b"
 _PUT_AS_A_UNIT = re.compile(
     rf"(?-i:kW)|[kMG]W[·. -]?h|watt[ -]?(?:h|stund|or[ae]|uur|uren|tim)|^\W*{_WATTS}\W*$|[\[(][^\])]*{_WATTS}[\])]"
-    rf"|(?:\b(?:in|en|em|i)|unit\w*|einheit|power|load|demand|energy|usage|values?|leistung)[\W_]+{_WATTS}(?!\s+\w)",
+    rf"|(?:\b(?:in|en|em|i)|unit\w*|einheit|power|load|demand|energy|usage|values?|leistung)[\W_]+{_WATTS}"
+    r"(?-i:(?!\s+[A-Z]))",
     re.IGNORECASE,
 )
 

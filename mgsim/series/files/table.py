@@ -104,8 +104,8 @@ class Stamps(NamedTuple):
     """The seconds that each row lasts, where the format gives them."""
     midnights: Floats | None = None
     """Given for numbered periods, whose `wall` counts on from these whatever the clocks do."""
-    is_by_a_label: bool = False
-    """The offsets or the zone are from a column of their own, which may rather describe the site."""
+    may_name_the_site: bool = False
+    """What gives its clock may rather be the name of the site's zone, as "EST" in a column of zones may."""
     keeps_standard_time: bool = False
 
     def take(self, rows: Picked) -> "Stamps":
@@ -191,16 +191,19 @@ def joined(tables: Sequence[Table]) -> Table:
         widest,
         columns=[_joined_column(tables, widest, index) for index in range(len(widest.columns))],
         lines=np.concatenate([table.lines for table in tables]),
-        stamps=_joined_stamps(stamps) if stamps else None,
+        stamps=_joined_stamps(stamps) if len(stamps) == len(tables) else None,
         parts=parts,
         part_of=np.concatenate(part_of),
     )
 
 
 def _joined_stamps(stamps: Sequence[Stamps]) -> Stamps:
-    lengths = [own.lengths for own in stamps if own.lengths is not None]
-    wall = np.concatenate([own.wall for own in stamps])
-    return stamps[0]._replace(wall=wall, lengths=np.concatenate(lengths) if len(lengths) == len(stamps) else None)
+    def if_all_have(parts: Iterable[Floats | None]) -> Floats | None:
+        given = [part for part in parts if part is not None]
+        return np.concatenate(given) if len(given) == len(stamps) else None
+
+    offsets, lengths = if_all_have(own.offsets for own in stamps), if_all_have(own.lengths for own in stamps)
+    return stamps[0]._replace(wall=np.concatenate([own.wall for own in stamps]), offsets=offsets, lengths=lengths)
 
 
 def _joined_column(tables: Sequence[Table], widest: Table, index: int) -> Column:

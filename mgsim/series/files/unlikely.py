@@ -16,7 +16,8 @@ _PROBED_ROWS = 10_000
 _HIGH_PRICE_PER_KWH = 3.0
 _HIGH_LOAD_KW = 100.0
 _SMALL_CURRENCY = re.compile(
-    r"(?i)(?<![a-z])(?:jpy|yen|krw|won|inr|rs|huf|ft|czk|kč|sek|nok|dkk|isk|kr|rub|zar|php|thb|twd|clp|cop|ngn|kes|pkr|idr)"
+    r"(?i)(?<![a-z])(?:jpy|yen|krw|won|inr|rs|huf|ft|czk|kč|sek|nok|dkk|isk|kr|rub|zar|php|thb|twd|clp|cop|ngn|kes|pkr|idr"
+    r"|try|tl|uah|mxn|r|ars|egp|vnd|bdt|lkr|tzs|ugx|xof|fcfa)"
     r"(?![a-z])|[¥円₩₹₽]"
 )
 _NO_NAME = re.compile(r"|state|values?|valeur|valor|wert|mean|\d+", re.IGNORECASE)
@@ -31,8 +32,8 @@ def unlikely(
     """`unit` is the one that the scenario states."""
     if readings.sign_of_ends:
         yield (
-            f"{readings.sign_of_ends}, as if each stamp ended its interval. "
-            'They were taken to begin them. Set stamp = "end", or stamp = "start" to confirm.'
+            f"{readings.sign_of_ends}, so its stamps may be meant as the ends of their intervals. "
+            'They were taken for the starts. Set stamp = "end", or stamp = "start" to confirm.'
         )
     if readings.stated_factor and unit is None and scale == 1:
         yield f'it says "{readings.stated_factor}", but no factor was applied. Set scale, or set unit to confirm.'
@@ -55,19 +56,22 @@ def seems_to_count(readings: Readings, unit: Unit | None = None) -> bool:
     if 3 * (np.diff(values) < 0).sum() > len(values):  # as most series do, which spares looking at the rest
         return False
     values = readings.profile.values[~np.isnan(readings.profile.values)]
-    if _creeps(values[values != 0], readings.name, unit):
+    if _creeps(values, readings.name, unit):
         return True
     return (unit is None or unit.per_row) and _climbs(values, np.ptp(readings.profile.edges) / DAY_S)
 
 
-def _creeps(counts: Floats, name: str, unit: Unit | None) -> bool:
+def _creeps(values: Floats, name: str, unit: Unit | None) -> bool:
     """A meter that has long been running never falls, and moves by little of what it shows, or not at all."""
+    counts = values[values != 0]  # loggers write a zero where they miss a reading
     moves = np.diff(counts)
-    if len(counts) < 4 or moves.min() < 0 or counts[0] <= np.ptp(counts):
+    if len(counts) < max(4, 0.75 * len(values)) or moves.min() < 0 or counts[0] <= np.ptp(counts):
         return False
     rises_often = np.count_nonzero(moves) >= 4 * _FEWEST_RISES
     if unit and not unit.per_row:  # a header may say kW for kWh
         return bool(rises_often and not _are_equal_steps(moves))
+    if not moves.any():
+        return bool(unit and words.COUNTER(name) and counts[0] >= _HIGH_LOAD_KW and len(counts) == len(values))
     return words.COUNTER(name) or bool(rises_often or (unit and 0 < np.ptp(counts) < 0.1 * counts[0]))
 
 
@@ -93,7 +97,7 @@ def surely_counts(readings: Readings, unit: Unit | None) -> bool:
     values = readings.profile.values[~np.isnan(readings.profile.values)]
     is_long = np.ptp(readings.profile.edges) > 1.5 * DAY_S
     return seems_to_count(readings, unit) and bool(
-        is_long or values.min() > np.ptp(values) or _creeps(values[values != 0], readings.name, unit)
+        is_long or values.min() > np.ptp(values) or _creeps(values, readings.name, unit)
     )
 
 
@@ -141,7 +145,7 @@ def _doubt_of_power(readings: Readings, scale: float, cumulative: bool | None) -
     if hours != 1 and not cumulative:
         return (
             f"it states no unit, so it was taken for kW. If each row holds the energy of its "
-            f'{spell_span(readings.row_s)}, set unit = "kWh". Otherwise set unit = "W", or "kW" to confirm.'
+            f'{spell_span(readings.row_s)}, set unit = "kWh" or "Wh". Otherwise set "W", or "kW" to confirm.'
         )
     if may_be_watts(readings, False) and abs(scale) >= 1 and not cumulative:
         return f'it states no unit, so it was taken for {size:,.0f} kW or so. Set unit = "W", or "kW" to confirm.'

@@ -23,7 +23,9 @@ def _plain(text: str) -> str:
 
 
 TIME = Words("time date stamp epoch unix zeit datum fecha utc millis", "ts t dt start end from to at period tid dato")
-_SURELY_TIME = Words("stamp epoch unix datum fecha", "time date datetime zeit utc start end at")
+_SURELY_TIME = Words(
+    "stamp epoch unix datum fecha date$ (?<!life)time$", "time date datetime dt ts zeit utc start end at"
+)
 _OF_A_SITE = Words("grid netz batter lifetime", "net")
 START = Words("start begin début debut inicio inizio", "from von van fra od alku")
 _END = Words(
@@ -32,14 +34,14 @@ _END = Words(
 )
 SECONDARY = Words(
     "revis updat creat publi modif receiv insert issue extract download generated loaded erstellt geändert",
-    "sunrise sunset run bill peak max min",
+    "sunrise sunset run bill peak max (?<!:)min",
 )
 """Of a time at which a row was made or its peak came, and not the one that it is about."""
 
 DRAWN = Words(
     r"consum consomm usage verbrauch verbruik f[oö]rbru[kg] kulutus bezug afname soutir preliev prelev pob[oó]r prejet "
     r"import deliver purchas bought demand from.grid mains general.supply odběr tarbimine a\+ \+a 1\.8\.\d 1\.29\.0",
-    r"load use used last gc e\d ae levering house home",
+    r"load use used last gc cl e\d ae levering house home",
 )
 FED = Words(
     r"export einspeis inject inje[cç] immiss immess terug oddan feed surplus return receiv sold excedent vertid "
@@ -57,14 +59,17 @@ WHOLE_LOAD = Words("consum consomm verbrauch verbruik demand usage", "load last 
 PART = Words(
     r"self eigen direct unmet served reactiv reaktiv blind forecast max (?<!\d)(?<!\d.)min peak avg.?volt "
     "heat wärme water boiler pump hvac charger controlled office kitchen light pool batter",
-    r"l1 l2 l3 q\d gas ev car",
+    r"l1 l2 l3 q\d gas ev car cl",
 )
 """Of what is not the whole of a site's load."""
-REGISTER = Words(r"1\.8\.[1-9] tari[ef]+.?\d (?:off.?)?peak shoulder", r"[te][1-4] ht nt hc hp day night dag nacht")
-"""Of one of the registers between which a meter divides what it counts."""
+REGISTER = Words(
+    r"1\.8\.[1-9] tari[ef]+.?\d (?:off.?|on.?)?peak shoulder",
+    r"[te][1-4] l[1-3] (?:(?<=mains.)|(?<=phase.))[abc1-3] ht nt hc hp day night dag nacht",
+)
+"""Of one of the registers or phases between which a meter divides what it counts."""
 STATE = Words("status quality", "mode state source")
 ENERGY = Words("energ arbeit consum usage verbrauch verbruik f[oö]rbru[kg] kulutus volume menge mængde määrä", "qty")
-POWER = Words("power leistung puissance poten[czs] vermogen effe[ck]t", "moč moc")
+POWER = Words("power leistung puissance poten[czs] vermogen effe[ck]t pv.estimate", "moč moc")
 COUNTER = Words("counter zähler register meter.?reading meterstand cumul total index lifetime", r"reading stand t\d")
 TOTAL = Words(r"total \bsum gesamt average \bmean mittel schnitt")
 SERIES = Words(

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import timezone, tzinfo
+from datetime import tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -26,7 +26,9 @@ from mgsim.series.files.table import Stamps, Table
 NAME_OF_A_ZONE = re.compile(r"time.?zone|zeitzone|(?<![a-z])tz(?![a-z])|utc.?offset", re.IGNORECASE)
 _REGIONS = "Africa|America|Antarctica|Arctic|Asia|Atlantic|Australia|Brazil|Canada|Chile|Europe|Indian|Mexico|Pacific"
 _AMERICAN = {"Eastern": "New_York", "Central": "Chicago", "Mountain": "Denver", "Pacific": "Los_Angeles"}
-_STANDARD_TIME = re.compile(r"standard.time|winter.?(?:time|zeit)|normalzeit", re.IGNORECASE)
+_STANDARD_TIME = re.compile(
+    r"(?P<place>\b(?!local|time|date)\w+ )?standard.time|winter.?(?:time|zeit)|normalzeit", re.IGNORECASE
+)
 _WITH_SUMMER_TIME = {
     "CET/CEST|MEZ/MESZ": "Europe/Berlin",
     "EET/EEST": "Europe/Helsinki",
@@ -41,40 +43,43 @@ _WITH_SUMMER_TIME = {
 
 def with_its_clock(table: Table, stamps: Stamps, reads_labels: bool) -> Stamps:
     """What the stamps themselves say counts first, then their header and the text above, and last a column of zones."""
-    header = " ".join(table.names[column] for column in stamps.columns)
-    stamps = stamps._replace(
-        zone=stamps.zone or stated_zone(table, stamps.columns), keeps_standard_time=bool(_STANDARD_TIME.search(header))
-    )
-    return _in_a_column(table, stamps) if reads_labels and stamps.offsets is None and stamps.zone is None else stamps
+    stamps = stamps._replace(zone=stamps.zone or stated_zone(table, stamps.columns))
+    if stamps.offsets is not None or stamps.zone is not None:
+        return stamps
+    if found := _STANDARD_TIME.search(" ".join(table.names[column] for column in stamps.columns)):
+        return stamps._replace(keeps_standard_time=True, may_name_the_site=bool(found["place"]))
+    return _in_a_column(table, stamps) if reads_labels else stamps
 
 
-def in_a_run(stamps: Stamps, given: tzinfo | None, run_zone: tzinfo | None) -> tuple[Stamps, list[str]]:
+def in_a_run(table: Table, stamps: Stamps, given: tzinfo | None, run_zone: tzinfo | None) -> tuple[Stamps, list[str]]:
     """With the zone that counts, where the series is `given` one or the run's changes what the file's means.
 
     Also returns what the user should be told.
     """
     if given:
-        return stamps._replace(zone=given, offsets=None if stamps.is_by_a_label else stamps.offsets), []
+        return stamps._replace(zone=given, offsets=None if stamps.may_name_the_site else stamps.offsets), []
     if run_zone is None or (stamps.zone is None and stamps.offsets is None and not stamps.keeps_standard_time):
         return stamps, []
     first, last = int(np.nanmin(stamps.wall)), int(np.nanmax(stamps.wall))
-    standard = standard_zone(run_zone, first)
-    if stamps.offsets is not None:
-        stated_s = stamps.offsets[0] if (stamps.offsets == stamps.offsets[0]).all() else None
-    elif stamps.zone is None:
-        return stamps._replace(zone=standard), []
-    else:
-        stated_s = offset_s(stamps.zone, first) if isinstance(stamps.zone, timezone) else None
-    elsewhere_h = ABBREVIATIONS_H.get(str(to_datetime(first, run_zone).tzname()).lower(), np.nan)
-    if stated_s == elsewhere_h * HOUR_S != offset_s(run_zone, first):  # CST is also the name of China's clock
-        return stamps._replace(zone=None, offsets=None), []
+    standard, by_the_site = standard_zone(run_zone, first), stamps._replace(zone=None, offsets=None)
+    if _has_a_namesake(table, stamps, run_zone, first):
+        return by_the_site, []
+    stamps = stamps._replace(zone=standard) if stamps.keeps_standard_time else stamps
     has_summer = offset_s(run_zone, first) != offset_s(standard, first) or clock_changes(run_zone, first, last)
-    if stamps.is_by_a_label and stated_s == offset_s(standard, first) and has_summer:
-        return stamps._replace(zone=None, offsets=None), [
-            "its column of zones says standard time even in summer, but its rows were taken to keep the site's clock. "
+    if stamps.may_name_the_site and stamps.zone == standard and has_summer:
+        return by_the_site, [
+            "it names standard time, but its rows were taken to keep the site's summer time. "
             f'Set timezone = "{spell_zone(standard)}" if they do not, or timezone = "{run_zone}" to confirm.'
         ]
     return stamps, []
+
+
+def _has_a_namesake(table: Table, stamps: Stamps, run_zone: tzinfo, at: int) -> bool:
+    """Whether the file says such as CST, which is also what the run's zone in China calls its own clock."""
+    name = str(to_datetime(at, run_zone).tzname())
+    if ABBREVIATIONS_H.get(name.lower(), offset_s(run_zone, at) / HOUR_S) * HOUR_S == offset_s(run_zone, at):
+        return False
+    return any(name in f"{table.names[own]} {table.columns[own].text_at(0)}" for own in stamps.columns)
 
 
 def stated_zone(table: Table, columns: Sequence[int]) -> tzinfo | None:
@@ -121,9 +126,9 @@ def _in_a_column(table: Table, stamps: Stamps) -> Stamps:
         offsets = np.array([_offset_s(spelling) for spelling in spellings[:50]])
         labels = [spelling for spelling in spellings if spelling]
         if len(labels) == 1 and (zone := zone_in(re.sub(r"^(?=[+-]\d)", "UTC", labels[0]))):
-            return stamps._replace(zone=zone, is_by_a_label=True)
+            return stamps._replace(zone=zone, may_name_the_site=labels[0].upper() != "UTC")
         if len(spellings) <= 50 and not np.isnan(offsets).all():
-            return stamps._replace(offsets=offsets[codes], is_by_a_label=True)
+            return stamps._replace(offsets=offsets[codes], may_name_the_site=True)
     return stamps
 
 

@@ -30,7 +30,7 @@ _OF_A_PERIOD = re.compile(
 def day_rows(table: Table) -> Table | None:
     if len(table.columns) <= 24 or table.stamps:
         return None
-    groups = {stem: slots for stem, slots in _groups(table).items() if _fill_a_day(stem, list(slots.values()))}
+    groups = {stem: slots for stem, slots in _groups(table).items() if _fill_a_day(table, stem, [*slots.values()])}
     if not groups:
         return None
     labels = next(iter(groups.values())).values()
@@ -60,10 +60,13 @@ def _groups(table: Table) -> dict[str, dict[int, str | int]]:
     return {stem: own for stem, own in groups.items() if any(table.kinds[index] == "number" for index in own)}
 
 
-def _fill_a_day(stem: str, labels: list[str | int]) -> bool:
+def _fill_a_day(table: Table, stem: str, labels: list[str | int]) -> bool:
     if all(isinstance(label, int) for label in labels):
         is_of_time = _OF_A_PERIOD.fullmatch(re.sub(r"\s*[\[(].*", "", stem))
-        return bool(is_of_time and periods_in_a_day(np.unique(np.array(labels, dtype=float))))
+        are_too_many_for_meters = len(labels) >= 92 and len(stem) <= 3 and not {"stamp", "time"} & {*table.kinds}
+        return bool(
+            (is_of_time or are_too_many_for_meters) and periods_in_a_day(np.unique(np.array(labels, dtype=float)))
+        )
     seconds = np.unique([clock_s(label) % DAY_S if isinstance(label, str) else np.nan for label in labels])
     return len(seconds) >= 24 and bool((np.diff(seconds) == DAY_S / len(seconds)).all())
 

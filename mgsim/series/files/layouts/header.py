@@ -64,9 +64,16 @@ def _padded(cells: list[str], width: int, filler: str = "") -> list[str]:
 
 
 def _column_kinds(sample: Sequence[Row]) -> list[str]:
-    alike: dict[object, str] = {}  # cells that differ only in their digits are of one kind
-    shapes = ([(cell.translate(_SAME_DIGITS) if isinstance(cell, str) else 0, cell) for cell in row] for row in sample)
-    rows = [[alike.get(shape) or alike.setdefault(shape, kind_of(cell)) for shape, cell in row] for row in shapes]
+    alike: dict[object, str] = {}
+
+    def kind(cell: str | float) -> str:
+        """Cells that differ only in their digits are of one kind, but a date such as 0000-00-00 proves nothing."""
+        shape = cell.translate(_SAME_DIGITS) if isinstance(cell, str) else 0
+        if alike.get(shape, "text") == "text":
+            alike[shape] = kind_of(cell)
+        return alike[shape]
+
+    rows = [list(map(kind, row)) for row in sample]
     numeric = [row for row in rows if "number" in row]
     # A row with many times and no number is a header.
     dated = [row for row in rows if 0 < sum(kind in TIME_KINDS for kind in row) < (99 if "number" in row else 7)]

@@ -16,13 +16,17 @@ import numpy as np
 
 from mgsim.errors import InputError
 from mgsim.limits import MAX_CELLS, MAX_COLUMNS, MAX_TABLES, MAX_TREE_BYTES, MAX_TREE_NESTING
+from mgsim.series.clock import HOUR_S
+from mgsim.series.files import words
 from mgsim.series.files.cells import cells_of, text
+from mgsim.series.files.dates import parse_stamps
 from mgsim.series.files.documents import Document
 from mgsim.series.files.stamps import may_tell_the_date
-from mgsim.series.files.table import Column, Table, kind_of
+from mgsim.series.files.table import Column, Stamps, Table, kind_of
 
 _NAMES_OF_COLUMNS = ("columns", "fields", "headers", "header", "labels")
 _MOST_LABELS = 30
+_OF_AN_AMOUNT = words.Words("value size capacit limit total sum amount peak max power rated energy")
 
 
 class _Place(NamedTuple):
@@ -46,7 +50,7 @@ def json_series(document: Document) -> list[Table] | None:
     tables = [table for table in tables if "number" in table.kinds]
     if not tables:
         raise InputError("it is JSON, but holds no list of times and numbers. Check that it is the right answer.")
-    return [table for table in tables if any(map(may_tell_the_date, table.columns))] or tables
+    return [table for table in tables if table.stamps or any(map(may_tell_the_date, table.columns))] or tables
 
 
 def _parsed(raw: bytes) -> Any:
@@ -100,7 +104,7 @@ def _in_object(node: dict[str, Any], place: _Place) -> Iterator[Table]:
     beside = (_flat(item) for key, item in inner.items() if _is_metadata(key, item))
     metadata = {name: value for item in beside for name, value in item.items() if _is_a_fact(name)}
     place = place._replace(
-        facts={**place.facts, **metadata, **_flat(node)},
+        facts={**place.facts, **metadata, **_flat(node.get("timeInterval")), **_flat(node)},
         units={**place.units, **units},
         names=list(map(str, names)) or place.names,
         times=next(filter(may_tell_the_date, columns), place.times),
@@ -202,7 +206,21 @@ def _table(columns: list[Column], place: _Place) -> Table:
         line_word="record",
         heading=".".join(place.path),
         facts={key.casefold(): value for key, value in facts.items()},
+        stamps=None if is_dated else _by_position(columns, facts),
     )
+
+
+def _by_position(columns: list[Column], facts: Mapping[str, str]) -> Stamps | None:
+    """Europe's market documents give a period's start and resolution, and number its points from 1."""
+    step = re.fullmatch("PT([1-9][0-9]?)([HM])", facts.get("resolution", ""))
+    index = next((index for index, column in enumerate(columns) if column.name == "position"), None)
+    if step is None or index is None or kind_of(facts.get("start", "")) != "stamp":
+        return None
+    start, positions = parse_stamps(cells_of([facts["start"]]), None, None), columns[index].numbers
+    lengths = np.full(len(positions), float(step[1]) * (HOUR_S if step[2] == "H" else 60))
+    wall = start.wall + np.where((positions >= 1) & (positions < 1e6), positions - 1, np.nan) * lengths
+    offsets = None if start.offsets is None else start.offsets.repeat(len(wall))
+    return Stamps(wall, offsets, columns=(index,), are_starts=True, lengths=lengths)
 
 
 def _flat(node: Any) -> dict[str, Any]:
@@ -212,7 +230,7 @@ def _flat(node: Any) -> dict[str, Any]:
 
 def _is_metadata(key: str, node: Any) -> bool:
     """The unit in an object such as {"size": 5, "unit": "MW"} is that of its own number."""
-    has_a_number = any(isinstance(item, int | float) for item in _flat(node).values())
+    has_a_number = any(isinstance(item, int | float) and _OF_AN_AMOUNT(name) for name, item in _flat(node).items())
     return bool(re.search("(?i)meta|header|type|query|param", key)) or not (has_a_number or _holds_a_series(node))
 
 

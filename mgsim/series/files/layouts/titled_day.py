@@ -8,6 +8,7 @@ from mgsim.series.files.stamps import may_tell_the_date
 from mgsim.series.files.table import Column, Table, kind_of
 
 _DATE = re.compile(r"(?<![\d.])(?:\d{4}[-/._]\d\d?[-/._]\d\d?|\d\d?[-/._]\d\d?[-/._]\d{4}|20\d{6})(?!\d)")
+_EXPORTED = words.Words("exported exportiert export.?(?:date|time)")
 _HOUR = re.compile(r"(?i)(?:he|hour|hr?)[ _]?\d\d?")
 
 
@@ -18,7 +19,7 @@ def with_its_date(table: Table, file: str) -> Table:
         return table
     if kind_of(table.columns[0].text_at(0)) == "date":  # each day's date stands above its times
         return table
-    for texts in ([note[:500] for note in table.notes if not words.SECONDARY(note) and not words.FED(note)], [file]):
+    for texts in ([note[:500] for note in table.notes if not (words.SECONDARY(note) or _EXPORTED(note))], [file]):
         dates = {found.replace("_", "-") for text in texts for found in _DATE.findall(text)}
         if len(dates) == 1:
             date = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", dates.pop())
