@@ -287,25 +287,33 @@ def likely_target(proposal: Proposal, is_alone: bool) -> str | None:
     """By its unit, or else by its name. A series that `is_alone` in its file needs neither to be a load."""
     readings, stated = proposal.readings, proposal.keys.get("unit")
     unit, name = units.named_unit(stated) if stated else readings.unit, f"{readings.name} {proposal.words}"
-    price = "export_price_per_kwh" if words.SOLD(name) else "import_price_per_kwh"
     if not is_alone and _is_a_flag(proposal):
         return None
-    if unit and unit.dimension == "price":
-        return price
-    if unit and unit.dimension != "power":
-        return next((key for key, own in QUANTITIES.items() if own.dimension == unit.dimension), None)
-    if words.WEATHER(readings.name) or (unit is None and words.OTHER_MEASURE(readings.name)):
-        return None
-    has_currency = "currency" in map(str.casefold, proposal.table.names) and not words.direction(name)
-    if unit is None and (units.is_money(name) or (has_currency and (is_alone or words.TOTAL(name)))):
-        return price
-    if (unit is None and has_currency) or (units.is_money(proposal.words) and not words.direction(name)):
-        return None
-    is_named = words.POWER(name) or words.ENERGY(name) or words.OUTPUT(name)
-    if not (unit or is_named) and (words.SUN_OR_WIND(name) or not (is_alone or words.direction(name))):
+    dimension = unit.dimension if unit else _dimension_by_name(proposal, is_alone)
+    if dimension == "price":
+        return "export_price_per_kwh" if words.SOLD(name) else "import_price_per_kwh"
+    if dimension != "power":
+        return next((key for key, own in QUANTITIES.items() if own.dimension == dimension), None)
+    if words.WEATHER(readings.name) or (units.is_money(proposal.words) and not words.direction(name)):
         return None
     way = words.direction(name) or ("fed" if words.OUTPUT(name) else "drawn")
     return "available_kw" if way == "fed" else "demand_kw"
+
+
+def _dimension_by_name(proposal: Proposal, is_alone: bool) -> str | None:
+    own, table = proposal.readings.name, proposal.table
+    name, is_the_only = f"{own} {proposal.words}", is_alone or table.kinds.count("number") == 1
+    if words.WEATHER(own) or words.OTHER_MEASURE(own):
+        return None
+    if units.is_money(name):
+        return "price"
+    if "currency" in map(str.casefold, table.names) and not words.direction(name):
+        return "price" if is_the_only or words.TOTAL(name) else None
+    if words.POWER(name) or words.ENERGY(name) or words.OUTPUT(name):
+        return "power"
+    # What the rows are called says little of a column beside one that has the unit.
+    has_a_way = words.direction(own if any(map(units.unit_in_name, table.names)) else name)
+    return "power" if (is_alone or has_a_way) and not words.SUN_OR_WIND(name) else None
 
 
 def _is_a_flag(proposal: Proposal) -> bool:

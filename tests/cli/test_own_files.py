@@ -125,6 +125,13 @@ def test_inspect_gives_no_line_that_would_be_nonsense(cli):
     assert "no line for RRP: it states no unit" in " ".join(found["remarks"])
 
 
+def test_inspect_takes_no_price_of_a_market_for_a_load(cli):
+    entries = [{"deliveryStart": str(t), "perArea": {"NL": kw / 10}} for t, _, kw in HOURS]
+    Path("a.json").write_text(json.dumps({"currency": "EUR", "entries": entries}))
+    assert cli("inspect", "a.json", "--json")["paste"][1].startswith("import_price_per_kwh")
+    assert "no load" in cli("init", "--load", "a.json", status=2)
+
+
 def test_inspect_knows_a_file_of_sessions(cli):
     stays = [("08:00", "12:30"), ("08:20", "09:00"), ("13:05", "17:00"), ("18:40", "23:00")]
     Path("a.csv").write_text("in,out,kWh\n" + "".join(f"2025-01-14 {a},2025-01-14 {b},5\n" for a, b in stays))
