@@ -182,6 +182,7 @@ DAILY = [*counter(HOURS[:24], 0)[1:], *counter(HOURS[24:], 0)[1:]]
         (text("time,reading (kWh)", ISO + ",{kw}", counter(HOURS)), {}, "cumulative = true", [{"cumulative": True}, {"cumulative": False}]),
         (text("time,E-Today (kWh)", ISO + ",{kw}", [(HOURS[0][0], HOURS[0][0], 0), *DAILY]), {}, "cumulative = true", [{"cumulative": True}]),
         (text("time,Export total (kWh)", ISO + ",1234.5", HOURS), {}, "cumulative = true", [{"cumulative": True, "repeat": True}]),
+        (text("time,Export T1 kWh", ISO + ",8", HOURS), {}, "cumulative = true", [{"cumulative": False}]),
         (text("time,Total (kW)", ISO + ",{kw}", counter(HOURS)), {}, "cumulative = true", [{"cumulative": False}]),
         (text("time,kWh", ISO + ",{kw}", [(t, e, kw * (t.hour % 12 != 5)) for t, e, kw in counter(HOURS, 500)]), {}, "cumulative = true", [{"cumulative": False}]),
         (text("time,Load (1000 kWh)", ISO + ",{kw}", HOURS), {}, '"1000 kWh"', [{"unit": "MWh"}, {"scale": 1000}]),

@@ -71,7 +71,8 @@ def _creeps(values: Floats, name: str, unit: Unit | None) -> bool:
     if unit and not unit.per_row:  # a header may say kW for kWh
         return bool(rises_often and not _are_equal_steps(moves))
     if not moves.any():
-        return bool(unit and words.COUNTER(name) and counts[0] >= _HIGH_LOAD_KW and len(counts) == len(values))
+        is_no_flat_load = counts[0] >= _HIGH_LOAD_KW or words.direction(name) == "fed"
+        return bool(unit and words.COUNTER(name) and is_no_flat_load and len(counts) == len(values))
     return words.COUNTER(name) or bool(rises_often or (unit and 0 < np.ptp(counts) < 0.1 * counts[0]))
 
 

@@ -40,7 +40,8 @@ SECONDARY = Words(
 
 DRAWN = Words(
     r"consum consomm usage verbrauch verbruik f[oö]rbru[kg] kulutus bezug afname soutir preliev prelev pob[oó]r prejet "
-    r"import deliver(?!y) purchas bought demand from.grid mains general.supply odběr tarbimine a\+ \+a 1\.8\.\d 1\.29\.0",
+    r"import deliver(?!y) purchas bought demand from.grid mains general.supply odběr tarbimine "
+    r"a\+ \+a 1\.8\.\d 1\.29\.0",
     r"load use used last gc cl e\d ae levering house home",
 )
 FED = Words(
