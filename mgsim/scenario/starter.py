@@ -1,7 +1,6 @@
 """Writes a first scenario for a user's own load file, and for a weather file and a tariff if there are any."""
 
 import math
-import re
 import tomllib
 from collections.abc import Iterator, Sequence
 from datetime import tzinfo
@@ -12,20 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from mgsim.arrays import Floats
-from mgsim.errors import InputError, listing
+from mgsim.errors import InputError
 from mgsim.scenario.loading import Scenario, checked
-from mgsim.scenario.proposals import Proposal, Proposer, likely_target
+from mgsim.scenario.proposals import Proposal, Proposer
 from mgsim.scenario.saving import path_from
 from mgsim.scenario.site_clock import zones_near
+from mgsim.scenario.site_load import site_load
 from mgsim.series import clock
-from mgsim.series.files import words
-from mgsim.series.files.options import Keys, as_toml, spell_keys
+from mgsim.series.files.options import Keys, as_toml
 from mgsim.series.files.source import open_source
-from mgsim.series.resample import Profile
-from mgsim.series.units import parse_unit
 
 _PV_SHARE_OF_LOAD, _PV_CAPACITY_FACTOR = 0.5, 0.15
-_KEYS_THAT_PICK = ("column", "where", "block", "sheet")
 _WAYS: list[Keys] = [{}, {"repeat": True}, {"repeat": True, "fill": "linear"}]
 """To lay a weather file on the dates of the load, from the plainest on."""
 
@@ -49,7 +45,7 @@ def start(target: Path, load: str, keys: Keys, weather: str | None, tariff: str 
     proposer = Proposer(load, {key: value for key, value in keys.items() if key != "timezone"}, near)
     if "timezone" in keys:
         proposer.set_zone(keys["timezone"])
-    chosen, others = _the_load(proposer)
+    chosen, others = site_load(proposer)
     time = proposer.time_covered(*(own.readings for own in chosen))
     load_kw = np.sum([_loaded(proposer, own, time) for own in chosen], axis=0)
     assumed = [*dict.fromkeys(text for own in chosen for text in own.assumed), *_of_the_clock(proposer, bool(tariff))]
@@ -93,78 +89,6 @@ def _place(weather: str) -> tuple[float, list[tzinfo]]:
             f"{weather} does not say where it is from. Name a TMY3, EPW, PVGIS or NSRDB file as published."
         )
     return table.place[0], zones_near(table.place, table.stamps.zone)
-
-
-def _the_load(proposer: Proposer) -> tuple[list[Proposal], list[Proposal]]:
-    """The series that add up to the load, and the others that might have been it.
-
-    Consumption comes before what is drawn from the grid, and that before a series with no telling name.
-    """
-
-    def rank(proposal: Proposal) -> tuple[bool, ...]:
-        name = _name(proposal)
-        return (
-            bool(np.nanmax(proposal.readings.profile.values) > 0),
-            not words.PART(name),
-            words.WHOLE_LOAD(name),
-            words.direction(name) == "drawn",
-        )
-
-    found, file = proposer.proposals(), proposer.given["file"]
-    targets = [likely_target(own, len(found) == 1) for own in found]
-    loads = [own for own, target in zip(found, targets) if target == "demand_kw"]
-    if len(found) == 1 and ("column" in proposer.given or targets == ["available_kw"]):
-        loads = found
-        found[0].assumed += ["it is the load, though its name speaks of generation"] * (targets == ["available_kw"])
-    if not loads and None not in targets and "available_kw" not in targets:
-        raise InputError(f"{file}: it holds {listing(own.label for own in found)}, but no load. Name a meter's export.")
-    best = [own for own in loads if rank(own) == max(map(rank, loads))]
-    registers = _registers_with(best, loads)
-    if not registers and best and not _is_telling(_name(best[0])):  # it may be a part too
-        best = [own for own in loads if own is best[0] or rank(own)[0]]
-    for own in (best := registers or best):
-        proposer.settle(own, "demand_kw")
-        edges, values = own.readings.profile
-        if registers and np.isnan(values).any() and not own.keys.keys() & {"fill", "cumulative"}:
-            own.keys["fill"], own.readings.profile = 0, Profile(edges, np.nan_to_num(values))
-            own.assumed.append("a register counts nothing while it has no value")
-    if not registers:
-        if not best or not _agree(proposer, best):
-            picks = ({key: own.keys[key] for key in _KEYS_THAT_PICK if key in own.keys} for own in best or found)
-            choices = listing((f"[{spell_keys(own)}]" for own in picks), 12)
-            raise InputError(f"{file}: it is not clear which of its series is the load. Set one of: {choices}.")
-        best = best[:1]
-    return best, [own for own in loads if not any(own is chosen for chosen in best)]
-
-
-def _name(proposal: Proposal) -> str:
-    return f"{proposal.readings.name} {proposal.words}"
-
-
-def _is_telling(name: str) -> bool:
-    """Whether it says that it is the site's load, or says nothing but a unit."""
-    is_a_unit = all(map(parse_unit, re.findall(r"[^\W\d]+", name)))
-    return is_a_unit or words.names_a_flow(name) or words.TOTAL(name) or "electric" in name.casefold()
-
-
-def _registers_with(best: Sequence[Proposal], loads: Sequence[Proposal]) -> list[Proposal]:
-    """All such as "Import T1" and "Import T2", which differ in nothing else, if the `best` are among them."""
-    stems = {words.REGISTER.without(_name(own)) for own in best}
-    found = [own for own in loads if words.REGISTER(_name(own)) and {words.REGISTER.without(_name(own))} == stems]
-    is_whole = all(words.REGISTER(_name(own)) for own in best) and len(set(map(_name, found))) == len(found) > 1
-    return found if is_whole else []
-
-
-def _agree(proposer: Proposer, proposals: Sequence[Proposal]) -> bool:
-    """Some meters give one load twice, as energy and as power."""
-    if len(proposals) == 1:
-        return True
-    try:
-        time = proposer.time_covered(proposals[0].readings)
-        means = [proposer.load(own, time)[0].mean() for own in proposals]
-    except InputError:
-        return False
-    return bool(np.ptp(means) <= 0.001 * max(means))
 
 
 def _of_the_clock(proposer: Proposer, has_tariff: bool) -> Iterator[str]:
