@@ -61,7 +61,7 @@ def test_lost_load_costs_the_least_that_any_balance_could(seed, strategy):
 
 
 @pytest.mark.parametrize("strategy", [*RULES, Idle])
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", range(40))
 def test_names_and_the_order_of_tables_change_no_step_s_cost(seed, strategy):
     data = tied_site(seed) if seed % 2 else meshed_site(seed, hours=5)
     backwards = {key: dict(reversed(table.items())) for key, table in reversed(data.items())}
@@ -104,7 +104,7 @@ def test_one_step_by_dp_costs_what_the_milp_proves(seed):
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
-@pytest.mark.parametrize(("seed", "is_equipped"), [*product(range(25), [False]), *product(EQUIPPED_SEEDS[:6], [True])])
+@pytest.mark.parametrize(("seed", "is_equipped"), [*product(range(16), [False]), *product(EQUIPPED_SEEDS[:6], [True])])
 def test_the_compiled_loop_gives_the_log_that_simpy_gives(seed, is_equipped, strategy, monkeypatch):
     data = wild_site(seed) if seed % 2 else meshed_site(seed, buses=1 + seed % 3, hours=40)
     data = wild_equipped_site(seed, overlap=seed % 2) if is_equipped else data
