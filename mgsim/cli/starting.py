@@ -104,9 +104,8 @@ def _init_for_own_files(output: Path, load: str, keys: dict[str, Any], as_json: 
 
     weather, tariff = keys.pop("weather", None), keys.pop("tariff", None)
     with _advice_as_flags():
-        path, scenario, series, others, assumed = start(output, load, keys, weather, tariff)
-    loads = [own.values for key, own in scenario.inputs.items() if key.endswith(".demand_kw")]
-    axis, load_kw = scenario.site.axis, sum(loads[1:], loads[0])
+        path, scenario, load_kw, series, others, assumed = start(output, load, keys, weather, tariff)
+    axis = scenario.site.axis
     say(
         f"The load is {' plus '.join(series)} of {load}, from {axis.spell(0)} to {axis.spell(axis.steps)}: "
         f"{24 * load_kw.mean():,.1f} kWh a day, and {load_kw.max():,.1f} kW at its peak."

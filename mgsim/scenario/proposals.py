@@ -63,6 +63,16 @@ class Proposal:
     """What must be told before it can be used."""
 
     @property
+    def name(self) -> str:
+        """All that the file calls it: the name of its column, and the words that pick its rows."""
+        return f"{self.readings.name} {self.words}"
+
+    @property
+    def unit(self) -> units.Unit | None:
+        """That of its keys, or else the file's."""
+        return units.named_unit(self.keys["unit"]) if "unit" in self.keys else self.readings.unit
+
+    @property
     def label(self) -> str:
         picks = [*map(str, self.keys.get("where", {}).values())]
         picks += [f"{key} {self.keys[key]}" for key in ("sheet", "block") if key in self.keys]
@@ -103,7 +113,7 @@ class Proposer:
             return
         self._assume_standard_time(proposal)
         readings, is_power = proposal.readings, QUANTITIES[target].dimension == "power"
-        unit = units.named_unit(keys["unit"]) if "unit" in keys else readings.unit
+        unit = proposal.unit
         if is_power and "cumulative" not in keys and surely_counts(readings, unit):
             self._assume(proposal, "it is a meter that counts up, since its values hardly ever fall", cumulative=True)
         if sign := proposal.readings.sign_of_ends:
@@ -143,7 +153,7 @@ class Proposer:
 
     def load_sessions(self, proposal: Proposal) -> Keys | None:
         """The keys that read it as charging sessions, if it has two times in each row and they come unevenly."""
-        table, name = proposal.table, f"{proposal.readings.name} {proposal.words}"
+        table, name = proposal.table, proposal.name
         times = [index for index, kind in enumerate(table.kinds) if kind == "stamp"]
         times = times or [index for index, kind in enumerate(table.kinds) if kind == "time"][:2]
         unit = proposal.readings.unit
@@ -269,7 +279,7 @@ class Proposer:
             )
 
     def _assume_unit(self, proposal: Proposal) -> None:
-        readings, name = proposal.readings, f"{proposal.readings.name} {proposal.words}"
+        readings, name = proposal.readings, proposal.name
         size, counts = usual_size(readings.profile.values), bool(proposal.keys.get("cumulative"))
         if may_be_watts(readings, counts):
             choices = '"kWh" or "Wh"' if counts else '"kW", "W", "kWh" or "Wh"'
@@ -281,46 +291,6 @@ class Proposer:
             self._assume(
                 proposal, f"its values are {reason}, since it states no unit", unit="kWh" if is_energy else "kW"
             )
-
-
-def likely_target(proposal: Proposal, is_alone: bool) -> str | None:
-    """By its unit, or else by its name. A series that `is_alone` in its file needs neither to be a load."""
-    readings, stated = proposal.readings, proposal.keys.get("unit")
-    unit, name = units.named_unit(stated) if stated else readings.unit, f"{readings.name} {proposal.words}"
-    if not is_alone and _is_a_flag(proposal):
-        return None
-    dimension = unit.dimension if unit else _dimension_by_name(proposal, is_alone)
-    if dimension == "price":
-        return "export_price_per_kwh" if words.SOLD(name) else "import_price_per_kwh"
-    if dimension != "power":
-        return next((key for key, own in QUANTITIES.items() if own.dimension == dimension), None)
-    if words.WEATHER(readings.name) or (units.is_money(proposal.words) and not words.direction(name)):
-        return None
-    way = words.direction(name) or ("fed" if words.OUTPUT(name) else "drawn")
-    return "available_kw" if way == "fed" else "demand_kw"
-
-
-def _dimension_by_name(proposal: Proposal, is_alone: bool) -> str | None:
-    own, table = proposal.readings.name, proposal.table
-    name, is_the_only = f"{own} {proposal.words}", is_alone or table.kinds.count("number") == 1
-    if words.WEATHER(own) or words.OTHER_MEASURE(own):
-        return None
-    if units.is_money(name):
-        return "price"
-    if "currency" in map(str.casefold, table.names) and not words.direction(name):
-        return "price" if is_the_only or words.TOTAL(name) else None
-    if words.POWER(name) or words.ENERGY(name) or words.OUTPUT(name):
-        return "power"
-    # What the rows are called says little of a column beside one that has the unit.
-    has_a_way = words.direction(own if any(map(units.unit_in_name, table.names)) else name)
-    return "power" if (is_alone or has_a_way) and not words.SUN_OR_WIND(name) else None
-
-
-def _is_a_flag(proposal: Proposal) -> bool:
-    """It has one value, and nothing in its name speaks of a measure. A unit of the whole table is not meant for it."""
-    name, values = proposal.readings.name, proposal.readings.profile.values
-    is_a_measure = units.unit_in_name(name) or units.is_money(name) or words.names_a_flow(f"{name} {proposal.words}")
-    return not is_a_measure and np.nanmin(values) == np.nanmax(values)
 
 
 def known_span(readings: Readings) -> Ints:

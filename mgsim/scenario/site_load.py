@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from mgsim.errors import InputError, listing
-from mgsim.scenario.proposals import Proposal, Proposer, likely_target
+from mgsim.scenario.proposals import Proposal, Proposer
+from mgsim.scenario.targets import likely_target
 from mgsim.series.files import words
 from mgsim.series.files.options import spell_keys
 from mgsim.series.resample import Profile
@@ -22,7 +23,7 @@ def site_load(proposer: Proposer) -> tuple[list[Proposal], list[Proposal]]:
     """
 
     def rank(proposal: Proposal) -> tuple[bool, ...]:
-        name = _name(proposal)
+        name = proposal.name
         return (
             bool(np.nanmax(proposal.readings.profile.values) > 0),
             not words.PART(name),
@@ -38,9 +39,11 @@ def site_load(proposer: Proposer) -> tuple[list[Proposal], list[Proposal]]:
         found[0].assumed += ["it is the load, though its name speaks of generation"] * (targets == ["available_kw"])
     if not loads and None not in targets and "available_kw" not in targets:
         raise InputError(f"{file}: it holds {listing(own.label for own in found)}, but no load. Name a meter's export.")
-    best = [own for own in loads if rank(own) == max(map(rank, loads))]
+    ranks = list(map(rank, loads))
+    top = max(ranks, default=())
+    best = [own for own, its_rank in zip(loads, ranks) if its_rank == top]
     registers = _registers_with(best, loads)
-    if not registers and best and not _is_telling(_name(best[0])):  # it may be a part too
+    if not registers and best and not _is_telling(best[0].name):  # it may be a part too
         best = [own for own in loads if own is best[0] or rank(own)[0]]
     for own in registers or best:
         proposer.settle(own, "demand_kw")
@@ -61,10 +64,6 @@ def _take_blanks_for_rest(register: Proposal) -> None:
         register.assumed.append("a register counts nothing while it has no value")
 
 
-def _name(proposal: Proposal) -> str:
-    return f"{proposal.readings.name} {proposal.words}"
-
-
 def _is_telling(name: str) -> bool:
     """Whether it says that it is the site's load, or says nothing but a unit."""
     is_a_unit = all(map(parse_unit, re.findall(r"[^\W\d]+", name)))
@@ -73,9 +72,9 @@ def _is_telling(name: str) -> bool:
 
 def _registers_with(best: Sequence[Proposal], loads: Sequence[Proposal]) -> list[Proposal]:
     """All such as "Import T1" and "Import T2", which differ in nothing else, if the `best` are among them."""
-    stems = {words.REGISTER.without(_name(own)) for own in best}
-    found = [own for own in loads if words.REGISTER(_name(own)) and {words.REGISTER.without(_name(own))} == stems]
-    is_whole = all(words.REGISTER(_name(own)) for own in best) and len(set(map(_name, found))) == len(found) > 1
+    stems = {words.REGISTER.without(own.name) for own in best}
+    found = [own for own in loads if words.REGISTER(own.name) and {words.REGISTER.without(own.name)} == stems]
+    is_whole = all(words.REGISTER(own.name) for own in best) and len({own.name for own in found}) == len(found) > 1
     return found if is_whole else []
 
 

@@ -29,6 +29,7 @@ _WAYS: list[Keys] = [{}, {"repeat": True}, {"repeat": True, "fill": "linear"}]
 class Started(NamedTuple):
     path: Path
     scenario: Scenario
+    load_kw: Floats
     series: list[str]
     """Those that were taken for the load."""
     others: list[str]
@@ -62,7 +63,7 @@ def start(target: Path, load: str, keys: Keys, weather: str | None, tariff: str 
             file.write(text)
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}. Name another place with -o.") from None
-    return Started(path, scenario, [own.label for own in chosen], [own.label for own in others], assumed)
+    return Started(path, scenario, load_kw, [own.label for own in chosen], [own.label for own in others], assumed)
 
 
 def _loaded(proposer: Proposer, proposal: Proposal, time: Keys) -> Floats:

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from mgsim.errors import InputError, listing
-from mgsim.scenario.proposals import MOST_SERIES, QUANTITIES, Proposal, Proposer, count_gaps, known_span, likely_target
-from mgsim.series import clock, resample, units
+from mgsim.scenario.proposals import MOST_SERIES, QUANTITIES, Proposal, Proposer, count_gaps, known_span
+from mgsim.scenario.targets import likely_target
+from mgsim.series import clock, resample
 from mgsim.series.files.options import Keys, as_toml
 from mgsim.series.files.readings import Readings
 
@@ -62,7 +63,7 @@ def _describe(proposer: Proposer, proposal: Proposal, time: Keys, remarks: list[
             line = f"{proposal.target} = {as_toml(proposal.keys)}"
             daily_kwh = 24 * float(values.mean()) if QUANTITIES[proposal.target].dimension == "power" else None
             remarks += warnings
-    unit = units.named_unit(proposal.keys["unit"]) if "unit" in proposal.keys else readings.unit
+    unit = proposal.unit
     return {
         "name": proposal.label,
         "unit": unit.name + " per row" * unit.per_row if unit else "",

@@ -101,5 +101,6 @@ def names_a_flow(name: str) -> bool:
 
 def direction(text: str) -> str:
     """ "drawn" or "fed", as seen from the site, or "" if the text says neither or both."""
-    is_drawn, is_fed = DRAWN(_SAYS_NO_DRAWING.sub("", text) if FED(text) else text), FED(text)
+    is_fed = FED(text)
+    is_drawn = DRAWN(_SAYS_NO_DRAWING.sub("", text) if is_fed else text)
     return "drawn" if is_drawn and not is_fed else "fed" if is_fed and not is_drawn else ""
