@@ -62,8 +62,9 @@ HOURS = text("time,kW", layouts.ISO + ",{kw}", series())
         (json_series, "MAX_TREE_BYTES", json.dumps(layouts.VALUES)),
         (green_button, "MAX_TREE_BYTES", layouts.green_button((1, 72, 1))),
         (nem12, "MAX_TABLES", layouts.nem12(*((nmi, "E1", "1") for nmi in "ABC"))),
+        (nem12, "_MOST_HEADS", layouts.nem12(*[("A", "E1", "1")] * 3)),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_each_layout_keeps_its_limits(monkeypatch, module, limit, content):
     monkeypatch.setattr(module, limit, 2)

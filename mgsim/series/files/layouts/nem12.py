@@ -23,6 +23,7 @@ from mgsim.series.files.table import Column, Stamps, Table
 _BEGINNING = re.compile(r'(?im)^[ "]*(?:100"?([,;\t])[ "]*(NEM1[23])|200"?([,;\t]).*\n"?300"?[,;\t][ "]*\d{8}\b)')
 _NMI, _CHANNEL, _UNIT, _MINUTES = 1, 4, 7, 8
 _FIRST_VALUE = 2
+_MOST_HEADS = 500_000
 
 
 def nem12(document: Document) -> list[Table] | None:
@@ -36,6 +37,8 @@ def nem12(document: Document) -> list[Table] | None:
     heads, days = np.flatnonzero(records == b"200").tolist(), np.flatnonzero(records == b"300")
     if not heads or not len(days) or days[0] < heads[0]:
         raise InputError("it begins like NEM12, but has no record 200 with records 300 under it. Fetch it again.")
+    if len(heads) > _MOST_HEADS:
+        raise InputError(f"it has more than the limit of {_MOST_HEADS:,} records 200. Export fewer meters or days.")
     channels: dict[tuple[str, ...], list[Ints]] = {}
     for head, stop in pairwise([*heads, len(records)]):
         cells = [*grid.row(head), *[""] * _MINUTES]
