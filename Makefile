@@ -13,8 +13,7 @@ test: $(VENV)/.dev
 	$(BIN)/pytest -q -n 3 --dist worksteal
 
 test-bounds: $(VENV)/.dev
-	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR="$(abspath $(VENV))/checked-kernels" \
-		$(BIN)/pytest -q -n 2 tests/components tests/dispatch tests/plant tests/scheduling tests/ems
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -n 2 tests/components tests/dispatch tests/plant tests/scheduling tests/ems
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -1,23 +1,23 @@
-"""Compiles kernels, and keeps them on disk for as long as no source that they depend on changes."""
+"""The decorators that compile kernels.
+
+Some of what they ask of numba is not in its manual. tests/dispatch/test_compiler.py has a test for each such thing.
+"""
 
 import gc
-import hashlib
 import inspect
 import logging
-import os
 from collections.abc import Callable, Hashable
-from contextlib import suppress
 from functools import partial
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-import platformdirs
-from numba.core import caching, event
+from numba.core import event
 from numba.core.typing.templates import infer_global
 
 from mgsim.billing import bill, meter  # noqa: F401  (importing these lists their laws)
+from mgsim.dispatch.kernel_cache import keep_on_disk
+from mgsim.errors import MgsimError
 from mgsim.physics import ageing, battery, commitment, costs, link  # noqa: F401
 from mgsim.physics.compilable import LAWS
 
@@ -28,42 +28,17 @@ Result = TypeVar("Result")
 # numba's rewrites shortens the compiling. With both off, a kernel cannot `raise`, so it reports by what it returns.
 _OPTIONS = {"_nrt": False, "no_rewrites": True, "error_model": "numpy"}
 _njit: Any = numba.njit
-_FunctionCache: Any = caching.FunctionCache
-_PACKAGE = Path(__file__).parents[1]
-_COMPILED = ("physics", "billing", "dispatch", "plant", "scheduling", "ems", "simulation", "studies/outages")
-
-
-def _cache_folder() -> str:
-    """numba watches only the file of a cached function, so the folder is named after all that it may depend on."""
-    paths = [_PACKAGE / "arrays.py", *(path for name in _COMPILED for path in sorted((_PACKAGE / name).rglob("*.py")))]
-    digest = hashlib.sha256(b"".join(map(Path.read_bytes, paths))).hexdigest()[:16]
-    return str(Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("mgsim")) / digest)
-
-
-_CACHE = _cache_folder()
 _ENTRIES: dict[Hashable, Callable[..., Any]] = {}
 
-
-class _QuickCache(_FunctionCache):  # type: ignore[misc]
-    """Before it looks in a cache, numba loads all that it would need to compile, which takes a third of a second."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with suppress(Exception):
-            return self._load_overload(sig, target_context)
-        return super().load_overload(sig, target_context)
+if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    raise MgsimError("NUMBA_DISABLE_JIT is set, but mgsim's kernels run only when they are compiled. Unset it.")
 
 
 def kernel(function: Function, forceinline: bool = False) -> Function:
     """A function that Python calls. Compiled code may call it too."""
-    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE  # type: ignore[attr-defined]
-    try:
-        compiled = _njit(nogil=True, no_cfunc_wrapper=True, forceinline=forceinline, **_OPTIONS)(function)
-        compiled._cache = _QuickCache(function)
-        return cast(Function, compiled)
-    except RuntimeError:  # there is nowhere to write
-        return cast(Function, _njit(nogil=True, **_OPTIONS)(function))
-    finally:
-        numba.config.CACHE_DIR = theirs  # type: ignore[attr-defined]
+    compiled = _njit(nogil=True, no_cfunc_wrapper=True, forceinline=forceinline, **_OPTIONS)(function)
+    keep_on_disk(compiled)
+    return cast(Function, compiled)
 
 
 def inlined_kernel(function: Function) -> Function:

@@ -8,12 +8,6 @@ import simpy
 Process = Generator[simpy.Event, Any, None]
 
 
-class _Call(simpy.Event):
-    """An event that cannot fail. Like a timeout it may be set off with a delay, but that need not be known yet."""
-
-    _ok, _value = True, None
-
-
 class Phase:
     """A moment that comes round in every step. Processes wait on `event`."""
 
@@ -21,10 +15,9 @@ class Phase:
 
     def __init__(self, env: simpy.Environment) -> None:
         self.env = env
-        self.event = _Call(env)
+        self.event = simpy.Event(env)
 
-    def begin(self, after_s: int = 0) -> simpy.Event:
+    def begin(self) -> simpy.Event:
         """Wakes all that wait. A process that yields the result goes on when they have had their turn."""
-        event, self.event = self.event, _Call(self.env)
-        self.env.schedule(event, delay=after_s)
-        return event
+        event, self.event = self.event, simpy.Event(self.env)
+        return event.succeed()

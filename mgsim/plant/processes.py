@@ -125,7 +125,8 @@ class Processes:
                 yield self._going_on.event
             self._decide()
             self._decided.begin()
-            yield self._balanced.begin(after_s=step_s)  # the step passes, and at its end the components advance
+            yield self.env.timeout(step_s)
+            yield self._balanced.begin()  # at the step's end the components advance
             if self._failure:
                 raise self._failure
             plant.step += 1
