@@ -8,7 +8,7 @@ Profiles are the kind's own series, such as a load's demand or an array's output
 what a forecast replaces and what the log keeps. A new kind needs its keys and `primitives`. All else has a default.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from itertools import pairwise
 from math import inf
@@ -35,6 +35,7 @@ from mgsim.fields import (
 )
 from mgsim.series.clock import TimeAxis
 from mgsim.series.files.sessions import Sessions
+from mgsim.series.files.weather_rows import WeatherRows
 from mgsim.series.resample import Profile as Timetable
 from mgsim.series.units import Quantity
 
@@ -80,14 +81,11 @@ class Files(Protocol):
     def sessions(self, form: SessionsFile) -> Sessions:
         """The rows of a file of sessions."""
 
-    def from_weather(
-        self,
-        form: WeatherFile,
-        place_deg: tuple[float, float] | None,
-        law: Callable[..., Floats],
-        **parameters: float,
-    ) -> Floats:
-        """`law(utc_s, weather, latitude_deg=, longitude_deg=, **parameters)` for each row, laid on the run's steps."""
+    def weather(self, form: WeatherFile, place_deg: tuple[float, float] | None) -> WeatherRows:
+        """The rows of a weather file, at this latitude and longitude or else at its own."""
+
+    def on_steps(self, form: WeatherFile, rows: WeatherRows, values: Floats) -> Floats:
+        """A value for each of those rows, laid on the run's steps."""
 
 
 class Coupling(Protocol):

@@ -10,13 +10,15 @@ from mgsim.arrays import Floats, Profile
 from mgsim.components.kind import Files, Input
 from mgsim.components.renewable import WITHOUT_MODEL, RenewableTable
 from mgsim.errors import InputError
-from mgsim.fields import NonNegative, Number, Positive, Series, Share, WeatherFile, key, series
-from mgsim.physics import sun
+from mgsim.fields import Efficiency, NonNegative, Number, Positive, Series, Share, WeatherFile, key, series
+from mgsim.physics import pvwatts, sun
 from mgsim.series import units
 from mgsim.series.clock import DAY_S, HOUR_S, TimeAxis, to_wall
+from mgsim.series.files.weather_rows import WeatherRows
 
 _MODULE = "modules voc_v isc_a vmp_v imp_a kv_v_per_c ki_a_per_c"
 _SUNNY = ("irradiance_w_m2", "available_kw", "capacity_factor", "weather")
+_SAME_PLANE_DEG = 5.0
 
 
 class PvTable(RenewableTable):
@@ -33,7 +35,8 @@ class PvTable(RenewableTable):
         "knee": ("irradiance_w_m2", "knee_w_m2"),
         "pvwatts": (
             "weather tilt_deg",
-            "azimuth_deg losses temperature_coefficient latitude_deg longitude_deg",
+            "azimuth_deg losses temperature_coefficient latitude_deg longitude_deg albedo "
+            "inverter_kw inverter_efficiency",
         ),
         "linear": ("irradiance_w_m2", "cell_temperature_c air_temperature_c noct_c temperature_coefficient"),
     }
@@ -56,8 +59,13 @@ class PvTable(RenewableTable):
         "For `pvwatts`: a path, or a table like that of a file series.", None
     )
     tilt_deg: Annotated[NonNegative, Field(le=90)] | None = key("From the horizontal.", None)
-    azimuth_deg: NonNegative = key("Clockwise from north, so 180 is south.", 180.0, le=360)
+    azimuth_deg: NonNegative = key("Clockwise from north, so 180 is south. South of the equator, set 0.", 180.0, le=360)
     losses: Share = key("Soiling, wiring and the like.", 0.14)
+    albedo: Share | None = key("Of the ground. The default is the weather file's, or else 0.25.", None)
+    inverter_kw: NonNegative | None = key("The inverter's AC rating. Without either key, the output is DC.", None)
+    inverter_efficiency: Efficiency | None = key(
+        "Its nominal efficiency, by default 0.96. Without `inverter_kw`, its rating is `rated_kw`.", None
+    )
     latitude_deg: Annotated[Number, Field(ge=-90, le=90)] | None = key("If the weather file gives none.", None)
     longitude_deg: Annotated[Number, Field(ge=-180, le=180)] | None = key("Likewise. East is positive.", None)
 
@@ -88,15 +96,42 @@ class PvTable(RenewableTable):
         return sun.linear_kw(self.rated_kw or 0.0, light, cell_c, self.temperature_coefficient)
 
     def read_files(self, files: Files) -> Mapping[str, Input]:
+        """The output is worked out row by row, where the sun's place is known and the inverter clips."""
         if self.weather is None:
             return {}
         place_deg = None if self.latitude_deg is None else (self.latitude_deg, self.longitude_deg or 0.0)
-        array = {**self.values_of("tilt_deg azimuth_deg losses"), "coefficient": self.temperature_coefficient}
         try:
-            share = files.from_weather(self.weather, place_deg, sun.pvwatts_share, **array)
+            rows = files.weather(self.weather, place_deg)
+            self._check_plane(rows, files)
+            share = files.on_steps(self.weather, rows, pvwatts.output_per_kw(self._array(), rows.weather))
         except InputError as error:
             raise InputError(f"weather: {error}") from None
         return {"weather": Input(share, units.Quantity("number", "kW per rated kW"))}
+
+    def _array(self) -> pvwatts.Array:
+        inverter = None
+        if self.inverter_kw is not None or self.inverter_efficiency is not None:
+            ac_per_dc = self.inverter_kw / self.rated_kw if self.inverter_kw is not None and self.rated_kw else 1.0
+            inverter = pvwatts.Inverter(ac_per_dc, self.inverter_efficiency or pvwatts.USUAL_INVERTER_EFFICIENCY)
+        keys = self.values_of("tilt_deg azimuth_deg temperature_coefficient losses albedo")
+        return pvwatts.Array(**keys, inverter=inverter)
+
+    def _check_plane(self, rows: WeatherRows, files: Files) -> None:
+        assert self.weather and self.tilt_deg is not None
+        if rows.plane_deg and pvwatts.angle_between_deg(self._array(), *rows.plane_deg) > _SAME_PLANE_DEG:
+            tilt_deg, azimuth_deg = rows.plane_deg
+            raise InputError(
+                f"{self.weather.file} has the light on one plane only, and the array lies in another. If it is that of "
+                f"the array, set tilt_deg = {tilt_deg:g} and azimuth_deg = {azimuth_deg:g}. Otherwise fetch a typical "
+                'year from PVGIS, or use model = "linear" with the light on your plane as irradiance_w_m2.'
+            )
+        if rows.plane_deg and self.albedo is not None:
+            files.remark(f"{self.weather.file} has the light on the array's plane already, so albedo does not count.")
+        if rows.latitude_deg < 0 and self.tilt_deg > 0 and "azimuth_deg" not in self.model_fields_set:
+            files.remark(
+                f"{self.weather.file}: the site is south of the equator, but an array with no azimuth_deg faces south. "
+                "Set azimuth_deg = 0 to face the equator, or 180 to confirm."
+            )
 
     def warnings(self, path: str, inputs: Mapping[str, Floats], axis: TimeAxis) -> Iterator[str]:
         varying = [name for name in _SUNNY if name in inputs and inputs[name].min() < inputs[name].max() > 0]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mgsim.arrays import Floats, Ints
+from mgsim.arrays import Floats
 
 STANDARD_W_M2 = 1000.0
 STANDARD_C = 25.0
@@ -43,42 +43,3 @@ def fill_factor_kw(
     voltage_v = voc_v - kv_v_per_c * warmer_c
     fill_factor = vmp_v * imp_a / (voc_v * isc_a)
     return np.asarray(np.maximum(modules * fill_factor * voltage_v * current_a / 1000, 0))
-
-
-def pvwatts_share(
-    utc_s: Ints,
-    weather: dict[str, Floats],
-    *,
-    latitude_deg: float,
-    longitude_deg: float,
-    tilt_deg: float,
-    azimuth_deg: float,
-    coefficient: float,
-    losses: float,
-) -> Floats:
-    """DC output per rated kW, by pvlib: Perez transposition, SAPM cell temperature and PVWatts.
-
-    `weather` has ghi, dni, dhi, temp_air and wind_speed, at the instants `utc_s`.
-    """
-    import pandas as pd
-    import pvlib
-
-    times = pd.to_datetime(utc_s, unit="s", utc=True)
-    sun = pvlib.solarposition.get_solarposition(times, latitude_deg, longitude_deg)
-    angles = (tilt_deg, azimuth_deg, sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy())
-    with np.errstate(invalid="ignore", divide="ignore"):  # Perez divides by the diffuse light
-        plane = pvlib.irradiance.get_total_irradiance(
-            *angles,
-            dni=weather["dni"],
-            ghi=weather["ghi"],
-            dhi=weather["dhi"],
-            dni_extra=pvlib.irradiance.get_extra_radiation(times).to_numpy(),
-            model="perez",
-        )
-    direct = plane["poa_direct"]
-    diffuse = np.nan_to_num(plane["poa_sky_diffuse"]) + plane["poa_ground_diffuse"]
-    mounting = pvlib.temperature.TEMPERATURE_MODEL_PARAMETERS["sapm"]["open_rack_glass_polymer"]
-    air = (weather["temp_air"], weather["wind_speed"])
-    cell_c = pvlib.temperature.sapm_cell(direct + diffuse, *air, **mounting)
-    absorbed = direct * pvlib.iam.physical(pvlib.irradiance.aoi(*angles)) + diffuse
-    return np.asarray(np.maximum(pvlib.pvsystem.pvwatts_dc(absorbed, cell_c, 1, coefficient), 0) * (1 - losses))

@@ -4,7 +4,6 @@ import hashlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -35,15 +34,11 @@ from mgsim.series.files.sessions import Sessions, read_sessions
 from mgsim.series.files.source import Source, open_source
 from mgsim.series.files.text import locate, read_bytes
 from mgsim.series.files.unlikely import unlikely
+from mgsim.series.files.weather_rows import WeatherRows, read_weather
 from mgsim.series.placing import from_pandas, place
 from mgsim.series.units import Quantity
 
 Read = TypeVar("Read")
-
-_WEATHER = {
-    **dict.fromkeys(["ghi", "dni", "dhi"], units.IRRADIANCE),
-    **{"temp_air": units.TEMPERATURE, "wind_speed": units.SPEED},
-}
 
 
 @dataclass
@@ -242,37 +237,25 @@ class Resolver:
         self.notes.remarks += [f"{where}: {remark}" for remark in (*readings.remarks, *doubts)]
         return means
 
-    def from_weather(
-        self, form: WeatherFile, place_deg: tuple[float, float] | None, law: Callable[..., Floats], **parameters: float
-    ) -> Floats:
-        """The law is worked out row by row, where the sun's place is known, and then laid on the run's steps."""
-        key = (repr(form), place_deg, law, *parameters.items())
-        return self._remembered(key, lambda: self._from_weather(form, place_deg, partial(law, **parameters)))
+    def weather(self, form: WeatherFile, place_deg: tuple[float, float] | None) -> WeatherRows:
+        def read() -> WeatherRows:
+            source = self._source(form)
+            try:
+                return read_weather(source, file_options(form), place_deg, self.axis)
+            except InputError as error:
+                raise InputError(f"{form.file}: {error}") from None
 
-    def _from_weather(
-        self, form: WeatherFile, place_deg: tuple[float, float] | None, law: Callable[..., Floats]
-    ) -> Floats:
-        source, options = self._source(form), file_options(form)
+        return self._remembered((repr(form), place_deg), read)
+
+    def on_steps(self, form: WeatherFile, rows: WeatherRows, values: Floats) -> Floats:
+        readings = replace(rows.readings, remarks=list(rows.readings.remarks))  # other arrays share the rows
+        profile = resample.Profile(readings.profile.edges, np.where(rows.is_missing, np.nan, values))
         try:
-            table = select(source, replace(options, column="ghi"))
-            columns = {name: read_column(table, replace(options, column=name), self.axis.zone) for name in _WEATHER}
-            readings, place_deg = columns["ghi"], place_deg or table.place
-            # The sun keeps UTC, so a file with no clock of its own needs the scenario's.
-            zone = readings.zone or (self.axis.zone and clock.standard_zone(self.axis.zone, self.axis.start))
-            if place_deg is None or zone is None or readings.anchor == "undated":
-                raise InputError("its place or its clock is unknown. Set latitude_deg, longitude_deg and timezone.")
-            edges = readings.profile.edges
-            middles = (edges[:-1] + edges[1:]) // 2
-            if readings.anchor == "typical":
-                middles = middles + resample.year_start(2024 if edges[-1] > 365 * clock.DAY_S else 2025)
-            if readings.anchor == "typical" or self.axis.zone is None:
-                middles = middles - (clock.to_wall(middles, zone) - middles)
-            weather = {name: in_key_unit(columns[name], kind).values for name, kind in _WEATHER.items()}
-            share = law(middles, weather, latitude_deg=place_deg[0], longitude_deg=place_deg[1])
-            share[np.isnan(sum(weather.values()))] = np.nan
-            return self.place(readings, resample.Profile(edges, share), form.fill, form.repeat)
+            means = self.place(readings, profile, form.fill, form.repeat)
         except InputError as error:
             raise InputError(f"{form.file}: {error}") from None
+        self.notes.remarks += [f"{form.file}: {remark}" for remark in readings.remarks]
+        return means
 
 
 def _scaled(values: Floats, form: Scaled) -> Floats:

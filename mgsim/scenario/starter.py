@@ -42,7 +42,7 @@ def start(target: Path, load: str, keys: Keys, weather: str | None, tariff: str 
     path = target / "site.toml" if target.is_dir() or not target.suffix else target
     if path.exists():
         raise InputError(f"{path} exists already, and is left as it is. Name another place with -o.")
-    latitude_deg, near = _place(weather) if weather else (0.0, [])
+    plane_deg, near = _place(weather) if weather else ((0.0, 0.0), [])
     proposer = Proposer(load, {key: value for key, value in keys.items() if key != "timezone"}, near)
     if "timezone" in keys:
         proposer.set_zone(keys["timezone"])
@@ -57,7 +57,7 @@ def start(target: Path, load: str, keys: Keys, weather: str | None, tariff: str 
             [own.keys | {"file": from_there(load, Path())} for own in chosen], time, assumed, tariff, weather
         )
         site += _grid(load_kw, tariff and from_there(tariff, Path()))
-        arrays = [_pv(load_kw, latitude_deg, from_there(weather, Path()), way) for way in _WAYS] if weather else [""]
+        arrays = [_pv(load_kw, plane_deg, from_there(weather, Path()), way) for way in _WAYS] if weather else [""]
         text, scenario = _first_that_loads([site + pv + _BATTERY for pv in arrays], path)
         with path.open("x", encoding="utf-8") as file:
             file.write(text)
@@ -82,14 +82,16 @@ def _first_that_loads(texts: Sequence[str], path: Path) -> tuple[str, Scenario]:
     return _first_that_loads(texts[1:], path)
 
 
-def _place(weather: str) -> tuple[float, list[tzinfo]]:
-    """Its latitude, and the zones that it may be in."""
+def _place(weather: str) -> tuple[tuple[float, float], list[tzinfo]]:
+    """The tilt and the azimuth of an array there, and the zones that it may be in."""
     table = open_source(weather, Path()).files[0][0]
     if table.place is None or table.stamps is None:
         raise InputError(
             f"{weather} does not say where it is from. Name a TMY3, EPW, PVGIS or NSRDB file as published."
         )
-    return table.place[0], zones_near(table.place, table.stamps.zone)
+    latitude_deg = table.place[0]
+    to_equator = (round(float(np.clip(0.8 * abs(latitude_deg), 10, 45))), 180 if latitude_deg >= 0 else 0)
+    return table.pyranometer.plane_deg or to_equator, zones_near(table.place, table.stamps.zone)
 
 
 def _of_the_clock(proposer: Proposer, has_tariff: bool) -> Iterator[str]:
@@ -151,15 +153,16 @@ def _pv_kw(load_kw: Floats) -> float:
     return _rounded_up(float(load_kw.mean()) * _PV_SHARE_OF_LOAD / _PV_CAPACITY_FACTOR)
 
 
-def _pv(load_kw: Floats, latitude_deg: float, weather: str, way: Keys) -> str:
+def _pv(load_kw: Floats, plane_deg: tuple[float, float], weather: str, way: Keys) -> str:
     laid = "  # The file is of other dates than the load, so it is used again." if way else ""
     return f"""
 [pv.roof]
 model = "pvwatts"
 rated_kw = {_pv_kw(load_kw)}  # A first guess, which makes about half of the load's energy. `mgsim size` finds the best.
 weather = {as_toml({"file": weather, **way} if way else weather)}{laid}
-tilt_deg = {round(float(np.clip(0.8 * abs(latitude_deg), 10, 45)))}
-azimuth_deg = {180 if latitude_deg >= 0 else 0}  # Toward the equator.
+tilt_deg = {plane_deg[0]:g}
+azimuth_deg = {plane_deg[1]:g}  # Clockwise from north.
+inverter_efficiency = 0.96  # The inverter is as large as the array, unless you set inverter_kw.
 capital = {{ cost_per_kw = 1400, upkeep_per_kw_year = 18, life_years = 25 }}
 """
 

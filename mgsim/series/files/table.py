@@ -114,6 +114,17 @@ class Stamps(NamedTuple):
         return self._replace(wall=self.wall[rows], offsets=offsets, lengths=lengths, midnights=midnights)
 
 
+class Pyranometer(NamedTuple):
+    """When and on which plane a weather file's irradiance applies."""
+
+    is_instant: bool = False
+    """Each value is that of one instant, and not the mean over its row."""
+    delay_s: float | None = None
+    """From the start of a row to that instant, if the file says."""
+    plane_deg: tuple[float, float] | None = None
+    """The tilt and the azimuth, clockwise from north, of a fixed plane."""
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     form: str
@@ -133,6 +144,7 @@ class Table:
     """Given where the format fixes them."""
     place: tuple[float, float] | None = None
     """Latitude and longitude."""
+    pyranometer: Pyranometer = Pyranometer()  # noqa: RUF009  (a named tuple cannot change)
     site_offsets_s: tuple[int, int] | None = None
     """From UTC in winter and in summer, where the stamps are in UTC and the file says what its site's clock is."""
     sheet: str = ""

@@ -13,13 +13,15 @@ from mgsim.errors import InputError
 from mgsim.series.clock import HOUR_S, fixed_zone
 from mgsim.series.files.dates import wall_from_parts
 from mgsim.series.files.documents import Document
-from mgsim.series.files.table import Column, Stamps, Table
+from mgsim.series.files.table import Column, Pyranometer, Stamps, Table
 
 _UNITS = {
-    **dict.fromkeys(["ghi", "dni", "dhi", "poa_global", "poa_direct", "ghi_clear", "dni_clear"], "W/m²"),
+    **dict.fromkeys(["ghi", "dni", "dhi", "ghi_clear", "dni_clear"], "W/m²"),
+    **dict.fromkeys(["poa_global", "poa_direct", "poa_sky_diffuse", "poa_ground_diffuse"], "W/m²"),
     **{"temp_air": "°C", "temp_dew": "°C", "wind_speed": "m/s", "P": "W"},
 }
 _EPW_MISSING = {"ghi": 9999, "dni": 9999, "dhi": 9999, "temp_air": 99.9, "temp_dew": 99.9, "wind_speed": 999}
+_EPW_OF_PVGIS = r"\ALOCATION,unknown,-,unknown,ECMWF/ERA,|Irradiance Time Offset"
 
 
 def weather(document: Document) -> list[Table] | None:
@@ -75,8 +77,21 @@ def _epw(iotools: Any, text: str) -> Table:
     data, meta = iotools.read_epw(io.StringIO(text))
     for name, code in _EPW_MISSING.items():
         data[name] = data[name].where(data[name] < code)
-    stamps = Stamps(_wall(data), zone=fixed_zone(meta["TZ"] * HOUR_S), typical=True)
-    return _table("EPW", data.iloc[:, 5:], 8, {}, stamps, meta)
+    head = "\n".join(text.split("\n", 8)[:8])
+    rows_per_hour = int(found[1]) if (found := re.search(r"(?m)^DATA PERIODS,\s*\d+,\s*([1-9]\d?),", head)) else 1
+    wall = _wall(data) + np.arange(len(data)) % rows_per_hour * (HOUR_S // rows_per_hour)  # pvlib drops the minutes
+    zone_h, pyranometer = meta["TZ"], Pyranometer()
+    if re.search(_EPW_OF_PVGIS, head):  # its rows are in UTC whatever zone it names, and its offset is from their ends
+        offset_s = _pvgis_offset_s(head)
+        zone_h, pyranometer = 0, Pyranometer(True, None if offset_s is None else HOUR_S + offset_s)
+    stamps = Stamps(wall, zone=fixed_zone(zone_h * HOUR_S), typical=True)
+    return replace(_table("EPW", data.iloc[:, 5:], 8, {}, stamps, meta), pyranometer=pyranometer)
+
+
+def _pvgis_offset_s(head: str) -> float | None:
+    """PVGIS states it from version 5.3 on."""
+    found = re.search(r'(?i)irradiance.time.offset(?: \(h\)|")\s*:\s*(-?\d*\.?\d+)', head)
+    return float(found[1]) * HOUR_S if found else None
 
 
 def _pvgis(iotools: Any, text: str) -> Table:
@@ -88,19 +103,35 @@ def _pvgis(iotools: Any, text: str) -> Table:
     else:
         data, meta = iotools.read_pvgis_hourly(io.StringIO(text), pvgis_format=form, map_variables=False)
     inputs = meta.get("inputs", meta)
-    stamps = Stamps(_wall(data) // HOUR_S * HOUR_S, zone=fixed_zone(0), typical=typical)  # HH:10 is that hour
+    hours, past_s = np.divmod(_wall(data), HOUR_S)
+    stamps = Stamps(hours * HOUR_S, zone=fixed_zone(0), typical=typical)  # HH:10 is that hour
+    delay_s = _pvgis_offset_s(text[:3000]) if typical else float(np.median(past_s))
     first_row = text.count("\n", 0, text.find("\ntime")) + 2
-    return _table("PVGIS", data, first_row, iotools.pvgis.VARIABLE_MAP, stamps, inputs.get("location", inputs))
+    table = _table("PVGIS", data, first_row, iotools.pvgis.VARIABLE_MAP, stamps, inputs.get("location", inputs))
+    return replace(table, pyranometer=Pyranometer(True, delay_s, _pvgis_plane_deg(inputs)))
+
+
+def _pvgis_plane_deg(inputs: dict[str, Any]) -> tuple[float, float] | None:
+    """None for a tracker, and for a typical year. PVGIS counts the azimuth from south."""
+    if fixed := inputs.get("mounting_system", {}).get("fixed"):
+        angles = [fixed[name]["value"] for name in ("slope", "azimuth")]
+    else:
+        angles = [inputs.get(name, "").partition(" ")[0] for name in ("Slope", "Azimuth")]
+    try:
+        return float(angles[0]), (float(angles[1]) + 180) % 360
+    except ValueError:
+        return None
 
 
 def _nsrdb(iotools: Any, text: str) -> Table:
     data, meta = iotools.read_nsrdb_psm4(io.StringIO(text), map_variables=False)
-    wall = _wall(data)
+    wall = instants = _wall(data)
     if np.median(np.diff(wall)) == HOUR_S:
-        wall = wall // HOUR_S * HOUR_S  # hourly files stamp the middle of the hour
+        wall = wall // HOUR_S * HOUR_S  # most hourly files stamp the middle of the hour
     stamps = Stamps(wall, zone=fixed_zone(meta["Time Zone"] * HOUR_S))
     place = {"latitude": meta["Latitude"], "longitude": meta["Longitude"]}
-    return _table("NSRDB", data.iloc[:, 5:], 3, iotools.psm4.VARIABLE_MAP, stamps, place)
+    table = _table("NSRDB", data.iloc[:, 5:], 3, iotools.psm4.VARIABLE_MAP, stamps, place)
+    return replace(table, pyranometer=Pyranometer(True, float(np.median(instants - wall))))
 
 
 _READERS: list[tuple[str, Callable[[Any, str], Table]]] = [

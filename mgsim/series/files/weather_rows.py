@@ -1,0 +1,131 @@
+"""Reads a table as weather: the light and the air of each row, with the sun where it stood for that light."""
+
+from dataclasses import dataclass, replace
+from datetime import tzinfo
+
+import numpy as np
+
+from mgsim.arrays import Bools, Floats
+from mgsim.errors import InputError
+from mgsim.physics.sky import PlaneLight, SkyLight, Weather, lateness_s, sun_at
+from mgsim.series import clock, resample, units
+from mgsim.series.files.columns import columns_named
+from mgsim.series.files.converting import in_key_unit
+from mgsim.series.files.options import Options
+from mgsim.series.files.reader import read_column
+from mgsim.series.files.readings import Readings
+from mgsim.series.files.selection import select
+from mgsim.series.files.source import Source
+from mgsim.series.files.table import Table
+
+_ON_A_PLANE = ("poa_direct", "poa_sky_diffuse", "poa_ground_diffuse")
+_DOUBTFUL_S = 20 * 60
+_LOWEST_SUN = np.sin(np.radians(1.0))
+_DIRECT_SHARE = 0.6
+"""Of the light on a plane, where a file gives only its total. It bears on nothing but what the glass reflects."""
+
+
+@dataclass(frozen=True)
+class WeatherRows:
+    weather: Weather
+    readings: Readings
+    """The rows' intervals, and the flaws of all the columns."""
+    latitude_deg: float
+    plane_deg: tuple[float, float] | None
+    """The tilt and the azimuth of the one plane whose light it has, if it has not that of the whole sky."""
+
+    @property
+    def is_missing(self) -> Bools:
+        return np.isnan(sum(self.weather.light, self.weather.air_c + self.weather.wind_m_s))
+
+
+def read_weather(
+    source: Source, options: Options, place_deg: tuple[float, float] | None, axis: clock.TimeAxis
+) -> WeatherRows:
+    """`place_deg` takes the place of the file's own."""
+    table = select(source, replace(options, column=_light_columns(source.files[0][0])[0]))
+    quantities = dict.fromkeys(_light_columns(table), units.IRRADIANCE)
+    quantities |= {"temp_air": units.TEMPERATURE, "wind_speed": units.SPEED}
+    columns = {name: read_column(table, replace(options, column=name), axis.zone) for name in quantities}
+    values = {name: in_key_unit(columns[name], quantity).values for name, quantity in quantities.items()}
+    readings, place_deg = next(iter(columns.values())), place_deg or table.place
+    readings.flaws = [flaws for column in columns.values() for flaws in column.flaws]
+    # The sun keeps UTC, so a file with no clock of its own needs the scenario's.
+    zone = readings.zone or (axis.zone and clock.standard_zone(axis.zone, axis.start))
+    if place_deg is None or zone is None or readings.anchor == "undated":
+        raise InputError("its place or its clock is unknown. Set latitude_deg, longitude_deg and timezone.")
+    utc_s = _instants(table, readings, zone, axis)
+    sun, plane_deg = sun_at(utc_s, *place_deg), None
+    if "ghi" in values:
+        light: SkyLight | PlaneLight = SkyLight(values["ghi"], values["dni"], values["dhi"])
+        if late_s := _lateness_to_follow(table, lateness_s(sun, light, place_deg[0]), readings):
+            sun = sun_at(utc_s + late_s, *place_deg)
+    else:
+        light, plane_deg = _light_on_plane(table, values, sun.zenith_deg)
+    weather = Weather(sun, light, values["temp_air"], values["wind_speed"], _albedo(table, options, axis, readings))
+    return WeatherRows(weather, readings, place_deg[0], plane_deg)
+
+
+def _light_columns(table: Table) -> tuple[str, ...]:
+    """PVGIS's hourly files have the light on a plane, whole or in its parts."""
+    if table.form != "PVGIS" or columns_named(table, "ghi"):
+        return SkyLight._fields
+    return ("poa_global",) if columns_named(table, "poa_global") else _ON_A_PLANE
+
+
+def _instants(table: Table, readings: Readings, zone: tzinfo, axis: clock.TimeAxis) -> Floats:
+    """In UTC. A mean over a row is taken at its middle."""
+    edges, delay_s = readings.profile.edges, table.pyranometer.delay_s
+    at = (edges[:-1] + edges[1:]) // 2 if delay_s is None else edges[:-1] + round(delay_s)
+    if readings.anchor == "typical":
+        at = at + resample.year_start(2024 if edges[-1] > 365 * clock.DAY_S else 2025)
+    if readings.anchor == "typical" or axis.zone is None:
+        at = at - (clock.to_wall(at, zone) - at)
+    return at.astype(float)
+
+
+def _lateness_to_follow(table: Table, late_s: float | None, readings: Readings) -> float:
+    """The light decides where a file does not say which instant of the hour it has. Otherwise it may raise a doubt."""
+    if late_s is None:
+        return 0.0
+    if table.pyranometer.is_instant and table.pyranometer.delay_s is None and abs(late_s) <= readings.row_s:
+        return late_s
+    if abs(late_s) > _DOUBTFUL_S:
+        readings.remarks.append(
+            f"its light fits the sun of {abs(late_s) / 60:.0f} minutes {'later' if late_s > 0 else 'earlier'} than "
+            "its rows were taken to be, so the output is too low or out of time. Check longitude_deg, and the "
+            "weather's timezone and stamp."
+        )
+    return 0.0
+
+
+def _light_on_plane(
+    table: Table, values: dict[str, Floats], zenith_deg: Floats
+) -> tuple[SkyLight | PlaneLight, tuple[float, float] | None]:
+    """The parts of the light on the horizontal give that of the whole sky."""
+    if (plane_deg := table.pyranometer.plane_deg) is None:
+        raise InputError(
+            "it has the light on a plane that tracks the sun, but pvwatts is for a fixed array. Use its column P as "
+            'capacity_factor, or model = "linear" with its column G(i) as irradiance_w_m2.'
+        )
+    if "poa_global" in values:
+        return PlaneLight(values["poa_global"], _DIRECT_SHARE * values["poa_global"]), plane_deg
+    direct, of_sky, of_ground = (values[name] for name in _ON_A_PLANE)
+    if plane_deg[0] > 0:
+        return PlaneLight(direct + of_sky + of_ground, direct), plane_deg
+    return SkyLight(direct + of_sky, direct / np.maximum(np.cos(np.radians(zenith_deg)), _LOWEST_SUN), of_sky), None
+
+
+def _albedo(table: Table, options: Options, axis: clock.TimeAxis, readings: Readings) -> Floats:
+    """Files have 0, 999 and the like where they do not know it."""
+    unknown = np.full(len(readings.profile.values), np.nan)
+    found = [own for own in columns_named(table, "albedo") if table.kinds[own] == "number"]
+    if len(found) != 1:
+        return unknown
+    try:
+        values = read_column(table, replace(options, column=table.label(found[0])), axis.zone).profile.values
+    except InputError:  # it has nothing but codes
+        return unknown
+    is_percent = np.mean((values > 1) & (values < 99)) > 0.5
+    values = values / 100 if is_percent else values
+    return np.where((values > 0) & (values <= 1), values, np.nan) if len(values) == len(unknown) else unknown
