@@ -1,7 +1,10 @@
 """Lays out format 1 in an HDF5 file."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any, Literal
 
 import h5py
 import numpy as np
@@ -19,7 +22,7 @@ def create(path: Path, header: Header) -> None:
         file.attrs.update(
             format_version=FORMAT_VERSION,
             mgsim_version=header.version,
-            complete=False,
+            complete=_stored(False),
             steps=axis.steps,
             step_s=axis.step_s,
             timezone=str(axis.zone or ""),
@@ -32,7 +35,7 @@ def create(path: Path, header: Header) -> None:
         time.make_scale("time")
         file.create_group("components")
         for name, attributes in header.components.items():
-            file.create_group(f"components/{name}").attrs.update(attributes)
+            file.create_group(f"components/{name}").attrs.update({key: _stored(own) for key, own in attributes.items()})
         for count, name in enumerate(header.paths):
             dataset = reserve(file, name, (axis.steps,), "<f8", header.unit_of(name))
             if count < _LISTED_ON_SCALE:
@@ -46,6 +49,18 @@ def create(path: Path, header: Header) -> None:
         reserve(file, "resume/plans", (1 << 15,), "u1", "bytes")
 
 
+def _stored(value: Any) -> Any:
+    """netCDF has no booleans, and its library leaves out an attribute of the enum type that h5py makes of one."""
+    return np.int8(value) if isinstance(value, bool | np.bool_) else value
+
+
+@contextmanager
+def reopened(path: Path, mode: Literal["r", "r+"]) -> Iterator[h5py.File]:
+    """Through a Python file, since HDF5 refuses a path that is open elsewhere in another mode, or locked."""
+    with path.open(f"{mode}b") as stream, h5py.File(stream, mode) as file:
+        yield file
+
+
 def reserve(file: h5py.File, name: str | None, shape: tuple[int, ...], dtype: str, units: str) -> h5py.Dataset:
     plist = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     plist.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
@@ -55,7 +70,7 @@ def reserve(file: h5py.File, name: str | None, shape: tuple[int, ...], dtype: st
 
 
 def complete(path: Path, header: Header) -> None:
-    """Adds what is known only at the end. The mark of completeness goes last."""
+    """Adds what is known only at the end, and drops what resuming needs."""
     plans = header.plans
     curves = np.full((len(plans), max((len(plan.convergence) for plan in plans), default=0)), np.nan)
     for row, plan in zip(curves, plans):
@@ -67,7 +82,7 @@ def complete(path: Path, header: Header) -> None:
         "solve_s": (np.array([plan.solve_s for plan in plans], dtype=float), "s"),
         "convergence": (curves, "objective"),
     }
-    with h5py.File(path, "r+", locking=False) as file:
+    with reopened(path, "r+") as file:
         group = file["plans"]
         group.clear()
         for name, (values, units) in columns.items():
@@ -78,8 +93,5 @@ def complete(path: Path, header: Header) -> None:
             else:
                 for dimension, scale in zip(dataset.dims, ("made_at", "iteration")):
                     dimension.attach_scale(group[scale])
-        file.attrs["run"] = json.dumps(header.run)
-        file.flush()
-        file.attrs.modify("complete", True)
-        file.flush()
+        file.attrs.update(run=json.dumps(header.run), complete=_stored(True))
         file["resume"].clear()

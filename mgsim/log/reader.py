@@ -88,6 +88,8 @@ def _open_shared(path: Path) -> h5py.File:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, np.int8):  # which is how a flag is stored
+        return bool(value)
     return value.item() if isinstance(value, np.generic) else value
 
 

@@ -1,11 +1,13 @@
 """Writes a log so that it opens whenever the run is stopped, and replaces another only when finished.
 
 HDF5 lays the file out once. The steps then go straight to their place in it as plain writes, so a kill
-or a full disk never meets the library in the middle of a change.
+or a full disk never meets the library in the middle of a change. For the same reason a log is finished in a
+copy. The partial log stays as it is until that has taken its place, also for a program that has it open.
 """
 
 import io
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -16,7 +18,7 @@ import h5py
 import numpy as np
 
 from mgsim.arrays import Floats
-from mgsim.errors import InputError, MgsimError
+from mgsim.errors import InputError, MgsimError, warn
 from mgsim.log import layout, progress
 from mgsim.log.reader import open_log, partial_path
 from mgsim.log.record import Header, Log
@@ -53,6 +55,29 @@ class Claim:
         held.enter_context(sole_lock(path))
         self.release = held.close
 
+    @contextmanager
+    def draft_of(self, path: Path) -> Iterator[Path]:
+        """A file that takes the place of `path` once it is written."""
+        draft = self.partial.with_name(f".{self.partial.name}.new")
+        try:
+            yield draft
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def finish(self, header: Header) -> None:
+        """Makes the log from a partial one that has all its steps."""
+        comfort = f" The run is whole in {self.partial}, and --resume then finishes it."
+        with _reporting(self.path, comfort), self.draft_of(self.path) as draft:
+            shutil.copyfile(self.partial, draft)
+            layout.complete(draft, header)
+            with draft.open("r+b") as file:
+                os.fsync(file.fileno())
+        try:
+            self.partial.unlink(missing_ok=True)
+        except OSError:  # Windows keeps a file that is open
+            warn(f"{self.path} is finished, but {self.partial} is in use and was left. You may delete it.")
+
 
 class FileWriter:
     def __init__(self, claim: Claim, header: Header, resumed: dict[str, Any] | None = None) -> None:
@@ -61,14 +86,10 @@ class FileWriter:
         self.progress: dict[str, Any] = {"serial": 0, "checkpoint": None} if resumed is None else dict(resumed)
         self.progress.update(steps=(self.progress["checkpoint"] or {"step": 0})["step"], plan_bytes=0)
         self._plans_written = 0
-        with self._reporting():
+        with _reporting(claim.partial):
             if resumed is None:
-                fresh = claim.partial.with_name(f".{claim.partial.name}.new")
-                try:
-                    layout.create(fresh, header)
-                    fresh.replace(claim.partial)
-                finally:
-                    fresh.unlink(missing_ok=True)
+                with claim.draft_of(claim.partial) as draft:
+                    layout.create(draft, header)
             self._open()
 
     def write(self, first: int, rows: dict[str, Floats], checkpoint: dict[str, Any] | None) -> None:
@@ -78,7 +99,7 @@ class FileWriter:
         now = {**self.progress, "steps": stop, "run": self.header.run, "serial": self.progress["serial"] + 1}
         now.update(checkpoint=checkpoint or now["checkpoint"], plan_bytes=now["plan_bytes"] + len(plans))
         slot = progress.pack_slot(now)
-        with self._reporting():
+        with _reporting(self.claim.partial):
             self._make_room("resume/plans", now["plan_bytes"])
             self._make_room("resume/slots", len(slot))
             self._put("time", 8 * first, self.header.axis.window(first, stop).edges()[:-1].astype("<i8").tobytes())
@@ -90,21 +111,18 @@ class FileWriter:
 
     def close(self) -> Log:
         """Finishes the log if it has all its steps, and otherwise leaves it partial."""
-        path = self.claim.partial
         try:
-            with self._reporting():
+            with _reporting(self.claim.partial):
                 self._file.close()
-                if self.progress["steps"] == self.header.axis.steps:
-                    layout.complete(path, self.header)
-                    with path.open("r+b") as file:
-                        os.fsync(file.fileno())
-                    path = path.replace(self.claim.path)
-            return open_log(path)
+            if self.progress["steps"] < self.header.axis.steps:
+                return open_log(self.claim.partial)
+            self.claim.finish(self.header)
+            return open_log(self.claim.path)
         finally:
             self.claim.release()
 
     def _open(self) -> None:
-        with h5py.File(self.claim.partial, "r", locking=False) as file:
+        with layout.reopened(self.claim.partial, "r") as file:
             resume = ["resume/slots", "resume/plans"]
             self._offsets = {path: file[path].id.get_offset() for path in ["time", *resume, *self.header.paths]}
             self._room = {path: file[path].shape[-1] for path in resume}
@@ -120,7 +138,7 @@ class FileWriter:
         if size <= self._room[path]:
             return
         self._file.close()
-        with h5py.File(self.claim.partial, "r+", locking=False) as file:
+        with layout.reopened(self.claim.partial, "r+") as file:
             old = file[path][...]
             larger = layout.reserve(file, None, (*old.shape[:-1], 8 * size), "u1", "bytes")
             larger[..., : old.shape[-1]] = old
@@ -129,16 +147,19 @@ class FileWriter:
             file[path] = larger
         self._open()
 
-    @contextmanager
-    def _reporting(self) -> Iterator[None]:
-        try:
-            yield
-        except (OSError, RuntimeError) as error:  # h5py raises both
-            number = getattr(error, "errno", None)
-            raise MgsimError(
-                f"{self.claim.partial} cannot be written: {os.strerror(number) if number else error}. "
-                "Free some disk space, or name another place."
-            ) from error
+
+@contextmanager
+def _reporting(path: Path, comfort: str = "") -> Iterator[None]:
+    try:
+        yield
+    except (OSError, RuntimeError) as error:  # h5py raises both
+        number = getattr(error, "errno", None)
+        is_barred = isinstance(error, PermissionError)
+        remedy = "Close the program that has it open, or check its permissions" if is_barred else "Free some disk space"
+        raise MgsimError(
+            f"{path} cannot be written: {os.strerror(number) if number else error}. "
+            f"{remedy}{'' if comfort else ', or name another place'}.{comfort}"
+        ) from error
 
 
 def write_whole(log: Log, path: Path) -> None:

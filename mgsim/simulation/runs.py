@@ -26,6 +26,7 @@ from mgsim.simulation.baseline import left_out, run_baseline, unlike_in
 from mgsim.simulation.couplings import foreseen
 from mgsim.simulation.engine import Engine, Output, lazy_forecast, refuse_cyclic
 from mgsim.simulation.recorder import Progress
+from mgsim.simulation.resuming import finished_if_whole
 
 
 def simulate(
@@ -54,6 +55,8 @@ def simulate(
         return _set_up(baseline, **{name: _fresh(name, own) for name, own in choices.items()}, seed=seed).for_study()
 
     chosen, ems, run, forecast = _set_up(scenario, strategy, scheduler, forecaster, seed)
+    if resume and output is not None and (log := finished_if_whole(Path(output), chosen, run)):
+        return _compared(scenario, Run(log))
     if left_out(scenario) and not resume:  # a partial log has it already
         run["baseline"] = _baseline(scenario, output, without_investment)
     return _compared(scenario, Engine(chosen, output, run, forecast, resume).follow(ems, progress, realtime))
