@@ -1,10 +1,14 @@
 """Writes tables for spreadsheets. Users' names stay text there, whatever they begin with."""
 
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from datetime import date
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mgsim.analysis.summary import flatten, summarise
@@ -96,7 +100,7 @@ def _write_workbook(path: Path, sheets: dict[str, Iterable[pd.DataFrame]]) -> No
         bold = book.add_format({"bold": True})
         for title, blocks in sheets.items():
             sheet, row = book.add_worksheet(title), 0
-            sheet.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell))  # even "{=A1}"
+            sheet.add_write_handler(str, _write_text)
             sheet.freeze_panes(1, 1)
             for block in blocks:
                 if row == 0:
@@ -104,4 +108,19 @@ def _write_workbook(path: Path, sheets: dict[str, Iterable[pd.DataFrame]]) -> No
                     sheet.write_row(0, 0, block.columns, bold)
                 for cells in block.astype(object).where(block.notna(), None).itertuples(index=False):
                     row += 1
-                    sheet.write_row(row, 0, cells)
+                    if sheet.write_row(row, 0, map(_as_cell, cells)):  # it only returns what it could not write
+                        raise InputError(f"row {row + 1:,} of the table {title} does not fit a worksheet. Use .csv.")
+
+
+def _as_cell(value: Any) -> Any:
+    """A workbook has no infinity and no lists, so these are text, as in a CSV file."""
+    if isinstance(value, float):
+        return value if math.isfinite(value) else str(value)
+    return value if value is None or isinstance(value, str | Real | date | np.bool_) else str(value)
+
+
+def _write_text(sheet: Any, row: int, column: int, text: str, *style: Any) -> int:
+    """As it is. XlsxWriter would take "{=A1}" for a formula, and text within <r> and </r> for its own XML."""
+    if text.startswith("<r>") and text.endswith("</r>"):
+        return int(sheet.write_rich_string(row, column, text[0], text[1], text[2:], *style))
+    return int(sheet.write_string(row, column, text, *style))

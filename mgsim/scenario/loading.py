@@ -27,6 +27,7 @@ from mgsim.scenario.resolve import Notes, Resolver
 from mgsim.scenario.schema import Spec, spec_class
 from mgsim.scenario.site import Site
 from mgsim.scenario.warnings import near_names, site_warnings
+from mgsim.scenario.windows_paths import with_paths_as_typed
 from mgsim.series.files.text import decode, read_bytes
 from mgsim.series.units import DEMAND
 
@@ -145,7 +146,7 @@ def parse_setting(text: str) -> tuple[str, object]:
     if not equals or not key.strip():
         raise InputError(f"{text} is no setting. Write KEY=VALUE, such as time.step=1h.")
     with suppress(ValueError, RecursionError):
-        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+        return key.strip(), tomllib.loads("value =" + with_paths_as_typed(text).partition("=")[2])["value"]
     return key.strip(), value.strip()
 
 
@@ -158,12 +159,7 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path} is not text. A scenario is a TOML file; `mgsim init` writes one.") from None
     if not encoding.startswith("utf") or "\ufffd" in text:
         warn(f"{path} is not valid UTF-8, so it was read as {encoding}. If its names look wrong, save it as UTF-8.")
-    # Backslashes in a Windows path are meant as typed, though TOML reads "data\new.csv" as a line break.
-    return re.sub(
-        r'(?m)(\b(?:file|weather|strategy|scheduler|fmu|tariff|model|method)\s*=\s*")([^"\n]*\\[^"\n]*)(?<!\\)"',
-        lambda found: found[1] + re.sub(r"\\u[0-9a-fA-F]{4}|(\\\\?)", _separator, found[2]) + '"',
-        text,
-    )
+    return with_paths_as_typed(text)
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -178,10 +174,6 @@ def _read(path: Path) -> dict[str, Any]:
         number = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
         raise InputError(f"{path} is not valid TOML: {error}. {_syntax_hint(line)}") from None
-
-
-def _separator(found: re.Match[str]) -> str:
-    return "\\\\" if found[1] else found[0]
 
 
 def _syntax_hint(line: str) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from mgsim.arrays import Floats
 from mgsim.errors import InputError, listing
 from mgsim.series.clock import DAY_S, spell_duration
-from mgsim.series.files import counter, words
+from mgsim.series.files import counter, formulas, words
 from mgsim.series.files.columns import find_column, value_columns
 from mgsim.series.files.dated import are_even, dated_rows, row_lengths, usual_step
 from mgsim.series.files.numbers import Numbers, without_codes
@@ -22,6 +22,11 @@ from mgsim.series.resample import Profile
 
 
 def read_column(table: Table, options: Options, run_zone: tzinfo | None) -> Readings:
+    with formulas.blaming_formulas(table):
+        return _read_column(table, options, run_zone)
+
+
+def _read_column(table: Table, options: Options, run_zone: tzinfo | None) -> Readings:
     stamps = read_stamps(table, options.date_format, options.step_s)
     column = find_column(table, options.column, stamps.columns if stamps else ())
     values, stated = read_numbers(table, column, stamps.columns if stamps else (), options)
@@ -35,6 +40,9 @@ def read_column(table: Table, options: Options, run_zone: tzinfo | None) -> Read
         rows = undated_rows(table, column, values, options, readings)
     else:
         rows = dated_rows(table, column, stamps, values, options, run_zone, readings)
+    formulas.refuse_uncalculated(table, column, rows.in_table)
+    if table.uncalculated_line and (stamps is None or readings.flaws):
+        readings.remarks.append(formulas.doubt_about(table))
     _note_blanks(table, column, rows, readings)
     readings.profile = (
         _counted(table, rows, readings) if options.cumulative else _intervals(table, rows, stamps, options, readings)

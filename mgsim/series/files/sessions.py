@@ -14,6 +14,7 @@ from mgsim.series.clock import DAY_S, TimeAxis
 from mgsim.series.files import words
 from mgsim.series.files.cells import as_texts
 from mgsim.series.files.columns import find_column
+from mgsim.series.files.formulas import blaming_formulas, refuse_uncalculated
 from mgsim.series.files.options import Options
 from mgsim.series.files.reader import read_numbers
 from mgsim.series.files.stays import KEYS, Times, read_stays
@@ -83,10 +84,13 @@ def read_sessions(
     columns = [_found(table, key, own) for key, own in zip((*KEYS, "kwh"), wanted)]
     if len(set(columns)) < 3:
         raise InputError("arrival, departure and kwh must name three different columns.")
-    arrivals, departures = read_stays(table, columns[:2], options, run_zone)
+    with blaming_formulas(table):
+        arrivals, departures = read_stays(table, columns[:2], options, run_zone)
     energy_texts, labels = as_texts(table.columns[columns[2]].cells), map(table.label, columns)
     kwh = _energy_kwh(table, columns[2], options, unit)
     rows = np.flatnonzero(~_notes(table, arrivals, departures, kwh))
+    for column in columns:
+        refuse_uncalculated(table, column, rows)
     parts = zip((*KEYS, "energy"), labels, (arrivals, departures, (energy_texts, kwh)))
     arrival, departure, energy = (Field(key, label, own[0][rows], own[1][rows]) for key, label, own in parts)
     return SessionRows(arrival, departure, energy, lambda row: table.line(rows[row]))

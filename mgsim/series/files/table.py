@@ -148,6 +148,8 @@ class Table:
     site_offsets_s: tuple[int, int] | None = None
     """From UTC in winter and in summer, where the stamps are in UTC and the file says what its site's clock is."""
     sheet: str = ""
+    uncalculated_line: int = 0
+    """The first of its sheet with a formula that was never calculated, if there is one."""
     file: str = ""
     """The file or the member of an archive that it is from, where there are several."""
     block: int = 1

@@ -36,7 +36,7 @@ class WeatherRows:
 
     @property
     def is_missing(self) -> Bools:
-        return np.isnan(sum(self.weather.light, self.weather.air_c + self.weather.wind_m_s))
+        return np.asarray(np.isnan([*self.weather.light, self.weather.air_c, self.weather.wind_m_s]).any(axis=0))
 
 
 def read_weather(
@@ -56,8 +56,9 @@ def read_weather(
         raise InputError("its place or its clock is unknown. Set latitude_deg, longitude_deg and timezone.")
     utc_s = _instants(table, readings, zone, axis)
     sun, plane_deg = sun_at(utc_s, *place_deg), None
+    light: SkyLight | PlaneLight
     if "ghi" in values:
-        light: SkyLight | PlaneLight = SkyLight(values["ghi"], values["dni"], values["dhi"])
+        light = SkyLight(values["ghi"], values["dni"], values["dhi"])
         if late_s := _lateness_to_follow(table, lateness_s(sun, light, place_deg[0]), readings):
             sun = sun_at(utc_s + late_s, *place_deg)
     else:

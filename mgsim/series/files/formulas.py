@@ -1,0 +1,107 @@
+"""Finds the formulas of a workbook that no spreadsheet has calculated.
+
+An xlsx file keeps each formula's last result beside it (ECMA-376, part 1, 18.3.1.4), and readers take that. A program
+that writes formulas leaves the result out, or writes 0 and asks for a full calculation when the file is opened.
+"""
+
+import io
+import re
+import zipfile
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import PurePosixPath
+
+import numpy as np
+from defusedxml import ElementTree
+
+from mgsim.arrays import Ints
+from mgsim.errors import InputError
+from mgsim.series.files.table import Table
+
+UNCALCULATED = 1.2345e-300
+"""Stands in such a cell. As a number it leaves the table its shape, however that is rearranged."""
+
+_REMEDY = "Open the workbook in a spreadsheet, calculate it (Ctrl+Shift+F9 in LibreOffice), and save it."
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_WITHOUT_RESULT = re.compile(rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f\b[^<>]*/>)\s*(?:</(?:\w+:)?c>|<(?:\w+:)?v\s*(?:/>|></))")
+
+
+def uncalculated_cells(raw: bytes, sheet: str) -> list[tuple[int, int]]:
+    """By row and column from 0. Other kinds of workbook than xlsx have none."""
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(raw))
+        book, xml = archive.read("xl/workbook.xml"), archive.read(_part_of(archive, sheet))
+        was_calculated = "xl/calcChain.xml" in archive.namelist() or not re.search(rb'fullCalcOnLoad="[1t]', book)
+        if not _FORMULA.search(xml) or (was_calculated and not _WITHOUT_RESULT.search(xml)):
+            return []
+        columns = _results_by_column(xml)
+    except (zipfile.BadZipFile, KeyError, ValueError, ElementTree.ParseError):
+        return []
+    return sorted(
+        (row, column)
+        for column, results in columns.items()
+        for has_placeholders in [not was_calculated and set(results.values()) <= {None, "", "0"}]
+        for row, result in results.items()
+        if has_placeholders or result is None
+    )
+
+
+def _part_of(archive: zipfile.ZipFile, sheet: str) -> str:
+    sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+    ids = {own.get("name"): value for own in sheets for key, value in own.items() if key.endswith("}id")}
+    relations = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    target = {own.get("Id"): own.get("Target", "") for own in relations}[ids[sheet]]
+    return str(PurePosixPath("/xl", target)).lstrip("/")
+
+
+def _results_by_column(xml: bytes) -> dict[int, dict[int, str | None]]:
+    """Of the formulas, by row. None is no result, and "" is one of empty text."""
+    columns: dict[int, dict[int, str | None]] = defaultdict(dict)
+    row = -1
+    for _, element in ElementTree.iterparse(io.BytesIO(xml)):
+        if element.tag.rpartition("}")[2] != "row":
+            continue
+        row, column = int(element.get("r", row + 2)) - 1, -1
+        for cell in element:
+            column = _column_number(cell.get("r", "")) if cell.get("r") else column + 1
+            if cell.find("{*}f") is not None:
+                is_text = cell.get("t") in ("str", "inlineStr")
+                columns[column][row] = cell.findtext("{*}v") or ("" if is_text else None)
+        element.clear()
+    return columns
+
+
+def _column_number(reference: str) -> int:
+    number = 0
+    for letter in reference.rstrip("0123456789"):
+        number = 26 * number + ord(letter.upper()) - ord("A") + 1
+    return number - 1
+
+
+def refuse_uncalculated(table: Table, column: int, rows: Ints) -> None:
+    cells = table.columns[column].cells
+    if cells.dtype.kind != "S" and len(found := rows[np.flatnonzero(cells[rows] == UNCALCULATED)]):
+        raise _Uncalculated(
+            f"column {table.label(column)} has formulas that were never calculated, "
+            f"the first on {table.line(found.min())}. {_REMEDY}"
+        )
+
+
+def doubt_about(table: Table) -> str:
+    return f"the sheet has formulas that were never calculated, the first on line {table.uncalculated_line}. {_REMEDY}"
+
+
+@contextmanager
+def blaming_formulas(table: Table) -> Iterator[None]:
+    """Its dates may be such formulas too, which then look like any other fault."""
+    try:
+        yield
+    except InputError as error:
+        if type(error) is not InputError or not table.uncalculated_line:
+            raise
+        raise InputError(f"{error} Also, {doubt_about(table)}") from None
+
+
+class _Uncalculated(InputError):
+    pass
