@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from datetime import datetime
 from math import inf, isfinite
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -42,6 +42,7 @@ class ExternalTable(Source):
     inputs: dict[Text, Series] = series(units.NUMBER, "By the name that the model knows each under.", {})
     power: Text | None = key("For `fmu`: the output that is its power.", None)
     power_scale: Number = key("For `fmu`: from that to kW into the bus, such as -0.001 for watts drawn.", 1.0)
+    power_at: Literal["start", "end"] | None = key("For `fmu`: at which end of a step its power is read (start).", None)
     delivered: Text | None = key("For `fmu`: an input that is told the power it got, in the unit of `power`.", None)
     outputs: list[Text] | dict[Text, Text] = key("For `fmu`: variables to log, or a table of them by log name.", [])
     forecast_kw: Series | None = series(units.POWER, "What plans expect of it. By default the model is asked.", None)
@@ -57,7 +58,7 @@ class ExternalTable(Source):
             self.power_scale == 0 and "power_scale is 0. Use 1 if the unit gives kW into the bus.",
             *(
                 f"{name} applies only to an fmu. Remove it."
-                for name in ("power", "power_scale", "delivered", "outputs")
+                for name in ("power", "power_scale", "power_at", "delivered", "outputs")
                 if self.fmu is None and self.is_set(name)
             ),
         )  # fmt: skip
@@ -102,7 +103,7 @@ class ExternalTable(Source):
         return True
 
     def couple(self, path: str, profiles: Profiles, axis: TimeAxis, folder: Path, closing: ExitStack) -> "Model":
-        options = {"table": self, "path": locate(self.fmu, folder)} if self.fmu else self.options
+        options = {"table": self, "path": locate(self.fmu, folder), "axis": axis} if self.fmu else self.options
         cls = load_class(self.model or _FMU_MODEL, folder)
         model = instantiate(cls, options, f"{path}.options", "offer", "deliver")
         if hasattr(model, "close"):

@@ -139,7 +139,10 @@ class Engine:
             with suppress(MgsimError):  # the first failure is the one to report
                 run = self.close(failed=True)
                 if run.path and self.plant.step and not isinstance(error, InputError):
-                    error.add_note(f"The steps so far are in {run.path}. --resume goes on from there.")
+                    can_resume = not any(hasattr(own.model, "why_not_resumable") for own in self._couplings.values())
+                    error.add_note(
+                        f"The steps so far are in {run.path}." + " --resume goes on from there." * can_resume
+                    )
             raise
 
     def close(self, failed: bool = False) -> Run:
