@@ -33,10 +33,10 @@ _STYLE: Any = {
 
 
 @contextmanager
-def canvas(width_in: float, height_in: float) -> Iterator[Figure]:
+def canvas(width_in: float, height_in: float, is_shown: bool = True) -> Iterator[Figure]:
     """pyplot knows the figure only where pyplot is in use, so that `plt.show()` and notebooks show it."""
     with matplotlib.rc_context(_STYLE):
-        if {"matplotlib.pyplot", "ipykernel"} & set(sys.modules):
+        if is_shown and {"matplotlib.pyplot", "ipykernel"} & set(sys.modules):
             from matplotlib import pyplot
 
             yield pyplot.figure(figsize=(width_in, height_in), layout="constrained")

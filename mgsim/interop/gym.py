@@ -4,15 +4,15 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mgsim.analysis.run import Run
-from mgsim.arrays import highest
-from mgsim.dispatch.primitives import Deferrable, Flow
-from mgsim.errors import MgsimError
+from mgsim.arrays import at_step
+from mgsim.errors import InputError, MgsimError, suggest
+from mgsim.interop.gym_spaces import Actions, Observations, Vector
 from mgsim.plugins import require
 from mgsim.scenario.loading import Scenario, Source, as_scenario
-from mgsim.scenario.site import Site
+from mgsim.scheduling.bounding import bounded
+from mgsim.scheduling.goals import goal_miss_per_kwh
 from mgsim.simulation.stepping import Simulation
 
 if TYPE_CHECKING:
@@ -20,11 +20,9 @@ if TYPE_CHECKING:
 else:
     gymnasium = require("gymnasium", "cosim")
 
-Vector = NDArray[np.float32]
-
 
 class MicrogridEnv(gymnasium.Env[Vector, Any]):
-    """An episode is the scenario's run, and the reward is the step's negative objective.
+    """An episode is the scenario's run. The reward is the step's negative objective, less the cost of a missed goal.
 
     An action has a share of rated power from -1 to 1 for each of `action_names`, and a generator is off at 0
     or below. A deferrable load takes all that it can at -1, and from 0 up only what it must. A dict of setpoints
@@ -32,96 +30,99 @@ class MicrogridEnv(gymnasium.Env[Vector, Any]):
     `observation_names`.
     """
 
+    metadata = {"render_modes": ["ansi", "rgb_array"], "render_fps": 10}  # noqa: RUF012  (as the base class has it)
+
     def __init__(
-        self, scenario: Scenario | Source = "dc_microgrid", overrides: Mapping[str, object] | None = None
+        self,
+        scenario: Scenario | Source = "dc_microgrid",
+        overrides: Mapping[str, object] | None = None,
+        render_mode: str | None = None,
     ) -> None:
-        self.scenario = as_scenario(scenario, overrides)
+        if render_mode not in (None, *(modes := self.metadata["render_modes"])):
+            raise InputError(f"there is no render_mode {render_mode!r}. {suggest(render_mode, modes, 'modes')}")
+        self.scenario, self.render_mode = as_scenario(scenario, overrides), render_mode
         site = self.scenario.site
-        grids = [flow for flow in site.flows if flow.is_controlled]
-        self._ratings_kw = {
-            **{store.name: (store.pack.charge_kw, store.pack.discharge_kw) for store in site.batteries},
-            **{unit.name: (0.0, unit.running.rated_kw) for unit in site.units},
-            **{link.name: (link.reverse_kw, link.rated_kw) for link in site.links},
-            **{load.name: (_most_kw(load), 0.0) for load in site.deferrables},
-        }
-        self._scales = {
-            **{(bus, "net_load_kw"): np.abs(site.net_load_kw([bus])).max() for bus in site.buses},
-            **{(store.name, "soc"): 1 for store in site.batteries},
-            **{(unit.name, key): 1 for unit in site.units for key in ("on", "may_stop")},
-            **{(own.name, "max_kw"): highest(own.high_kw) for own in grids},
-            **{(own.name, key): highest(np.abs(price)) for own in grids for key, price in own.series().items()},
-            **{(own.name, "max_kw"): own.pack.discharge_kw for own in site.batteries if own.bounds},
-            **{(own.name, "max_kw"): own.rated_kw for own in site.links if np.ndim(own.available)},
-            **{(own.name, "min_kw"): highest(-own.low_kw) for own in grids if _is_export_limited(site, own)},
-            **{(own.name, key): _most_kw(own) for own in site.deferrables for key in ("min_kw", "max_kw")},
-            **{(own.name, "remaining_kwh"): _most_kwh(own) for own in site.deferrables},
-        }
-        self.action_names = list(self._ratings_kw)
-        self.observation_names = ["day.sin", "day.cos", "progress", *map(".".join, self._scales)]
-        self.action_space = gymnasium.spaces.Box(-1, 1, (max(len(self.action_names), 1),), np.float32)
+        self._actions, self._observations = Actions(site), Observations(site)
+        self.action_names, self.observation_names = self._actions.names, self._observations.names
+        self.action_space = gymnasium.spaces.Box(-1, 1, (self._actions.size,), np.float32)
         self.observation_space = gymnasium.spaces.Box(-1, 1, (len(self.observation_names),), np.float32)
-        self.simulation: Simulation | None = None
+        self._batteries, self._miss_per_kwh = bounded(site, site.initial_state()).batteries, goal_miss_per_kwh(site)
+        """With the floors that a plan of the whole run has."""
+        self._simulation: Simulation | None = None
+        self._given: list[Mapping[str, float]] | None = None
+        """The setpoints of the episode so far."""
+        self._is_over = False
         self._seen: Vector = np.zeros(0, np.float32)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """SimPy's processes are generators, which cannot be copied."""
+        return {**vars(self), "_simulation": None, "_given": self._given and list(self._given)}
+
+    @property
+    def simulation(self) -> Simulation | None:
+        """A copy of the environment gets its own when it needs one, by taking the episode's steps again."""
+        if self._simulation is None and self._given is not None:
+            self._simulation = Simulation(self.scenario)
+            for setpoints in self._given:
+                self._simulation.step(setpoints)
+            if self._is_over:
+                self._simulation.finish()
+        return self._simulation
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Vector, dict[str, Any]]:
         super().reset(seed=seed)
         self.close()
-        self.simulation = Simulation(self.scenario)
-        return self._observe(self.simulation), {}
+        self._simulation, self._given, self._is_over = None, [], False
+        self._seen = self._observations.of(self._started().now)
+        return self._seen.copy(), {}
 
     def step(self, action: Any) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
-        """`info` is what the step logged. The last has `short_kwh`, by which the batteries miss `soc_final`."""
+        """`info` is what the step logged, and its `goal_cost`. The last also has `short_kwh`."""
         simulation = self._started()
-        if not isinstance(action, Mapping):
-            shares = np.clip(np.asarray(action, dtype=float), -1, 1).tolist()
-            action = {name: share * kw[share > 0] for (name, kw), share in zip(self._ratings_kw.items(), shares)}
-        simulation.step(action)
+        if simulation.done or self._given is None:
+            raise MgsimError("the episode is over. Call reset() for another.")
+        setpoints = dict(action) if isinstance(action, Mapping) else self._actions.setpoints_kw(action)
+        now = simulation.step(setpoints)
+        self._given.append(setpoints)
         info = {key: value for key, value in simulation.last().items() if value == value}
-        if simulation.done:
-            stores = self.scenario.site.batteries
-            info["short_kwh"] = sum(store.goal_miss_kwh(0, info[f"{store.name}.soc"]) for store in stores)
-        return self._observe(simulation), -info["objective"], simulation.done, False, info
+        if now is None:
+            info["short_kwh"] = sum(own.goal_miss_kwh(0, info[f"{own.name}.soc"]) for own in self._batteries)
+        missing_kwh = self._below_floors_kwh(len(self._given) - 1, info) + info.get("short_kwh", 0.0)
+        info["goal_cost"] = self._miss_per_kwh * missing_kwh
+        self._seen = self._observations.at_the_end(self._seen) if now is None else self._observations.of(now)
+        return self._seen.copy(), -info["objective"] - info["goal_cost"], now is None, False, info
+
+    def render(self) -> Any:
+        """What the agent sees, as text or as a picture."""
+        if self.render_mode is None:
+            return None
+        if self._given is None:
+            raise MgsimError("no episode has begun. Call reset() first.")
+        time, seen = self.scenario.site.axis.spell(len(self._given)), dict(zip(self.observation_names, self._seen))
+        if self.render_mode == "ansi":
+            return "".join([f"{time}\n", *(f"{value:6.2f}  {name}\n" for name, value in seen.items())])
+        from mgsim.analysis.frames import bars_as_pixels
+
+        return bars_as_pixels(time, seen)
 
     def finish(self) -> Run:
         """Ends the episode, and returns it as a run."""
-        return self._started().finish()
+        simulation, self._is_over = self._started(), True
+        return simulation.finish()
 
     def close(self) -> None:
-        if self.simulation:
-            self.simulation.finish()
+        self._is_over = True
+        if self._simulation:
+            self._simulation.finish()
 
     def _started(self) -> Simulation:
         if self.simulation is None:
             raise MgsimError("no episode has begun. Call reset() first.")
         return self.simulation
 
-    def _observe(self, simulation: Simulation) -> Vector:
-        """After the last step there is nothing new to see but that it is over."""
-        if simulation.done:
-            return np.array([*self._seen[:2], 1, *self._seen[3:]], np.float32)
-        now = simulation.now
-        angle = 2 * np.pi * (now.time.hour + now.time.minute / 60) / 24
-        own = (getattr(now[name], key) / (scale or 1) for (name, key), scale in self._scales.items())
-        values = [np.sin(angle), np.cos(angle), now.step / self.scenario.site.axis.steps, *own]
-        self._seen = np.clip(values, -1, 1).astype(np.float32)
-        return self._seen.copy()
-
-
-def _is_export_limited(site: Site, grid: Flow) -> bool:
-    """By more than its outages, which `max_kw` shows."""
-    owner = site.owner(grid)
-    return "max_export_kw" in owner.table.logged(owner.profiles)
-
-
-def _most_kw(load: Deferrable) -> float:
-    """That all the jobs of one step could take."""
-    _, step, hours, _ = load.jobs.stays()
-    return min(load.max_kw * max(np.bincount(step, hours).max(initial=0.0) / load.pack.step_h, 1.0), load.total_kw)
-
-
-def _most_kwh(load: Deferrable) -> float:
-    job, step, _, _ = load.jobs.stays()
-    return float(np.bincount(step, load.jobs.kwh[job]).max(initial=0.0))
+    def _below_floors_kwh(self, step: int, row: Mapping[str, float]) -> float:
+        floors = ((own, at_step(own.bounds.soc_floor, step)) for own in self._batteries if own.bounds)
+        return sum(store.missing_kwh(floor - row[f"{store.name}.soc"]) for store, floor in floors)
 
 
 gymnasium.register("mgsim/Microgrid-v0", entry_point=f"{__name__}:MicrogridEnv")

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from mgsim.errors import InputError, suggest
+from mgsim.errors import InputError, suggest, warn
 from mgsim.plugins import require
 from mgsim.scenario.loading import Scenario, Source, as_scenario
 from mgsim.simulation.engine import Output
@@ -26,6 +26,7 @@ class MicrogridSimulator(mosaik_api_v3.Simulator):
     def __init__(self) -> None:
         super().__init__({"type": "time-based", "models": {}})  # type: ignore[no-untyped-call]
         self._row: dict[str, float] = {}
+        self._is_created = False
 
     def init(  # type: ignore[override]
         self,
@@ -50,14 +51,17 @@ class MicrogridSimulator(mosaik_api_v3.Simulator):
         return self.meta
 
     def create(self, num: int, model: str, **_: Any) -> Any:
-        if num != 1:
+        if num != 1 or self._is_created:
             raise InputError("one simulator steps one microgrid. Start another simulator for each.")
+        self._is_created = True
         return [
             {"eid": _WHOLE, "type": model, "children": [{"eid": name, "type": "Component"} for name in self._names]}
         ]
 
     def step(self, time: int, inputs: Any, max_advance: int) -> int:
         """After the scenario's end, the last values hold."""
+        for name, key in ((name, key) for name, own in inputs.items() for key in own if key != "setpoint_kw"):
+            warn(f"{name.rstrip('.')} is sent {key}, which is an output, so that is ignored. Connect to setpoint_kw.")
         if not self.simulation.done:
             given = {
                 name: [kw for kw in own.get("setpoint_kw", {}).values() if kw is not None]
@@ -71,7 +75,9 @@ class MicrogridSimulator(mosaik_api_v3.Simulator):
         return {name: {key: self._value(name, key) for key in keys} for name, keys in outputs.items()}
 
     def finalize(self) -> None:
-        self.simulation.finish()
+        """mosaik calls it also after `init` has failed."""
+        if hasattr(self, "simulation"):
+            self.simulation.finish()
 
     def _value(self, name: str, key: str) -> float:
         column = key if name == _WHOLE else f"{name}.{key}"

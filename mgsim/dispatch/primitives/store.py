@@ -81,15 +81,19 @@ class Store(Primitive):
         kwh, ah, per_ah = ageing.faded(self.pack.capacity_kwh, self.pack.capacity_ah, self.pack.b_per_ah, health)
         return replace(self, pack=self.pack._replace(capacity_kwh=kwh, capacity_ah=ah, b_per_ah=per_ah))
 
+    def missing_kwh(self, missing_soc: Profile) -> float:
+        """The charge that is missing in one step or in several, as the energy that the bus would get from it."""
+        total = np.maximum(missing_soc - SOC_ROUNDING, 0.0).sum()
+        return float(total * self.pack.capacity_kwh * self.pack.discharge_efficiency)
+
     def goal_miss_kwh(self, soc_start: float, soc_end: float) -> float:
-        """How far a plan ends from `soc_final`, as the energy that the bus would get from it."""
+        """How far a plan ends from `soc_final`."""
         miss = abs(soc_end - soc_start) if self.cyclic else self.soc_final - soc_end if self.soc_final else 0.0
-        return float(max(miss - SOC_ROUNDING, 0.0) * self.pack.capacity_kwh * self.pack.discharge_efficiency)
+        return self.missing_kwh(miss) if miss > 0 else 0.0
 
     def floor_miss_kwh(self, soc: Floats) -> float:
-        """Likewise, the sum of how far each step of this path ends below the floor."""
-        miss = np.maximum(self.bounds.soc_floor - soc[1:] - SOC_ROUNDING, 0.0).sum() if self.bounds else 0.0
-        return float(miss * self.pack.capacity_kwh * self.pack.discharge_efficiency)
+        """The sum of how far each step of this path ends below the floor."""
+        return self.missing_kwh(self.bounds.soc_floor - soc[1:]) if self.bounds else 0.0
 
     def repeated(self, rows_per_step: int) -> Self:
         """For a site that has so many rows for each step."""
