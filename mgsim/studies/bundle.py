@@ -1,14 +1,16 @@
 """A scenario packed with its data and its users' code, for a worker that shares no disk."""
 
 import hashlib
+import re
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from pathlib import Path, PurePosixPath
+from dataclasses import dataclass, field, replace
+from pathlib import Path, PurePath, PurePosixPath
 from typing import Any
 
+from mgsim import user_code
 from mgsim.errors import InputError
 from mgsim.plugins import find_code, load_class
 from mgsim.scenario.loading import PATH_KEYS, Scenario, checked
@@ -20,16 +22,26 @@ from mgsim.series.files.text import locate
 class JobBundle:
     data: dict[str, Any]
     path: Path | None
-    places: dict[str, str]
+    places: dict[str, str] = field(default_factory=dict)
     """Where in the bundle each file is, by the name that the scenario gives it."""
-    contents: dict[str, bytes]
+    contents: dict[str, bytes] = field(default_factory=dict)
+    packed_modules: set[tuple[str, str]] = field(default_factory=set)
+    """Each by its folder in the bundle and its name."""
+    named_modules: set[str] = field(default_factory=set)
+    """Those that a worker has to find for itself."""
+
+    def add(self, name: str, path: Path) -> None:
+        place = str(_room(str(path.parent)) / path.name)
+        self.contents[place], self.places[name] = path.read_bytes(), place
 
     def unpack(self, within: str | None) -> "Unpacked":
         folder = tempfile.TemporaryDirectory(prefix="mgsim-", dir=within)
         for place, content in self.contents.items():
             (path := Path(folder.name, place)).parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
-        unpacked = Unpacked(folder, {name: str(Path(folder.name, place)) for name, place in self.places.items()})
+        paths = {name: str(Path(folder.name, place)) for name, place in self.places.items()}
+        imports = user_code.PrivateImports({Path(folder.name, room) for room, _ in self.packed_modules})
+        unpacked = Unpacked(folder, paths, imports, [name for _, name in self.packed_modules])
         scenario = checked(unpacked.localised(self.data), {}, self.path, Path(folder.name))
         return replace(unpacked, scenario=scenario)
 
@@ -40,10 +52,14 @@ class Unpacked:
 
     folder: "tempfile.TemporaryDirectory[str]"
     paths: dict[str, str]
+    imports: user_code.PrivateImports
+    packed_modules: list[str]
     scenario: Any = None
 
     def localised(self, value: Any) -> Any:
         """With the names of packed files replaced by where they are now."""
+        if isinstance(value, PurePath):
+            return self.paths.get(value.as_posix(), value)
         if isinstance(value, str):
             file, colon, name = value.rpartition(":") if ".py:" in value else (value, "", "")
             return self.paths.get(file, file) + colon + name
@@ -54,41 +70,57 @@ class Unpacked:
 
 def pack(scenario: Scenario, extra: object = None) -> JobBundle:
     """`extra` may name more files, in overrides or as classes."""
-    places, contents = {}, {}
-    for name in sorted(set(_file_names([scenario.data, extra], ""))):
-        file, is_code = name.rpartition(":")[0] if ".py:" in name else name, ".py:" in name
+    bundle = JobBundle(scenario.data, scenario.path)
+    for name, key in sorted(set(_texts([scenario.data, extra], ""))):
         with suppress(InputError, OSError):  # the job that needs it will say what is wrong
-            if not is_code and is_pattern(file, scenario.folder):
-                room = PurePosixPath(hashlib.sha256(file.encode()).hexdigest()[:12])
-                paths = enumerate(find_files(file, scenario.folder))
-                contents.update({str(room / f"{number:04} {path.name}"): path.read_bytes() for number, path in paths})
-                places[file] = str(room / "*")
-                continue
-            path = (find_code if is_code else locate)(file, scenario.folder).resolve()
-            room = PurePosixPath(hashlib.sha256(str(path.parent).encode()).hexdigest()[:12])
-            contents[str(room / path.name)] = path.read_bytes()
-            places[file] = str(room / path.name)
-            if is_code:
-                load_class(name, scenario.folder)
-                contents.update({str(room / inner): content for inner, content in _imported_beside(path)})
-    return JobBundle(scenario.data, scenario.path, places, contents)
+            if ".py:" in name:
+                _pack_code(bundle, name, scenario.folder)
+            elif key in PATH_KEYS and not name.startswith("pkg:"):
+                _pack_data(bundle, name, scenario.folder)
+            elif found := re.fullmatch(r"([\w.]+):[^\W\d]\w*", name):
+                bundle.named_modules.add(found[1])
+    return bundle
 
 
-def _file_names(value: Any, key: str) -> Iterator[str]:
-    if isinstance(value, str) and not value.startswith("pkg:") and (key in PATH_KEYS or ".py:" in value):
-        yield value
+def _pack_data(bundle: JobBundle, name: str, folder: Path) -> None:
+    if not is_pattern(name, folder):
+        bundle.add(name, locate(name, folder).resolve())
+        return
+    room = _room(name)
+    for number, path in enumerate(find_files(name, folder)):
+        bundle.contents[str(room / f"{number:04} {path.name}")] = path.read_bytes()
+    bundle.places[name] = str(room / "*")
+
+
+def _pack_code(bundle: JobBundle, reference: str, folder: Path) -> None:
+    """With the modules beside it that it imports, as its source shows or as running it has."""
+    name = reference.rpartition(":")[0]
+    bundle.add(name, path := find_code(name, folder))
+    with suppress(InputError):
+        load_class(reference, folder)
+    loaded = {own: user_code.loaded_file(own, module) for own, module in sys.modules.copy().items()}
+    modules = {own: file for own, file in loaded.items() if file and user_code.is_beside(path, own, file)}
+    for module, file in (modules | user_code.imported_by(path)).items():
+        if not user_code.is_beside(path, module, file):
+            bundle.named_modules.add(module)
+        elif file.is_file():
+            room = _room(str(path.parent))
+            bundle.contents[str(room / file.relative_to(path.parent).as_posix())] = file.read_bytes()
+            bundle.packed_modules.add((str(room), module))
+
+
+def _room(origin: str) -> PurePosixPath:
+    """The folder in a bundle for the files of one folder or pattern."""
+    return PurePosixPath(hashlib.sha256(origin.encode()).hexdigest()[:12])
+
+
+def _texts(value: Any, key: str) -> Iterator[tuple[str, str]]:
+    """Each with its key."""
+    if isinstance(value, str | PurePath):
+        yield value if isinstance(value, str) else value.as_posix(), key
     elif isinstance(value, Mapping):
         for inner, item in value.items():
-            yield from _file_names(item, str(inner).rpartition(".")[2])
+            yield from _texts(item, str(inner).rpartition(".")[2])
     elif isinstance(value, list | tuple):
         for item in value:
-            yield from _file_names(item, key)
-
-
-def _imported_beside(path: Path) -> Iterator[tuple[str, bytes]]:
-    for name, module in list(sys.modules.items()):
-        source = Path(vars(module).get("__file__") or "") if hasattr(module, "__dict__") else Path()
-        if source.suffix == ".py" and source.is_relative_to(path.parent) and name.partition(".")[0] != "mgsim":
-            inner = source.relative_to(path.parent)
-            if inner.parts[0].removesuffix(".py") == name.partition(".")[0]:
-                yield inner.as_posix(), source.read_bytes()
+            yield from _texts(item, key)

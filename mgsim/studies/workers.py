@@ -3,38 +3,26 @@
 A job is a function of the scenario and one item, and of nothing else, so no result depends on where it ran.
 """
 
-import sys
 import tempfile
 import uuid
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, as_completed
-from contextlib import ExitStack, redirect_stdout
-from dataclasses import dataclass
+from contextlib import ExitStack
 from time import perf_counter
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, Self, TypeVar
 
-from mgsim.errors import InputError, MgsimError, MgsimWarning, warn
-from mgsim.plugins import describe, require
+from mgsim.errors import InputError, MgsimError, warn
 from mgsim.scenario.loading import Scenario
 from mgsim.simulation.recorder import Progress
-from mgsim.studies.bundle import JobBundle, Unpacked, pack
+from mgsim.studies.bundle import pack
+from mgsim.studies.jobs import Entry, Job, Outcome, attempt, run_in_process, start_process
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-Job = Callable[[Scenario, Any], Any]
 
 _WORTH_PROCESSES_S = 4.0
 _MOST_WARNINGS = 5
 _ONE_THREAD = dict.fromkeys(["NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
-_UNPACKED: dict[str, Unpacked] = {}
-
-
-class Outcome(NamedTuple):
-    place: int
-    result: Any
-    error: MgsimError | None
-    warnings: list[str]
 
 
 class WorkerPool:
@@ -62,7 +50,6 @@ class WorkerPool:
         """How many jobs all calls together will bring, if the study knows."""
         self._stack, self._study_id, self._spent_s = ExitStack(), uuid.uuid4().hex, 0.0
         self._executor: Any = None
-        self._bundle: Any = None
         self._warned = set(scenario.warnings)
 
     def __enter__(self) -> Self:
@@ -93,11 +80,11 @@ class WorkerPool:
                 self.progress(self._done, total)
             yield outcome
 
-    def _run(self, job: Job, waiting: list[tuple[int, Any]]) -> Iterator[Outcome]:
+    def _run(self, job: Job, waiting: list[Entry]) -> Iterator[Outcome]:
         taken = 0
         while taken < len(waiting) and self._stays_here(max(len(waiting) - taken, self.expected - self._done)):
             began = perf_counter()
-            outcome = _attempt(job, self.scenario, *waiting[taken])
+            outcome = attempt(job, self.scenario, *waiting[taken])
             self._spent_s += (perf_counter() - began) * (self._done > 0)  # the first also loads the kernels
             taken += 1
             yield outcome
@@ -109,84 +96,29 @@ class WorkerPool:
             return self.workers == 1 and not self.cluster
         return left < 2 or self._spent_s / max(self._done - 1, 1) * left < _WORTH_PROCESSES_S
 
-    def _on_processes(self, job: Job, waiting: list[tuple[int, Any]]) -> Iterator[Outcome]:
+    def _on_processes(self, job: Job, waiting: list[Entry]) -> Iterator[Outcome]:
         import loky
 
         count = self.workers or loky.cpu_count()
         if self._executor is None:
-            self._bundle = self._stack.enter_context(tempfile.TemporaryDirectory(prefix="mgsim-"))
-            bundle = (self._study_id, pack(self.scenario, self.extra), self._bundle)
-            self._executor = loky.ProcessPoolExecutor(count, initializer=_unpacked, initargs=bundle, env=_ONE_THREAD)
+            folder = self._stack.enter_context(tempfile.TemporaryDirectory(prefix="mgsim-"))
+            bundle = (self._study_id, pack(self.scenario, self.extra), folder)
+            self._executor = loky.ProcessPoolExecutor(
+                count, initializer=start_process, initargs=bundle, env=_ONE_THREAD
+            )
             self._stack.callback(self._executor.shutdown, kill_workers=True)
         size = 1 + len(waiting) // (128 * count)
         chunks = (waiting[first : first + size] for first in range(0, len(waiting), size))
         try:
-            for future in as_completed(
-                [self._executor.submit(_Batch(self._study_id, job, chunk).run) for chunk in chunks]
-            ):
+            futures = [self._executor.submit(run_in_process, self._study_id, job, chunk) for chunk in chunks]
+            for future in as_completed(futures):
                 yield from future.result()
         except BrokenExecutor:
             raise MgsimError("a worker process died, perhaps for lack of memory. Try fewer --workers.") from None
 
-    def _on_cluster(self, job: Job, waiting: list[tuple[int, Any]]) -> Iterator[Outcome]:
-        distributed = require("distributed", "cluster")
+    def _on_cluster(self, job: Job, waiting: list[Entry]) -> Iterator[Outcome]:
+        from mgsim.studies.cluster import Cluster
+
         if self._executor is None:
-            try:
-                self._executor = self._stack.enter_context(
-                    distributed.Client(self.cluster, timeout=10, set_as_default=False)
-                )
-            except (OSError, ValueError) as error:
-                raise InputError(f"no Dask scheduler answers at {self.cluster} ({error}). Check the address.") from None
-            # As a task, and not as scattered data, the bundle outlives the worker that first held it.
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Sending large graph")
-                self._bundle = self._executor.submit(
-                    _handed, pack(self.scenario, self.extra), key=f"bundle-{self._study_id}"
-                )
-        batches = [_Batch(self._study_id, job, [entry]) for entry in waiting]
-        futures = self._executor.map(_Batch.run, batches, bundle=self._bundle, pure=False)
-        places = {future.key: place for future, (place, _) in zip(futures, waiting)}
-        for future in distributed.as_completed(futures, loop=self._executor.loop):
-            try:
-                yield from future.result()
-            except Exception as error:
-                yield Outcome(places[future.key], None, MgsimError(f"the cluster lost a job: {describe(error)}"), [])
-
-
-@dataclass(frozen=True)
-class _Batch:
-    study_id: str
-    job: Job
-    entries: list[tuple[int, Any]]
-
-    def run(self, bundle: JobBundle | None = None) -> list[Outcome]:
-        here = _unpacked(self.study_id, bundle)
-        return [_attempt(self.job, here.scenario, place, here.localised(item)) for place, item in self.entries]
-
-
-def _handed(bundle: JobBundle) -> JobBundle:
-    return bundle
-
-
-def _unpacked(study_id: str, bundle: JobBundle | None, within: str | None = None) -> Unpacked:
-    """A worker unpacks once for each study, and keeps the last few."""
-    if study_id not in _UNPACKED:
-        assert bundle is not None
-        for old in list(_UNPACKED)[:-3]:
-            _UNPACKED.pop(old, None)
-        _UNPACKED.setdefault(study_id, bundle.unpack(within))
-    return _UNPACKED[study_id]
-
-
-def _attempt(job: Job, scenario: Scenario, place: int, item: Any) -> Outcome:
-    result, failure = None, None
-    with warnings.catch_warnings(record=True) as caught, redirect_stdout(sys.stderr):
-        warnings.simplefilter("always", MgsimWarning)
-        try:
-            result = job(scenario, item)
-        except MgsimError as error:
-            failure = error
-        except Exception as error:
-            failure = MgsimError(describe(error))
-            failure.__cause__ = error
-    return Outcome(place, result, failure, [str(warning.message) for warning in caught])
+            self._executor = Cluster(str(self.cluster), self._study_id, pack(self.scenario, self.extra), self._stack)
+        yield from self._executor.run(job, waiting)
