@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+LOWEST = $(VENV)-lowest
 
-.PHONY: run test test-bounds lint plain-kernels limit-kernels benchmark
+.PHONY: run test test-bounds test-lowest lint plain-kernels limit-kernels benchmark
 
 run: $(VENV)/.run
 	$(BIN)/mgsim simulate dc_microgrid
@@ -14,6 +15,10 @@ test: $(VENV)/.dev
 
 test-bounds: $(VENV)/.dev
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -n 2 tests/components tests/dispatch tests/plant tests/scheduling tests/ems
+
+test-lowest: $(LOWEST)/.test
+	$(LOWEST)/bin/python -m tests.kernels & $(LOWEST)/bin/python -m tests.kernels limits; wait
+	$(LOWEST)/bin/pytest -q -n 3 --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -40,3 +45,10 @@ $(VENV)/.run: pyproject.toml | $(BIN)/pip
 $(VENV)/.dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --no-compile --editable ".[dev]"
 	touch $@ $(VENV)/.run
+
+# Every lower bound in pyproject.toml becomes a pin.
+$(LOWEST)/.test: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	grep -oE '"[a-z][a-z0-9-]*(\[[a-z]+\])?>=[0-9.]+"' $< | sed -E 's/"|\[.*\]//g; s/>=/==/' > $(LOWEST)/pins.txt
+	PIP_CONSTRAINT=$(abspath $(LOWEST))/pins.txt $(LOWEST)/bin/pip install --quiet --no-compile --editable ".[test]"
+	touch $@
