@@ -3,6 +3,9 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 LOWEST = $(VENV)-lowest
 
+# Without bytecode, each process that a test starts spends seconds on compiling its libraries again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test test-bounds test-lowest lint plain-kernels limit-kernels benchmark
 
 run: $(VENV)/.run
@@ -17,7 +20,7 @@ test-bounds: $(VENV)/.dev
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -n 2 tests/components tests/dispatch tests/plant tests/scheduling tests/ems
 
 test-lowest: $(LOWEST)/.test
-	$(LOWEST)/bin/python -m tests.kernels & $(LOWEST)/bin/python -m tests.kernels limits; wait
+	$(MAKE) --no-print-directory --jobs 2 plain-kernels limit-kernels VENV=$(LOWEST) --old-file $(LOWEST)/.dev
 	$(LOWEST)/bin/pytest -q -n 3 --dist worksteal
 
 lint: $(VENV)/.dev

@@ -122,5 +122,5 @@ def _as_cell(value: Any) -> Any:
 def _write_text(sheet: Any, row: int, column: int, text: str, *style: Any) -> int:
     """As it is. XlsxWriter would take "{=A1}" for a formula, and text within <r> and </r> for its own XML."""
     if text.startswith("<r>") and text.endswith("</r>"):
-        return int(sheet.write_rich_string(row, column, text[0], text[1], text[2:], *style))
+        return int(sheet.write_rich_string(row, column, text[0], text[1], text[2:], *filter(None, style)))
     return int(sheet.write_string(row, column, text, *style))

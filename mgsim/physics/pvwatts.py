@@ -35,7 +35,7 @@ def output_per_kw(array: Array, weather: Weather) -> Floats:
     mounting = pvlib.temperature.TEMPERATURE_MODEL_PARAMETERS["sapm"]["open_rack_glass_polymer"]
     cell_c = pvlib.temperature.sapm_cell(light.total, weather.air_c, weather.wind_m_s, **mounting)
     incidence_deg = pvlib.irradiance.aoi(array.tilt_deg, array.azimuth_deg, sun.zenith_deg, sun.azimuth_deg)
-    absorbed = light.total - light.direct * (1 - pvlib.iam.physical(incidence_deg))
+    absorbed = light.total - light.direct * (incidence_deg < 90) * (1 - pvlib.iam.physical(incidence_deg))
     dc = np.maximum(pvlib.pvsystem.pvwatts_dc(absorbed, cell_c, 1, array.temperature_coefficient), 0)
     return _through(array.inverter, dc * (1 - array.losses))
 

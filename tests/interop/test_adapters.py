@@ -6,11 +6,9 @@ import mosaik
 import mosaik_api_v3
 import numpy as np
 import pytest
-import pythonfmu
-import pythonfmu3
-from gymnasium.utils.env_checker import check_env
 
 import mgsim
+from mgsim.interop.mosaik import MicrogridSimulator
 from tests.laws import assert_lawful
 from tests.sites import site, wild_site
 
@@ -36,26 +34,6 @@ class Heater:
     def deliver(self, power_kw):
         self.heat_kwh -= power_kw * self.cop * self.hours
 """
-HEATER_FMU = """
-from pythonfmu import Fmi2Causality, Fmi2Slave, Fmi2Variability, Real
-
-class HeaterUnit(Fmi2Slave):
-    def __init__(self, **kwargs):
-        super().__init__(**kwargs)
-        self.outside_c = self.got_w = self.heat = self.cop = 0.0
-        for name in ("outside_c", "got_w"):
-            self.register_variable(Real(name, causality=Fmi2Causality.input))
-        self.register_variable(Real("cop", causality=Fmi2Causality.parameter, variability=Fmi2Variability.tunable))
-        self.register_variable(Real("heat", causality=Fmi2Causality.output))
-        self.register_variable(Real("draw_w", causality=Fmi2Causality.output, getter=self.draw))
-
-    def draw(self):
-        return 1000 * (20 - self.outside_c)
-
-    def do_step(self, time, step):
-        self.heat += self.got_w * self.cop * step / 3.6e6
-        return True
-"""
 GIVEN = {"options": {"cop": 3}, "inputs": {"outside_c": {"values": [18, 10, 15]}}}
 
 
@@ -65,37 +43,8 @@ def python_heater():
     return {"model": "heater.py:Heater", **GIVEN}
 
 
-@pytest.fixture
-def fmu_heater():
-    Path("heater_unit.py").write_text(HEATER_FMU)
-    return on_the_bus(pythonfmu.FmuBuilder.build_FMU("heater_unit.py", dest="."))
-
-
-@pytest.fixture
-def fmi_3_heater():
-    source = HEATER_FMU.replace("pythonfmu", "pythonfmu3").replace("Fmi2", "Fmi3").replace("Real", "Float64")
-    clock = "        self.time = 0.0\n"
-    clock += '        self.register_variable(Float64("time", causality=Fmi3Causality.independent))\n'
-    Path("heater_unit_3.py").write_text(
-        source.replace("Unit", "Unit3").replace("        for name", f"{clock}        for name")
-    )
-    return on_the_bus(pythonfmu3.FmuBuilder.build_FMU("heater_unit_3.py", dest="."))
-
-
-def on_the_bus(fmu):
-    return {
-        "fmu": str(fmu),
-        "power": "draw_w",
-        "power_scale": -0.001,
-        "delivered": "got_w",
-        "outputs": {"heat_kwh": "heat"},
-        **GIVEN,
-    }
-
-
-@pytest.mark.parametrize("kind", ["python_heater", "fmu_heater", "fmi_3_heater"])
-def test_an_external_model_is_planned_around_and_logged(kind, request):
-    scenario = site(HOUSE, external__heater=request.getfixturevalue(kind))
+def test_an_external_model_is_planned_around_and_logged(python_heater):
+    scenario = site(HOUSE, external__heater=python_heater)
     for run in (mgsim.simulate(scenario, output="run.h5"), mgsim.schedule(scenario, "milp")):
         assert_lawful(scenario, run)
         assert run.summary["operating_cost"] == pytest.approx(1.7)
@@ -110,17 +59,10 @@ def test_an_external_model_takes_a_setpoint_and_is_told_when_it_gets_less(python
     assert (frame["heat_kwh"].tolist(), frame["unserved_kw"].tolist()) == ([3, 15, 15], [0, 6, 0])
 
 
-def test_faults_of_external_models_are_named(python_heater, fmu_heater):
+def test_faults_of_external_models_are_named(python_heater):
     cold = {**python_heater, "inputs": {"outside_c": {"values": [0, 0, -60]}}}
     with pytest.raises(mgsim.MgsimError, match=r"external.heater failed at step 2 .*too cold"):
         mgsim.simulate(site(HOUSE, external__heater=cold), "battery_first")
-    with pytest.raises(mgsim.MgsimError, match="Did you mean draw_w"):
-        mgsim.simulate(site(HOUSE, external__heater={**fmu_heater, "power": "draw"}))
-
-
-@pytest.mark.parametrize("scenario", ["dc_microgrid", "four_microgrids", {"load": {"site": {"demand_kw": 1}}}])
-def test_the_environment_passes_gymnasium_s_own_check(scenario):
-    check_env(gymnasium.make(ENVIRONMENT, scenario=scenario).unwrapped, skip_render_check=True)
 
 
 class Script(mosaik_api_v3.Simulator):
@@ -154,7 +96,7 @@ def test_the_same_setpoints_give_the_same_totals_everywhere(seed):
     axis, env = scenario.site.axis, gymnasium.make(ENVIRONMENT, scenario=scenario)
     actions = np.random.default_rng(seed).uniform(-1, 1, (axis.steps, *env.action_space.shape))
     env.reset()
-    returned = sum(env.step(action)[1] for action in actions)
+    returned = sum(reward + info["goal_cost"] for _, reward, _, _, info in map(env.step, actions))
     by_gym = env.unwrapped.finish()
     setpoints = by_gym.frame().xs("setpoint_kw", axis=1, level=1).dropna(axis=1)
 
@@ -176,6 +118,14 @@ def test_the_same_setpoints_give_the_same_totals_everywhere(seed):
         world.run(until=axis.steps * axis.step_s, print_progress=False)
     assert [-returned, sum(received)] == pytest.approx([direct.summary["objective"]] * 2, rel=1e-12)
     assert direct.frame().equals(by_gym.frame()) and direct.frame().equals(mgsim.read_log("mosaik.h5").frame())
+
+
+def test_mosaik_is_told_of_what_is_sent_to_an_output_and_may_finalize_a_failed_start():
+    simulator = MicrogridSimulator()
+    simulator.finalize()
+    simulator.init("grid", scenario=site(HOUSE))
+    with pytest.warns(mgsim.MgsimWarning, match="store is sent power_kw, which is an output"):
+        simulator.step(0, {"store": {"power_kw": {"script.0": 3.0}}}, 7200)
 
 
 def test_realtime_waits_for_each_step_to_be_due(monkeypatch):

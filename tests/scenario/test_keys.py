@@ -110,7 +110,7 @@ CASES = [
     ("pv.roof", {"model": "linear", "rated_kw": 9, "air_temperature_c": 9, **LIGHT}, {"air_temperature_c": 30, "noct_c": 50, "temperature_coefficient": 0}),
     ("pv.roof", {"model": "knee", "rated_kw": 9, **LIGHT}, {"knee_w_m2": 200}),
     ("pv.roof", {"model": "fill_factor", "air_temperature_c": 9, **LIGHT, **MODULE}, {key: value * 11 // 10 if key == "modules" else value * 1.1 for key, value in MODULE.items()}),
-    ("pv.roof", {"model": "pvwatts", "rated_kw": 9, "weather": TMY, "tilt_deg": 30, "latitude_deg": 55, "longitude_deg": -160}, {"weather": "pkg:pvlib/data/723170TYA.CSV", "tilt_deg": 9, "azimuth_deg": 90, "losses": 0, "latitude_deg": 40, "longitude_deg": -150}),
+    ("pv.roof", {"model": "pvwatts", "rated_kw": 9, "weather": TMY, "tilt_deg": 30, "latitude_deg": 55, "longitude_deg": -160}, {"weather": "pkg:pvlib/data/723170TYA.CSV", "tilt_deg": 9, "azimuth_deg": 90, "losses": 0, "albedo": 0.9, "inverter_kw": 0.1, "inverter_efficiency": 0.9, "latitude_deg": 40, "longitude_deg": -150}),
     ("pv.roof.capital", None, {"cost_per_kw": 1, "upkeep_per_kw_year": 9, "life_years": 4, "fixed_cost": 9, "grant_share": 0.5}),
     ("wind.mast", {"rated_kw": 200, "capacity_factor": [0, 1]}, {**OUTPUT, "rated_kw": 9, "capacity_factor": 0.1}),
     ("wind.mast", None, {"available_kw": 3}),
@@ -157,7 +157,9 @@ CASES = [
     ("", {"forecast": {"method": "noisy"}}, {"seed": 1}),
 ]  # fmt: skip
 # These groups are the keys of files and of an FMU, whose own tests show them at work.
-TESTED_ELSEWHERE = {("ExternalTable", key) for key in ("fmu", "power", "power_scale", "delivered", "outputs")}
+TESTED_ELSEWHERE = {
+    ("ExternalTable", key) for key in ("fmu", "power", "power_scale", "power_at", "delivered", "outputs")
+}
 TESTED_ELSEWHERE |= {("WeatherFile", key) for key in fields.FileOptions.model_fields}
 TESTED_ELSEWHERE |= {
     ("SessionsFile", key) for key in ("timezone", "date_format", "decimal", "sheet", "unit", "scale", "fill")

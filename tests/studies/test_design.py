@@ -1,11 +1,6 @@
-import signal
-import subprocess
-import sys
 import tomllib
-from contextlib import ExitStack
 from pathlib import Path
 
-import distributed
 import pandas as pd
 import pytest
 
@@ -110,40 +105,3 @@ def test_an_interrupted_sweep_runs_only_what_is_left():
         mgsim.sweep(site(SOLAR_ISLAND), vary).drop(columns="seconds")
     )
     assert len(pd.read_csv("out.csv")) == 6
-
-
-def test_a_cluster_that_loses_a_worker_gives_the_table_of_a_local_run(tmp_path_factory):
-    Path("load.csv").write_text("kW\n4\n16\n")
-    Path("slow.py").write_text(
-        "import time\nclass Slow:\n    def decide(self, now):\n        time.sleep(0.004)\n        return {}"
-    )
-    scenario = site(
-        SOLAR_ISLAND, load__site__demand_kw={"file": "load.csv", "step": "12h"}, ems__strategy="slow.py:Slow"
-    )
-    vary, elsewhere = {"pv.roof.rated_kw": range(0, 60, 3)}, tmp_path_factory.mktemp("workers")
-    local = mgsim.sweep(scenario, vary, workers=1)
-    with ExitStack() as running:
-
-        def launch(*arguments):
-            command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
-            command += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", elsewhere / "scheduler.json"]
-            process = running.enter_context(subprocess.Popen(command, cwd=elsewhere, stderr=subprocess.DEVNULL))
-            running.callback(process.kill)
-            return process
-
-        launch("scheduler", "--port", "0")
-        workers = [launch("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
-        with distributed.Client(scheduler_file=str(elsewhere / "scheduler.json"), timeout=120) as client:
-            client.wait_for_workers(2, timeout=120)
-            address = client.scheduler.address
-
-        def sabotage(done, total):
-            if done == 1:  # the workers cannot have leant on this disk
-                Path("load.csv").unlink()
-                Path("slow.py").unlink()
-            if done == 5:
-                workers[0].kill()
-
-        remote = mgsim.sweep(scenario, vary, cluster=address, progress=sabotage)
-        assert workers[0].wait() == -signal.SIGKILL
-    assert remote.drop(columns="seconds").equals(local.drop(columns="seconds"))

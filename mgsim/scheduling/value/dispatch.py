@@ -64,9 +64,8 @@ def bid_stretch(
         if not last_kw < kw < high_kw:
             kw, after = high_kw, end_soc
         cost = cost_of_power(ahead, group, moment, store, kw, after)
-        add_block(
-            step, store.port, role, kw, min((cost - last_cost) / (kw - last_kw), highest) + TIES[role] * tally.tie
-        )
+        price = min((cost - last_cost) / (kw - last_kw), highest)
+        add_block(step, store.port, role, kw, price + TIES[role.value] * tally.tie)
         level, last_kw, last_soc, last_cost = level - 1, kw, after, cost
 
 

@@ -21,8 +21,8 @@ from mgsim.series.files.table import Table
 _ON_A_PLANE = ("poa_direct", "poa_sky_diffuse", "poa_ground_diffuse")
 _DOUBTFUL_S = 20 * 60
 _LOWEST_SUN = np.sin(np.radians(1.0))
-_DIRECT_SHARE = 0.6
-"""Of the light on a plane, where a file gives only its total. It bears on nothing but what the glass reflects."""
+_USUAL_DIFFUSE_W_M2 = 150.0
+"""Where a file gives only the total on a plane, the rest counts as direct. That bears only on what the glass reflects."""
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,8 @@ def _light_on_plane(
             'capacity_factor, or model = "linear" with its column G(i) as irradiance_w_m2.'
         )
     if "poa_global" in values:
-        return PlaneLight(values["poa_global"], _DIRECT_SHARE * values["poa_global"]), plane_deg
+        total = values["poa_global"]
+        return PlaneLight(total, np.maximum(total - _USUAL_DIFFUSE_W_M2, 0)), plane_deg
     direct, of_sky, of_ground = (values[name] for name in _ON_A_PLANE)
     if plane_deg[0] > 0:
         return PlaneLight(direct + of_sky + of_ground, direct), plane_deg
