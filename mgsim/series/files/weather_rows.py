@@ -22,7 +22,7 @@ _ON_A_PLANE = ("poa_direct", "poa_sky_diffuse", "poa_ground_diffuse")
 _DOUBTFUL_S = 20 * 60
 _LOWEST_SUN = np.sin(np.radians(1.0))
 _USUAL_DIFFUSE_W_M2 = 150.0
-"""Where a file gives only the total on a plane, the rest counts as direct. That bears only on what the glass reflects."""
+"""Where a file gives only the total on a plane, the rest counts as direct. The glass reflects some of that."""
 
 
 @dataclass(frozen=True)
