@@ -11,7 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from mgsim.errors import InputError, suggest
-from mgsim.user_code import put_within_reach
+from mgsim.user_code.reloading import fresh_helpers
 
 
 def load_class(reference: str, folder: Path) -> type:
@@ -77,6 +77,6 @@ def _run_file(name: str, folder: Path) -> ModuleType:
     module = ModuleType(f"mgsim_user_{hashlib.sha256(str(path).encode()).hexdigest()[:12]}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # dataclasses look their module up there
-    put_within_reach(path)
-    exec(compile(path.read_bytes(), path, "exec"), vars(module))
+    with fresh_helpers(path):
+        exec(compile(path.read_bytes(), path, "exec"), vars(module))
     return module

@@ -11,10 +11,15 @@ from mgsim.plugins import describe
 _MOST_PLAIN_VALUES = 100_000
 
 
+def why_not_resumable(model: Any) -> str:
+    """A model whose state can never be saved says so in an attribute of this name."""
+    return str(getattr(type(model), "why_not_resumable", ""))
+
+
 def save_memory(strategy: Any) -> dict[str, Any]:
     """What `save_state()` returns, or else the attributes if JSON keeps them as they are."""
-    if hasattr(strategy, "why_not_resumable"):
-        return {"unsaved": "", "why": strategy.why_not_resumable}
+    if why := why_not_resumable(strategy):
+        return {"why_unsaved": why}
     if hasattr(strategy, "save_state"):
         try:
             return {"state": json.loads(json.dumps(strategy.save_state(), default=_listed))}
@@ -33,8 +38,8 @@ def save_memory(strategy: Any) -> dict[str, Any]:
 
 def load_memory(strategy: Any, saved: dict[str, Any]) -> None:
     name = type(strategy).__name__
-    if "why" in saved:
-        raise InputError(f"the run cannot be resumed, since {saved['why']}. Run it from the start.")
+    if "why_unsaved" in saved:
+        raise InputError(f"the run cannot be resumed, since {saved['why_unsaved']}. Run it from the start.")
     if "unsaved" in saved or ("state" in saved and not hasattr(strategy, "load_state")):
         lost = f"its attribute {saved['unsaved']} could not be saved" if "unsaved" in saved else "it has no load_state"
         raise InputError(

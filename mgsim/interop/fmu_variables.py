@@ -74,10 +74,9 @@ class Variables:
 
     def _inputs_of_power(self) -> list[str]:
         """An output that lists no dependencies may depend on all (FMI 2.0.5, section 2.2.8)."""
-        reference = self[self.power].valueReference
-        listed = (own.dependencies for own in self._description.outputs if own.variable.valueReference == reference)
-        known = next(listed, None)
-        return [name for name in self._table.inputs if known is None or name in {own.name for own in known}]
+        power = _identity(self[self.power])
+        known = next((own.dependencies for own in self._description.outputs if _identity(own.variable) == power), None)
+        return [name for name in self._table.inputs if known is None or _identity(self[name]) in map(_identity, known)]
 
     def _scalar(self, name: str) -> Any:
         if name not in self._known:
@@ -85,3 +84,8 @@ class Variables:
         if self[name].dimensions:
             raise InputError(f"{self._file} has {name} as an array. Name a variable that holds one value.")
         return self[name]
+
+
+def _identity(variable: Any) -> tuple[str, int]:
+    """Aliases share it. In FMI 2, variables of different types may have one value reference."""
+    return variable.type, variable.valueReference

@@ -1,6 +1,7 @@
 """Any scenario as a Gymnasium environment. Importing this registers it as mgsim/Microgrid-v0."""
 
 from collections.abc import Mapping
+from copy import copy
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -56,7 +57,7 @@ class MicrogridEnv(gymnasium.Env[Vector, Any]):
 
     def __getstate__(self) -> dict[str, Any]:
         """SimPy's processes are generators, which cannot be copied."""
-        return {**vars(self), "_simulation": None, "_given": self._given and list(self._given)}
+        return {**vars(self), "_simulation": None, "_given": copy(self._given)}
 
     @property
     def simulation(self) -> Simulation | None:

@@ -11,7 +11,7 @@ from typing import Any
 from mgsim.analysis.run import Run
 from mgsim.dispatch.network import State
 from mgsim.ems.built_in import BuiltIn
-from mgsim.ems.memory import load_memory, save_memory
+from mgsim.ems.memory import load_memory, save_memory, why_not_resumable
 from mgsim.ems.observation import Observation, Strategy
 from mgsim.ems.replanning import Replanning
 from mgsim.errors import InputError, MgsimError, warn
@@ -139,7 +139,7 @@ class Engine:
             with suppress(MgsimError):  # the first failure is the one to report
                 run = self.close(failed=True)
                 if run.path and self.plant.step and not isinstance(error, InputError):
-                    can_resume = not any(hasattr(own.model, "why_not_resumable") for own in self._couplings.values())
+                    can_resume = not any(why_not_resumable(own.model) for own in self._couplings.values())
                     error.add_note(
                         f"The steps so far are in {run.path}." + " --resume goes on from there." * can_resume
                     )

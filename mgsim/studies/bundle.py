@@ -10,12 +10,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePath, PurePosixPath
 from typing import Any
 
-from mgsim import user_code
 from mgsim.errors import InputError
 from mgsim.plugins import find_code, load_class
 from mgsim.scenario.loading import PATH_KEYS, Scenario, checked
 from mgsim.series.files.documents import find_files, is_pattern
 from mgsim.series.files.text import locate
+from mgsim.user_code import finding
+from mgsim.user_code.isolation import StudyImports
 
 
 @dataclass(frozen=True)
@@ -25,8 +26,7 @@ class JobBundle:
     places: dict[str, str] = field(default_factory=dict)
     """Where in the bundle each file is, by the name that the scenario gives it."""
     contents: dict[str, bytes] = field(default_factory=dict)
-    packed_modules: set[tuple[str, str]] = field(default_factory=set)
-    """Each by its folder in the bundle and its name."""
+    packed_modules: set[str] = field(default_factory=set)
     named_modules: set[str] = field(default_factory=set)
     """Those that a worker has to find for itself."""
 
@@ -40,8 +40,7 @@ class JobBundle:
             (path := Path(folder.name, place)).parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
         paths = {name: str(Path(folder.name, place)) for name, place in self.places.items()}
-        imports = user_code.PrivateImports({Path(folder.name, room) for room, _ in self.packed_modules})
-        unpacked = Unpacked(folder, paths, imports, [name for _, name in self.packed_modules])
+        unpacked = Unpacked(folder, paths, StudyImports(self.packed_modules))
         scenario = checked(unpacked.localised(self.data), {}, self.path, Path(folder.name))
         return replace(unpacked, scenario=scenario)
 
@@ -52,8 +51,7 @@ class Unpacked:
 
     folder: "tempfile.TemporaryDirectory[str]"
     paths: dict[str, str]
-    imports: user_code.PrivateImports
-    packed_modules: list[str]
+    imports: StudyImports
     scenario: Any = None
 
     def localised(self, value: Any) -> Any:
@@ -98,15 +96,15 @@ def _pack_code(bundle: JobBundle, reference: str, folder: Path) -> None:
     bundle.add(name, path := find_code(name, folder))
     with suppress(InputError):
         load_class(reference, folder)
-    loaded = {own: user_code.loaded_file(own, module) for own, module in sys.modules.copy().items()}
-    modules = {own: file for own, file in loaded.items() if file and user_code.is_beside(path, own, file)}
-    for module, file in (modules | user_code.imported_by(path)).items():
-        if not user_code.is_beside(path, module, file):
+    loaded = finding.loaded_files(list(sys.modules))
+    modules = {own: file for own, file in loaded.items() if finding.is_beside(path, own, file)}
+    for module, file in (modules | finding.imported_by(path)).items():
+        if not finding.is_beside(path, module, file):
             bundle.named_modules.add(module)
         elif file.is_file():
             room = _room(str(path.parent))
             bundle.contents[str(room / file.relative_to(path.parent).as_posix())] = file.read_bytes()
-            bundle.packed_modules.add((str(room), module))
+            bundle.packed_modules.add(module)
 
 
 def _room(origin: str) -> PurePosixPath:

@@ -1,32 +1,40 @@
 """Runs a study's jobs on a Dask cluster.
 
-Its workers outlive a study, and may have another system, another mgsim and other files than the client. So Dask is
-given only bytes. A worker opens them once it has shown that it runs the same code, with the study's modules in place.
+Its workers outlive a study, and may have another system, another mgsim and other files than the client. A worker that
+cannot unpickle a task dies without a word to the client. So the only function that Dask is given is `pickle.loads`, and
+all else is bytes. A worker opens a job once it has shown that it runs the same code, with the study's modules in place.
 """
 
 import io
+import logging
 import pickle
 import queue
+import socket
+import sys
 import threading
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from time import monotonic
 from types import FunctionType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 
-from mgsim import user_code
 from mgsim.errors import InputError, MgsimError, warn
 from mgsim.plugins import describe, require
-from mgsim.studies.bundle import JobBundle
+from mgsim.studies.bundle import JobBundle, Unpacked
 from mgsim.studies.jobs import Entry, Job, Outcome, attempt, unpacked
 from mgsim.studies.release import release
+from mgsim.user_code import finding
 
 _ANSWER_S = 10
 _LOOK_EVERY_S = 3.0
+_COPY_OR_NAME_THE_FILE = (
+    'Copy yours to every machine. Or name your class by its file, as in "ems.py:Class", and keep its modules beside '
+    "that. Those travel with the jobs."
+)
 _ONE_JOB = threading.Lock()
 """Modules, warnings and the working folder belong to the whole process, so its threads take turns."""
 
@@ -35,70 +43,67 @@ class Cluster:
     def __init__(self, address: str, study_id: str, bundle: JobBundle, closing: ExitStack) -> None:
         distributed = require("distributed", "cluster")
         try:
-            self._client = closing.enter_context(distributed.Client(address, timeout=_ANSWER_S, set_as_default=False))
+            self._client = distributed.Client(address, timeout=_ANSWER_S, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"no Dask scheduler answers at {address} ({error}). Check the address.") from None
+        closing.callback(self._close)
         self._address, self._study_id, self._named_modules = address, study_id, bundle.named_modules
-        self._checked: set[str] = set()
         self._said: set[str] = set()
-        self._check_workers()
+        self._look_at = monotonic() + _LOOK_EVERY_S
         with _large_graphs():  # as a task, and not as scattered data, it outlives the worker that first held it
             self._bundle = self._client.submit(bytes, _pickled(bundle), key=f"bundle-{study_id}")
 
     def run(self, job: Job, entries: Sequence[Entry]) -> Iterator[Outcome]:
         named, finished = set(self._named_modules), queue.SimpleQueue[Any]()
         jobs = [_pickled((job, *entry), named) for entry in entries]
-        modules = user_code.own_modules(named)
-        terms = (release(), self._study_id, {name: user_code.checksum(file) for name, file in modules.items()})
+        checksums = {name: finding.checksum(file) for name, file in finding.own_modules(named).items()}
+        calls = [_Call(release(), self._study_id, checksums, own).pickled() for own in jobs]
         with _large_graphs():
-            futures = self._client.map(_run_on_worker, jobs, terms=pickle.dumps(terms), bundle=self._bundle, pure=False)
+            futures = self._client.map(pickle.loads, calls, buffers=[self._bundle], pure=False)
         places = {future.key: place for future, (place, _) in zip(futures, entries)}
         for future in futures:
             future.add_done_callback(finished.put)
-        look_at = monotonic() + _LOOK_EVERY_S
         while places:
-            if monotonic() >= look_at:
-                if not self._check_workers():
-                    self._say(
-                        f"the cluster at {self._address} has no worker, so the jobs wait. `dask worker` starts one."
-                    )
-                look_at = monotonic() + _LOOK_EVERY_S
-            try:
+            self._look_at_workers()
+            with suppress(queue.Empty):
                 future = finished.get(timeout=_LOOK_EVERY_S)
-            except queue.Empty:
-                continue
-            yield self._outcome(future, places.pop(future.key))
+                yield self._outcome(future, places.pop(future.key))
 
     def _outcome(self, future: Any, place: int) -> Outcome:
         if future.cancelled():
             raise self._lost()
         try:
-            outcome: Outcome = pickle.loads(future.result())
-        except MgsimError:
-            raise
+            outcome: Outcome | MgsimError = pickle.loads(future.result())
         except Exception as error:
-            if "deserialization of the task graph" in str(error):
-                raise _other_release(f"the scheduler at {self._address}", None) from None
+            if isinstance(error, ModuleNotFoundError) and str(error.name).partition(".")[0] == "mgsim":
+                raise _other_release("a worker has no mgsim or an older one", release()) from None
             return Outcome(place, None, MgsimError(f"the cluster lost a job: {describe(error)}"), [])
+        if isinstance(outcome, MgsimError):
+            raise outcome
         return outcome
 
-    def _check_workers(self) -> int:
-        """Returns how many there are. They may come and go at any time."""
+    def _look_at_workers(self) -> None:
+        """They may come and go at any time, as on a cluster that starts them when jobs wait."""
+        if monotonic() < self._look_at:
+            return
         try:
             threads = self._client.nthreads()
-            new = [worker for worker in threads if worker not in self._checked]
-            releases = self._client.run(release, workers=new, on_error="return") if new else {}
         except Exception:
             raise self._lost() from None
-        for worker, theirs in releases.items():
-            if isinstance(theirs, ImportError) or (isinstance(theirs, str) and theirs != release()):
-                raise _other_release(f"the worker at {worker}", theirs if isinstance(theirs, str) else None)
-            self._checked.add(worker)
-        if max(threads.values(), default=1) > 1:
-            self._say(
-                "a worker runs one job at a time, whatever its threads. Start them with --nworkers N --nthreads 1."
-            )
-        return len(threads)
+        self._look_at = monotonic() + _LOOK_EVERY_S
+        if not threads:
+            self._say(f"the cluster at {self._address} has no worker, so the jobs wait. `dask worker` starts one.")
+        elif max(threads.values()) > 1:
+            self._say("a worker runs one job at a time. Start them with --nworkers N --nthreads 1 to use all cores.")
+
+    def _close(self) -> None:
+        """A client that has lost its scheduler logs a traceback as it closes."""
+        logger = logging.getLogger("distributed.client")
+        was_disabled, logger.disabled = logger.disabled, True
+        try:
+            self._client.close()
+        finally:
+            logger.disabled = was_disabled
 
     def _lost(self) -> MgsimError:
         return MgsimError(f"the Dask scheduler at {self._address} has gone, or has cancelled the jobs. Try again.")
@@ -109,34 +114,56 @@ class Cluster:
             warn(message)
 
 
-def _run_on_worker(job: bytes, terms: bytes, bundle: bytes) -> bytes:
-    """A job's own failure is part of its outcome. What is raised here ends the study."""
-    wanted, study_id, checksums = pickle.loads(terms)
-    if wanted != release():
-        raise _other_release("a worker", release(), wanted)
-    with _ONE_JOB:
-        here = unpacked(study_id, lambda: pickle.loads(bundle))
-        with here.imports.in_place([*here.packed_modules, *checksums]):
-            _check_modules(checksums)
-            function, place, item = pickle.loads(job)
-            return _pickled(attempt(function, here.scenario, place, here.localised(item)))
+class _Call(NamedTuple):
+    """Unpickling it runs the job, on the bundle that `pickle.loads` is given as its one buffer."""
+
+    release: str
+    study_id: str
+    checksums: dict[str, str]
+    job: bytes
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _run_on_worker, (*self, pickle.PickleBuffer(b""))
+
+    def pickled(self) -> bytes:
+        return pickle.dumps(self, protocol=5, buffer_callback=lambda _: False)
+
+
+def _run_on_worker(wanted: str, study_id: str, checksums: Mapping[str, str], job: bytes, bundle: bytes) -> bytes:
+    """Returns the job's outcome, or else an error that ends the study. Every release must take these arguments."""
+    try:
+        if wanted != release():
+            raise _other_release(f"the worker on {socket.gethostname()} has mgsim {release()}", wanted)
+        with _ONE_JOB:
+            here = unpacked(study_id, lambda: pickle.loads(bundle))
+            with here.imports.in_place(checksums):
+                outcome = _attempt_pickled(job, here)
+                _check_modules(checksums)
+                return _pickled(outcome)
+    except MgsimError as error:
+        return pickle.dumps(error)
+
+
+def _attempt_pickled(job: bytes, here: Unpacked) -> Outcome:
+    try:
+        function, place, item = pickle.loads(job)
+    except (ImportError, AttributeError) as error:
+        raise MgsimError(f"a worker lacks some of your code ({error}). {_COPY_OR_NAME_THE_FILE}") from None
+    return attempt(function, here.scenario, place, here.localised(item))
 
 
 def _check_modules(checksums: Mapping[str, str]) -> None:
-    """Those that the worker has to find for itself. It may have installed what the client has not."""
+    """Those that do not travel, as far as the job has imported them. The worker may have them installed."""
     for name, wanted in checksums.items():
-        file = user_code.find_source(name)
-        if file is None or user_code.checksum(file) != wanted:
-            raise MgsimError(
-                f"a worker has {'another version of' if file else 'no'} module {name}. Copy yours to every machine, "
-                'or name your class by its file, such as "ems.py:Class", which then travels with the modules beside it.'
-            )
+        file = finding.file_of(sys.modules.get(name))
+        if file and finding.checksum(Path(file)) != wanted:
+            raise MgsimError(f"a worker has another version of module {name}, in {file}. {_COPY_OR_NAME_THE_FILE}")
 
 
-def _other_release(who: str, theirs: str | None, ours: str | None = None) -> MgsimError:
+def _other_release(theirs: str, ours: str) -> MgsimError:
     return MgsimError(
-        f"{who} has {f'mgsim {theirs}' if theirs else 'no mgsim or an older one'}, but this is mgsim "
-        f"{ours or release()}, so results could differ. Install the same on every machine, and start them again."
+        f"{theirs}, but this is mgsim {ours}, so results could differ. "
+        "Install the same on every machine, and start the workers again."
     )
 
 

@@ -56,5 +56,5 @@ def start_process(study_id: str, bundle: JobBundle, within: str) -> None:
 def run_in_process(study_id: str, job: Job, entries: Sequence[Entry]) -> list[Outcome]:
     """In a worker that `start_process` has prepared."""
     here = _UNPACKED[study_id]
-    with here.imports.in_place(()):
+    with here.imports.in_place():
         return [attempt(job, here.scenario, place, here.localised(item)) for place, item in entries]

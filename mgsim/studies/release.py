@@ -5,7 +5,7 @@ from functools import cache
 from pathlib import Path
 
 from mgsim._version import __version__
-from mgsim.user_code import checksum
+from mgsim.user_code.finding import checksum
 
 
 @cache

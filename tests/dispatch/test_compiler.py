@@ -1,5 +1,9 @@
 """What mgsim asks of numba beyond its manual. If one of these fails after an upgrade, mend the place that it names."""
 
+import os
+import subprocess
+import sys
+
 import numba
 import numpy as np
 import pytest
@@ -80,3 +84,9 @@ def test_an_optional_helper_compiles_for_none():
 
 def test_compiled_code_calls_a_plain_law():
     assert numba.njit(lambda: held_after(True, 3, True))() == 4, "mend infer_global in dispatch/compiler.py"
+
+
+def test_numba_s_switch_for_plain_python_is_refused_by_name():
+    command = [sys.executable, "-c", "import mgsim.dispatch.compiler"]
+    done = subprocess.run(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True, text=True)
+    assert "MgsimError: NUMBA_DISABLE_JIT is set" in done.stderr

@@ -10,6 +10,7 @@ import h5py
 import pytest
 import pythonfmu
 import pythonfmu3
+from fmpy.fmi1 import FMICallException
 
 import mgsim
 from mgsim.simulation import recorder
@@ -69,6 +70,7 @@ class Heater{name}(Fmi{v}Slave):
         self.heat += self.got_w * self.cop * step / 3.6e6
         {ending}
 """
+DISCARD, ERROR, FATAL = 2, 3, 4
 versions = pytest.mark.parametrize("version", [2, 3])
 
 
@@ -211,3 +213,58 @@ def test_a_library_that_does_not_load_leaves_no_trace(tmp_path, monkeypatch):
     with pytest.raises(mgsim.MgsimError, match=r"heater\.fmu does not start"):
         simulate()
     assert Path.cwd() == tmp_path.resolve() and list(scratch.iterdir()) == []
+
+
+class Instance:
+    """Stands for FMPy's, to give statuses that PythonFMU cannot. Its last step ends with `status`."""
+
+    component = None
+
+    def __init__(self, version, status=0, ended_s=None):
+        self.version, self.status, self.ended_s, self.calls = version, status, ended_s, []
+
+    def __getattr__(self, name):
+        def call(*arguments, **keys):
+            self.calls.append((name, *keys.values()) if keys else name)
+            if name == "doStep" and arguments[0] == 7200 and self.status:
+                raise FMICallException(f"fmi{self.version}DoStep", self.status)
+            answers = {"getBooleanStatus": self.ended_s is not None, "getRealStatus": self.ended_s}
+            return answers.get(name, (False, False, False, 0.0) if name == "doStep" else [0.0])
+
+        return call
+
+
+def stand_in(monkeypatch, version, *ending):
+    build(version)
+    instance = Instance(version, *ending)
+    monkeypatch.setattr("fmpy.simulation.instantiate_fmu", lambda *_: instance)
+    return instance
+
+
+@versions
+@pytest.mark.parametrize(
+    ("status", "last_calls"),
+    [(DISCARD, ["terminate", "freeInstance"]), (ERROR, ["doStep", "freeInstance"]), (FATAL, ["doStep"])],
+)
+def test_what_may_be_called_after_each_status(version, status, last_calls, monkeypatch):
+    """FMI 2.0.5, section 2.1.3, and FMI 3.0.2, section 2.2.4."""
+    instance = stand_in(monkeypatch, version, status)
+    with pytest.raises(mgsim.MgsimError, match=f"at step 2 .*DoStep failed with status {status}"):
+        simulate()
+    assert instance.calls[-len(last_calls) :] == last_calls
+
+
+def test_an_fmi_2_unit_may_end_with_the_run_but_not_before(monkeypatch):
+    stand_in(monkeypatch, 2, DISCARD, 10_800.0)
+    assert simulate().summary["complete"]
+    stand_in(monkeypatch, 2, DISCARD, 9000.0)
+    with pytest.raises(mgsim.MgsimError, match="asked to end the simulation, 9000 s after"):
+        simulate()
+
+
+def test_fmi_3_gets_structural_parameters_in_their_own_mode_and_its_stop_time(monkeypatch):
+    instance = stand_in(monkeypatch, 3)
+    describe(('causality="parameter"', 'causality="structuralParameter"'))
+    simulate()
+    configuring = ["fmi3EnterConfigurationMode", "setFloat64", "fmi3ExitConfigurationMode"]
+    assert instance.calls[:4] == [*configuring, ("enterInitializationMode", 0, 10_800)]

@@ -75,6 +75,12 @@ def test_a_copy_goes_on_from_where_the_episode_is(twin_of):
     assert twin_of(twin).unwrapped.finish().frame()["big", "power_kw"].tolist() == pytest.approx([10, -4, -5])
 
 
+def test_a_shallow_copy_has_an_episode_of_its_own():
+    env = started(site(HOUSE)).unwrapped
+    twin = copy.copy(env)
+    assert rewards(env, 10, 0, -10) == rewards(twin, 10, 0, -10)
+
+
 @pytest.mark.parametrize("mode", ["sync", "async"])
 def test_several_episodes_at_once(mode):
     envs = gymnasium.make_vec(ENVIRONMENT, 2, mode, scenario=site(HOUSE))

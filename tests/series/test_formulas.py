@@ -71,3 +71,18 @@ def test_in_a_file_of_sessions(write):
     sessions = {"file": "load.xlsx", "arrival": "arrival", "departure": "departure", "kwh": "kWh"}
     with pytest.raises(mgsim.MgsimError, match="never calculated"):
         mgsim.load_scenario({"deferrable": {"car": {"max_kw": 7, "sessions": sessions}}})
+
+
+@writers
+def test_those_below_the_last_value_of_a_sheet(write):
+    write([["kW"], *[[5]] * 4, *[["=2*3"]] * 20] if write is by_openpyxl else [["kW"], *[["=2*3"]] * 24])
+    with pytest.raises(mgsim.MgsimError, match="never calculated"):
+        demand_kw(step="1h", repeat=True)
+
+
+@writers
+@pytest.mark.parametrize(("above", "below"), [([["=SUM(A3:A26)"]], []), ([], [["=SUM(A2:A25)"]])])
+def test_a_total_above_or_below_a_plain_column_is_left_out(write, above, below):
+    write([*above, ["kW"], *([hour] for hour in range(24)), *below])
+    with pytest.warns(mgsim.MgsimWarning, match="column kW: the sheet has formulas that were never calculated"):
+        assert demand_kw(step="1h") == list(range(24))

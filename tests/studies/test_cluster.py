@@ -68,7 +68,8 @@ def cluster(tmp_path_factory):
 
 
 @pytest.fixture(autouse=True)
-def own_modules(monkeypatch):
+def own_path_and_little_patience(monkeypatch):
+    monkeypatch.setattr("mgsim.studies.cluster._LOOK_EVERY_S", 0.3)
     monkeypatch.setattr(sys, "path", list(sys.path))
 
 
@@ -86,13 +87,37 @@ def test_each_study_runs_the_modules_that_the_client_has_now(cluster):
         assert given_kw(cluster.address, "ems.py:Fixed") == pytest.approx(limit_kw + margin_kw)
 
 
+def test_a_file_runs_on_a_worker_as_it_does_here(cluster, tmp_path, monkeypatch):
+    """It has the name of a standard module, extends the path, and has an import that never runs."""
+    for folder in ("site", "lib"):
+        Path(folder).mkdir()
+    monkeypatch.syspath_prepend(tmp_path)
+    Path("plots.py").write_text("")
+    Path("site", "beside.py").write_text("KW = 1")
+    Path("lib", "on_a_shared_disk.py").write_text("KW = 4")
+    Path("site", "statistics.py").write_text(f"""
+import sys, beside
+from statistics import mean
+sys.path.append({str(tmp_path / "lib")!r})
+import on_a_shared_disk
+
+class Fixed:
+    def decide(self, now):
+        return {{"store": mean([beside.KW, on_a_shared_disk.KW])}}
+
+if __name__ == "__main__":
+    import plots
+""")
+    assert given_kw(cluster.address, "site/statistics.py:Fixed") == pytest.approx(2.5)
+
+
 def test_a_module_that_does_not_travel_must_be_the_same_on_the_worker(cluster, monkeypatch):
     monkeypatch.syspath_prepend(Path.cwd())
     monkeypatch.delitem(sys.modules, "by_name", raising=False)
     source = "class Fixed:\n    def decide(self, now):\n        return {'store': %s}"
     Path("by_name.py").write_text(source % 1.0)
     strategy = importlib.import_module("by_name").Fixed()
-    with pytest.raises(mgsim.MgsimError, match="a worker has no module by_name"):
+    with pytest.raises(mgsim.MgsimError, match=r"lacks some of your code.*by_name"):
         given_kw(cluster.address, strategy)
     shutil.copy("by_name.py", cluster.folder)
     assert given_kw(cluster.address, strategy) == pytest.approx(1)
@@ -137,21 +162,29 @@ def test_a_cluster_that_loses_a_worker_gives_the_table_of_a_local_run(cluster):
     assert remote.drop(columns="seconds").equals(local.drop(columns="seconds"))
 
 
-def test_it_says_that_it_waits_for_a_worker_and_refuses_one_with_other_code(tmp_path_factory):
-    """The worker's mgsim has the same version, and one more line."""
+def test_a_cluster_with_no_worker_and_then_with_the_wrong_ones(tmp_path_factory):
+    """The first worker has a mgsim with nothing in it, and the second has ours with one more line."""
     with Cluster(tmp_path_factory.mktemp("others")) as cluster, warnings.catch_warnings():
-        copy = cluster.folder / "mgsim"
-        shutil.copytree(Path(mgsim.__file__).parent, copy)
-        (copy / "limits.py").write_text((copy / "limits.py").read_text("utf-8") + "\n# changed\n", "utf-8")
-        said = []
+        (copy := cluster.folder / "mgsim").mkdir()
+        (copy / "__init__.py").write_text("")
+        said, workers = [], []
 
         def start_a_worker(message, *_):
             said.append(str(message))
             if "has no worker" in said[-1]:
-                cluster.launch("worker", "--nthreads", "1", "--no-nanny")
+                workers.append(cluster.launch("worker", "--nthreads", "1", "--no-nanny"))
 
         warnings.simplefilter("always", mgsim.MgsimWarning)
         warnings.showwarning = start_a_worker
-        with pytest.raises(mgsim.MgsimError, match=r"worker.* has mgsim .*, but this is mgsim"):
+        with pytest.raises(mgsim.MgsimError, match="a worker has no mgsim or an older one"):
             given_kw(cluster.address, "battery_first")
-    assert sum("has no worker" in message for message in said) == 1
+        assert len(workers) == 1
+        workers[0].kill()
+        shutil.copytree(Path(mgsim.__file__).parent, copy, dirs_exist_ok=True)
+        (copy / "limits.py").write_text((copy / "limits.py").read_text("utf-8") + "\n# changed\n", "utf-8")
+        with pytest.raises(mgsim.MgsimError, match=r"the worker on .* has mgsim .*, but this is mgsim"):
+            given_kw(cluster.address, "battery_first")
+        workers[1].kill()
+        warnings.showwarning = lambda *_: cluster.scheduler.kill()
+        with pytest.raises(mgsim.MgsimError, match=r"scheduler at .* has gone"):
+            given_kw(cluster.address, "battery_first")

@@ -11,12 +11,14 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import PurePosixPath
+from typing import Any
 
 import numpy as np
 from defusedxml import ElementTree
 
 from mgsim.arrays import Ints
 from mgsim.errors import InputError
+from mgsim.limits import MAX_CELLS
 from mgsim.series.files.table import Table
 
 UNCALCULATED = 1.2345e-300
@@ -38,13 +40,26 @@ def uncalculated_cells(raw: bytes, sheet: str) -> list[tuple[int, int]]:
         columns = _results_by_column(xml)
     except (zipfile.BadZipFile, KeyError, ValueError, ElementTree.ParseError):
         return []
-    return sorted(
-        (row, column)
-        for column, results in columns.items()
-        for has_placeholders in [not was_calculated and set(results.values()) <= {None, "", "0"}]
-        for row, result in results.items()
-        if has_placeholders or result is None
-    )
+    cells = []
+    for column, results in columns.items():
+        has_placeholders = not was_calculated and set(results.values()) <= {None, "", "0"}
+        cells += [(row, column) for row, result in results.items() if has_placeholders or result is None]
+    return sorted(cells)
+
+
+def mark(rows: list[list[Any]], cells: list[tuple[int, int]]) -> None:
+    """Puts UNCALCULATED in these cells, which may lie beyond the last value. A total above or below is left blank."""
+    height, width = max(len(rows), cells[-1][0] + 1), max(1 + max(column for _, column in cells), *map(len, rows))
+    if height * width > MAX_CELLS:
+        raise InputError(f"its formulas go beyond the limit of {MAX_CELLS:,} cells. Keep only what the run needs.")
+    rows += [[] for _ in range(height - len(rows))]
+    for own in rows:
+        own += [""] * (width - len(own))
+    for row, column in cells:
+        rows[row][column] = UNCALCULATED
+    for edge, inner in ((0, 1), (-1, -2)) if height > 1 else ():
+        if set(rows[edge]) <= {"", UNCALCULATED} and UNCALCULATED not in rows[inner]:
+            rows[edge] = [""] * width
 
 
 def _part_of(archive: zipfile.ZipFile, sheet: str) -> str:

@@ -121,13 +121,16 @@ def _light_on_plane(
 def _albedo(table: Table, options: Options, axis: clock.TimeAxis, readings: Readings) -> Floats:
     """Files have 0, 999 and the like where they do not know it."""
     unknown = np.full(len(readings.profile.values), np.nan)
-    found = [own for own in columns_named(table, "albedo") if table.kinds[own] == "number"]
-    if len(found) != 1:
+    if not columns_named(table, "albedo"):
         return unknown
     try:
-        values = read_column(table, replace(options, column=table.label(found[0])), axis.zone).profile.values
-    except InputError:  # it has nothing but codes
+        values = read_column(table, replace(options, column="albedo"), axis.zone).profile.values
+        if len(values) != len(unknown):
+            raise InputError("its rows are not those of the light.")
+    except InputError as error:
+        readings.remarks += [f"its albedo is not used: {error}"] * ("holds no numbers" not in str(error))
         return unknown
-    is_percent = np.mean((values > 1) & (values < 99)) > 0.5
-    values = values / 100 if is_percent else values
-    return np.where((values > 0) & (values <= 1), values, np.nan) if len(values) == len(unknown) else unknown
+    if np.mean((values > 1) & (values < 99)) > 0.5:
+        readings.remarks.append("its albedo is mostly above 1, so it was taken in percent.")
+        values = values / 100
+    return np.where((values > 0) & (values <= 1), values, np.nan)

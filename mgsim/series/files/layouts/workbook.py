@@ -9,9 +9,9 @@ import numpy as np
 
 from mgsim.arrays import Bools, Ints
 from mgsim.errors import InputError, suggest
+from mgsim.series.files import formulas
 from mgsim.series.files.cells import Cells, cells_of
 from mgsim.series.files.documents import Document
-from mgsim.series.files.formulas import UNCALCULATED, uncalculated_cells
 from mgsim.series.files.layouts.grid import grid_tables
 from mgsim.series.files.layouts.header import Row
 from mgsim.series.files.table import Table
@@ -32,10 +32,9 @@ def workbook(document: Document) -> list[Table] | None:
         raise InputError(f"it cannot be opened as a workbook: {error}. Save it again as xlsx or CSV.") from None
     tables, fault = [], InputError("it has no sheet with a table. Check that it is the right file.")
     for name, rows in ((name, rows) for name, rows in sheets.items() if rows):
-        uncalculated = [(row, at) for row, at in uncalculated_cells(document.raw, name) if row < len(rows)]
-        for row, column in (cell for cell in uncalculated if cell[1] < len(rows[0])):
-            rows[row][column] = UNCALCULATED
         try:
+            if uncalculated := formulas.uncalculated_cells(document.raw, name):
+                formulas.mark(rows, uncalculated)
             found = grid_tables(_SheetGrid(rows), f"workbook, sheet {name}", name)
             tables += [replace(own, uncalculated_line=uncalculated[0][0] + 1) if uncalculated else own for own in found]
         except InputError as error:
