@@ -94,3 +94,9 @@ def test_a_helper_that_another_on_the_path_hides_is_warned_of(monkeypatch):
     Path("ems.py").write_text(strategy_with("import twice", "twice.KW"))
     with pytest.warns(mgsim.MgsimWarning, match=r"imports twice from .*program.*not from the file beside it"):
         kw_of("ems.py")
+
+
+def test_a_late_import_of_a_name_that_two_folders_have_is_warned_of():
+    kw_after_writing("a", 10, 1)
+    with pytest.warns(mgsim.MgsimWarning, match="imports site_margin only once it runs"):
+        kw_after_writing("b", 20, 2)

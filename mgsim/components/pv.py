@@ -134,6 +134,8 @@ class PvTable(RenewableTable):
             )
 
     def warnings(self, path: str, inputs: Mapping[str, Floats], axis: TimeAxis) -> Iterator[str]:
+        if self.weather and isinstance(self.weather.fill, float) and self.weather.fill > 1:
+            yield f"{path}.weather.fill is the output per rated kW where the light is missing. Set it to 1 or less."
         varying = [name for name in _SUNNY if name in inputs and inputs[name].min() < inputs[name].max() > 0]
         for name in varying if axis.end - axis.start >= DAY_S - HOUR_S else ():
             stride = max(1, 600 // axis.step_s)

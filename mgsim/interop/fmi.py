@@ -5,6 +5,7 @@ may be read after something was set until the unit has stepped. So every step is
 kept. A step's power is what the step before left, or with `power_at = "end"` the unit steps before it offers.
 """
 
+import math
 import os
 import shutil
 from collections.abc import Iterator, Mapping
@@ -44,7 +45,9 @@ class Fmu:
         self._due |= now.inputs
         if self._table.power_at == "end" and self._steps_done == now.step:
             self._step()
-        return self._read[self._known.power] * self._table.power_scale
+        if not math.isfinite(power := self._read[self._known.power]):
+            raise MgsimError(f"the unit gives {power} for {self._known.power}. Check its options and its inputs.")
+        return power * self._table.power_scale
 
     def deliver(self, power_kw: float) -> None:
         if self._table.delivered:
@@ -155,11 +158,7 @@ class Fmu:
 
     def _set(self, values: Mapping[str, Any]) -> None:
         for name, value in values.items():
-            kind = self._known[name].type
-            held = (
-                round(value) if "Int" in kind or kind == "Enumeration" else bool(value) if kind == "Boolean" else value
-            )
-            self._method("set", name)([self._known[name].valueReference], [held])
+            self._method("set", name)([self._known[name].valueReference], [self._known.as_held(name, value)])
 
     def _method(self, verb: str, name: str) -> Any:
         kind = self._known[name].type

@@ -5,8 +5,10 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mgsim.components.external import ExternalTable
-from mgsim.errors import InputError, listing, suggest
+from mgsim.errors import InputError, MgsimError, listing, suggest, warn
 from mgsim.plugins import describe, require
 
 _KW_PER_UNIT = {"W": 1e-3, "kW": 1.0, "MW": 1e3}
@@ -31,6 +33,7 @@ class Variables:
     def __init__(self, table: ExternalTable, description: Any, file: str) -> None:
         self._table, self._description, self._file = table, description, file
         self._known = {variable.name: variable for variable in description.modelVariables}
+        self._is_fmi_2, self._were_beyond = description.fmiVersion < "3", set[str]()
         self.power = table.power or ""
         self.logged = table.outputs if isinstance(table.outputs, dict) else {name: name for name in table.outputs}
         self.driven = [*table.inputs, *filter(None, [table.delivered])]
@@ -49,15 +52,36 @@ class Variables:
         return self._known[name]
 
     def unit_of(self, name: str) -> str:
-        """A declared type gives the defaults of its variables (FMI 2.0.5, section 2.2.7)."""
-        return str(self[name].unit or getattr(self[name].declaredType, "unit", None) or "1")
+        return self._attribute(name, "unit") or "1"
+
+    def as_held(self, name: str, value: Any) -> Any:
+        """The value in the variable's own type. C would wrap an integer that is too large."""
+        kind = self[name].type
+        if kind in ("String", "Boolean"):
+            return value if kind == "String" else bool(value)
+        low, high = (self._attribute(name, key) for key in ("min", "max"))
+        if not float(low or "-inf") <= value <= float(high or "inf") and name not in self._were_beyond:
+            self._were_beyond.add(name)
+            warn(f"{name} is set to {value:g}, but {self._file} allows {low or '-inf'} to {high or 'inf'}. Check it.")
+        if not self._holds_integers(name):
+            return value
+        fits = np.iinfo(kind.lower() if kind[-1].isdigit() else "int32" if self._is_fmi_2 else "int64")
+        if not fits.min <= round(value) <= fits.max:
+            raise MgsimError(f"{name} is set to {value:g}, which its type {kind} cannot hold. Check its unit.")
+        return round(value)
 
     def doubts(self) -> Iterator[str]:
         table = self._table
         for name in self.driven:
             if self[name].causality != "input" and self[name].variability != "tunable":
                 yield f"{name} is no input of {self._file}, so the unit may ignore it. Name an input."
-        for name in table.options:
+        if table.delivered in table.inputs:
+            yield f"{table.delivered} is both delivered and one of the inputs of {self._file}. Keep one."
+        if self[self.power].causality == "input":
+            yield f"{self.power} is an input of {self._file}, and so no power that it works out. Name an output."
+        for name, value in table.options.items():
+            if self._holds_integers(name) and value != round(value):
+                yield f"{self._file} has {name} as a whole number, so options.{name} is rounded. Give one."
             if self[name].variability == "constant" or self[name].start is None:
                 yield f"{self._file} has no start value for {name}, so it may ignore options.{name}. Name a parameter."
         kw_per_unit = _KW_PER_UNIT.get(unit := self.unit_of(self.power), 1.0)
@@ -77,6 +101,14 @@ class Variables:
         power = _identity(self[self.power])
         known = next((own.dependencies for own in self._description.outputs if _identity(own.variable) == power), None)
         return [name for name in self._table.inputs if known is None or _identity(self[name]) in map(_identity, known)]
+
+    def _attribute(self, name: str, key: str) -> str | None:
+        """A declared type gives the defaults of its variables (FMI 2.0.5, section 2.2.7)."""
+        found: str | None = getattr(self[name], key) or getattr(self[name].declaredType, key, None)
+        return found
+
+    def _holds_integers(self, name: str) -> bool:
+        return "Int" in self[name].type or self[name].type == "Enumeration"
 
     def _scalar(self, name: str) -> Any:
         if name not in self._known:

@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mgsim.analysis.run import Run
-from mgsim.arrays import at_step
 from mgsim.errors import InputError, MgsimError, suggest
 from mgsim.interop.gym_spaces import Actions, Observations, Vector
 from mgsim.plugins import require
 from mgsim.scenario.loading import Scenario, Source, as_scenario
-from mgsim.scheduling.bounding import bounded
+from mgsim.scheduling.bounding import reachable_reserves
 from mgsim.scheduling.goals import goal_miss_per_kwh
 from mgsim.simulation.stepping import Simulation
 
@@ -47,8 +46,8 @@ class MicrogridEnv(gymnasium.Env[Vector, Any]):
         self.action_names, self.observation_names = self._actions.names, self._observations.names
         self.action_space = gymnasium.spaces.Box(-1, 1, (self._actions.size,), np.float32)
         self.observation_space = gymnasium.spaces.Box(-1, 1, (len(self.observation_names),), np.float32)
-        self._batteries, self._miss_per_kwh = bounded(site, site.initial_state()).batteries, goal_miss_per_kwh(site)
-        """With the floors that a plan of the whole run has."""
+        self._batteries, self._miss_per_kwh = site.batteries, goal_miss_per_kwh(site)
+        self._reserves = reachable_reserves(site, site.initial_state())
         self._simulation: Simulation | None = None
         self._given: list[Mapping[str, float]] | None = None
         """The setpoints of the episode so far."""
@@ -88,7 +87,7 @@ class MicrogridEnv(gymnasium.Env[Vector, Any]):
         info = {key: value for key, value in simulation.last().items() if value == value}
         if now is None:
             info["short_kwh"] = sum(own.goal_miss_kwh(0, info[f"{own.name}.soc"]) for own in self._batteries)
-        missing_kwh = self._below_floors_kwh(len(self._given) - 1, info) + info.get("short_kwh", 0.0)
+        missing_kwh = self._below_reserves_kwh(len(self._given) - 1, info) + info.get("short_kwh", 0.0)
         info["goal_cost"] = self._miss_per_kwh * missing_kwh
         self._seen = self._observations.at_the_end(self._seen) if now is None else self._observations.of(now)
         return self._seen.copy(), -info["objective"] - info["goal_cost"], now is None, False, info
@@ -121,9 +120,9 @@ class MicrogridEnv(gymnasium.Env[Vector, Any]):
             raise MgsimError("no episode has begun. Call reset() first.")
         return self.simulation
 
-    def _below_floors_kwh(self, step: int, row: Mapping[str, float]) -> float:
-        floors = ((own, at_step(own.bounds.soc_floor, step)) for own in self._batteries if own.bounds)
-        return sum(store.missing_kwh(floor - row[f"{store.name}.soc"]) for store, floor in floors)
+    def _below_reserves_kwh(self, step: int, row: Mapping[str, float]) -> float:
+        backups = (store for store in self._batteries if store.name in self._reserves)
+        return sum(own.missing_kwh(self._reserves[own.name][step] - row[f"{own.name}.soc"]) for own in backups)
 
 
 gymnasium.register("mgsim/Microgrid-v0", entry_point=f"{__name__}:MicrogridEnv")

@@ -55,13 +55,24 @@ def sun_at(utc_s: Floats, latitude_deg: float, longitude_deg: float) -> Sun:
     return Sun(position["apparent_zenith"].to_numpy(), position["azimuth"].to_numpy(), beyond.to_numpy())
 
 
-def lateness_s(sun: Sun, light: SkyLight, latitude_deg: float) -> float | None:
-    """How much later than the `sun` given the light was measured, or None if the light does not tell.
+class Fit(NamedTuple):
+    late_s: float
+    """How much later than the sun given the light was measured."""
+    miss: float
+    """What still does not agree then, as a share of the direct light."""
+
+    @property
+    def is_good(self) -> bool:
+        return self.miss < 0.2
+
+
+def fit_to_sun(sun: Sun, light: SkyLight, latitude_deg: float) -> Fit | None:
+    """None if there is too little direct light to tell.
 
     At the true instant, GHI − DHI = DNI · cos(zenith). The sun is turned about the earth's axis, minute by minute,
     to where the bright rows agree best with that.
     """
-    bright = np.flatnonzero((light.dni > _BRIGHT_W_M2) & ~np.isnan(light.ghi + light.dhi))
+    bright = np.flatnonzero(np.maximum(light.dni, np.abs(light.ghi - light.dhi)) > _BRIGHT_W_M2)
     if len(bright) < _FEWEST_BRIGHT_ROWS:
         return None
     rows = np.random.default_rng(0).permutation(bright)[:_MOST_BRIGHT_ROWS]
@@ -77,4 +88,4 @@ def lateness_s(sun: Sun, light: SkyLight, latitude_deg: float) -> float | None:
     up_then = along_axis + (up - along_axis) * np.cos(turn) + np.cos(latitude) * east * np.sin(turn)
     beam_w_m2 = light.ghi[rows] - light.dhi[rows]
     misses_w_m2 = np.abs(light.dni[rows] * up_then - beam_w_m2).mean(axis=1)
-    return float(shifts_s[misses_w_m2.argmin()]) if misses_w_m2.min() < 0.1 * beam_w_m2.mean() else None
+    return Fit(float(shifts_s[misses_w_m2.argmin()]), float(misses_w_m2.min() / max(np.abs(beam_w_m2).mean(), 1.0)))

@@ -241,7 +241,7 @@ class Resolver:
         def read() -> WeatherRows:
             source = self._source(form)
             try:
-                return read_weather(source, file_options(form), place_deg, self.axis)
+                return read_weather(source, file_options(form), place_deg, form.fill, self.axis)
             except InputError as error:
                 raise InputError(f"{form.file}: {error}") from None
 

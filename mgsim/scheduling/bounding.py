@@ -91,6 +91,16 @@ def bounded(site: Site, state: State) -> Site:
     return site.with_primitives([replace(store, safe_kw=kw) for store, kw in zip(stores, best.power_kw)])
 
 
+def reachable_reserves(site: Site, state: State) -> dict[str, Floats]:
+    """By battery with a `soc_reserve`, the charge that every plan keeps to at the end of each step."""
+    safe_kw = {store.name: store.safe_kw for store in bounded(site, state).batteries}
+    return {
+        store.name: np.minimum(store.bounds.soc_reserve, store.soc_path(state.soc[store.name], kw)[1:])
+        for store in site.batteries
+        if store.bounds and (kw := safe_kw[store.name]) is not None
+    }
+
+
 def _between_courses(load: Deferrable, state: State) -> Deferrable:
     latest, earliest = (serve(load, state, np.full(load.jobs.steps, kw)) for kw in (0.0, np.inf))
     floor, drain = 0.0 - latest["remaining_kwh"], load.jobs.arriving_kwh()

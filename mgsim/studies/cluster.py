@@ -149,7 +149,10 @@ def _attempt_pickled(job: bytes, here: Unpacked) -> Outcome:
         function, place, item = pickle.loads(job)
     except (ImportError, AttributeError) as error:
         raise MgsimError(f"a worker lacks some of your code ({error}). {_COPY_OR_NAME_THE_FILE}") from None
-    return attempt(function, here.scenario, place, here.localised(item))
+    try:
+        return attempt(function, here.scenario, place, here.localised(item))
+    except SystemExit as error:  # it would end the worker, and then each that the job is given to
+        return Outcome(place, None, MgsimError(describe(error)), [])
 
 
 def _check_modules(checksums: Mapping[str, str]) -> None:

@@ -35,6 +35,12 @@ def fresh_helpers(path: Path) -> Iterator[None]:
         for name, file in (beside | imported).items():
             with suppress(OSError):
                 _HELPERS[name] = file, finding.checksum(file)
+    for name in beside.keys() - sys.modules.keys():
+        if sum(Path(folder, f"{name}.py").is_file() for folder in finding.FOLDERS & set(sys.path)) > 1:
+            warn(
+                f"{path.name} imports {name} only once it runs, and another of your folders has a {name}.py too. "
+                "Import it at the top of the file, so that it gets its own."
+            )
 
 
 def _put_first_among_ours(folder: str) -> None:

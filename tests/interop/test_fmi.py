@@ -198,6 +198,16 @@ def test_faulty_keys_are_named(keys, words):
         simulate(**keys)
 
 
+def test_values_that_a_variable_does_not_take():
+    build(2)
+    describe(('(name="outside_c".*?<Real)', r'\1 max="16"'))
+    with pytest.warns(mgsim.MgsimWarning, match="outside_c is set to 18, but heater.fmu allows -inf to 16"):
+        simulate(power_at="start")
+    describe(('(name="cop".*?<)Real start="[^"]*"', r'\1Integer start="0"'))
+    with pytest.raises(mgsim.MgsimError, match=r"cop is set to 5e\+09, which its type Integer cannot hold"):
+        simulate(options={"cop": 5e9})
+
+
 def test_an_array_is_refused_before_the_unit_writes_past_one_value():
     build(3)
     describe(('(<Float64 name="heat"[^>]*?) ?/>', r'\1><Dimension start="3"/></Float64>'))

@@ -47,6 +47,14 @@ def test_each_step_pays_for_a_backup_that_could_have_been_reached():
     assert rewards(started(scenario), -10, 0, 10) == pytest.approx([-4, -2, 0])
 
 
+def test_an_outage_is_no_way_round_the_backup():
+    """A plan charges 10 kWh before the outage, and so pays for all 30 kWh. So must an agent."""
+    keys = {"battery__big": {"capacity_kwh": 20, "soc_initial": 0.5, "soc_reserve": 0.5, "soc_final": "free"}}
+    scenario = site(HOUSE, **keys, battery__small__capacity_kwh=0, grid__utility__available={"values": [1, 0, 1]})
+    assert rewards(started(scenario), -10, 10, 0) == pytest.approx([-4, 0, -2])
+    assert rewards(started(scenario), 0, 0, -10) == pytest.approx([-2, -10 * MISS_PER_KWH, -4])
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_an_agent_that_empties_every_store_does_not_beat_the_bound(seed):
     scenario = mgsim.load_scenario(wild_site(seed, tremblay=False))

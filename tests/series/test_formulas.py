@@ -11,8 +11,9 @@ import mgsim
 STAMPS = [f"2025-01-01 {hour:02}:00" for hour in range(24)]
 
 
-def by_xlsxwriter(rows, results=None):
+def by_xlsxwriter(rows, results=None, mode="auto"):
     with xlsxwriter.Workbook("load.xlsx", {"default_date_format": "yyyy-mm-dd hh:mm"}) as book:
+        book.set_calc_mode(mode)
         book.add_worksheet("Notes").write(0, 0, "Made up")
         sheet = book.add_worksheet("Data & more")
         for row, cells in enumerate(rows):
@@ -44,6 +45,12 @@ def test_only_the_column_that_has_them_is_refused(write):
     with pytest.raises(mgsim.MgsimError, match=r"load.xlsx: column load_kw has formulas .* on line 2\. Open"):
         demand_kw(column="load_kw", fill=0)
     assert demand_kw(column="half") == list(range(24))
+
+
+def test_in_a_workbook_that_is_calculated_by_hand():
+    by_xlsxwriter(DOUBLED, mode="manual")
+    with pytest.raises(mgsim.MgsimError, match="never calculated"):
+        demand_kw(column="load_kw")
 
 
 def test_results_that_the_writer_gave_count():

@@ -76,16 +76,16 @@ def epw(source, comment, after_s, per_hour=1, albedo=999):
     )
 
 
-def nsrdb(step, first_minute=0):
+def nsrdb(step, first_minute=0, zone_h=1):
     stamps = pd.date_range(f"2019-01-01 00:{first_minute:02}", "2019-12-31 23:59", freq=step)
     return written(
         "nsrdb.csv",
         "Source,Location ID,City,State,Country,Latitude,Longitude,Time Zone,Elevation,Local Time Zone",
-        "NSRDB,1,-,-,-,45,8,1,250,1",
+        f"NSRDB,1,-,-,-,45,8,{zone_h},250,{zone_h}",
         "Year,Month,Day,Hour,Minute,GHI,DNI,DHI,Temperature,Wind Speed",
         *(
             f"2019,{at.month},{at.day},{at.hour},{at.minute},{ghi},{dni},{dhi},15,2"
-            for at, (ghi, dni, dhi) in zip(stamps, light(stamps - pd.Timedelta("1h")))
+            for at, (ghi, dni, dhi) in zip(stamps, light(stamps - pd.Timedelta(hours=zone_h)))
         ),
     )
 
@@ -121,6 +121,7 @@ FILES = {
     "EPW with two rows an hour": lambda: epw(OF_A_STATION, "", 900 - 3600, per_hour=2),
     "NSRDB by half hours": lambda: nsrdb("30min"),
     "NSRDB on the hour": lambda: nsrdb("h"),
+    "NSRDB in a zone of half hours": lambda: nsrdb("h", 30, zone_h=5.5),
     "NSRDB at half past": lambda: nsrdb("h", 30),
 }
 
@@ -145,6 +146,52 @@ def test_light_that_fits_the_sun_of_another_time_is_warned_of():
     keys = {"time": {"duration": "9d"}, "latitude_deg": 45, "longitude_deg": 8}
     assert "60 minutes earlier" in "".join(loaded(table, **keys).warnings)
     assert loaded(table | {"stamp": "end"}, **keys).warnings == ()
+
+
+def own_table(change=lambda row: row, **keys):
+    rows = zip(HOURS[:240], light(HOURS[:240] + pd.Timedelta(minutes=30)).tolist())
+    lines = (",".join(map(str, [at, *change([*own, 15, 2])])) for at, own in rows)
+    return {"file": written("own.csv", "time,ghi,dni,dhi,temp_air,wind_speed", *lines), "timezone": "UTC", **keys}
+
+
+AT_TURIN = {"time": {"duration": "9d"}, "latitude_deg": 45, "longitude_deg": 8}
+
+
+@pytest.mark.parametrize(
+    ("change", "keys", "words"),
+    [
+        (lambda row: row, {"latitude_deg": -45, "azimuth_deg": 0}, "do not agree with the sun"),
+        (lambda row: [row[0], row[2], row[1], 15, 2], {}, "do not agree with the sun"),
+        (lambda row: [row[0], 0, row[2], 15, 2], {}, "do not agree with the sun"),
+        (lambda row: [*row[:3], 288, 2], {}, "reaches 288, which was taken as °C"),
+        (lambda row: [*(own / 1000 for own in row[:3]), 15, 2], {}, "taken as W/m²"),
+        (lambda row: [*(own * 3600 for own in row[:3]), 15, 2], {}, "taken as W/m²"),
+    ],
+)
+def test_weather_that_cannot_be_is_warned_of(change, keys, words):
+    assert words in "".join(loaded(own_table(change), **AT_TURIN | keys).warnings)
+
+
+def test_a_file_in_utc_asks_for_the_site_s_clock():
+    assert "Set time.timezone" in "".join(loaded(pvgis_hourly(40, 0, "G(i)", [(0,)] * 48), {"duration": "1d"}).warnings)
+
+
+def test_a_row_that_lacks_only_its_air_keeps_its_light():
+    def blank_by_day(row):
+        return [*row[:3], "", ""] if row[0] else row
+
+    whole_kw = kw(own_table(), **AT_TURIN)
+    with pytest.raises(mgsim.MgsimError, match="has no value, in column temp_air"):
+        loaded(own_table(blank_by_day), **AT_TURIN)
+    for fill in ("linear", "previous", 0):
+        assert kw(own_table(blank_by_day, fill=fill), **AT_TURIN) == pytest.approx(whole_kw)
+    assert "fill is the output per rated kW" in "".join(loaded(own_table(fill=15), **AT_TURIN).warnings)
+
+
+def test_the_leap_day_that_nsrdb_leaves_out_repeats_the_day_before():
+    Path("2020.csv").write_text(Path(nsrdb("h", 30)).read_text().replace("\n2019,", "\n2020,"))
+    days_kwh = kw("2020.csv", {"start": "2020-02-28", "duration": "3d"}).reshape(3, 24).sum(axis=1)
+    assert days_kwh == pytest.approx(days_kwh[0], rel=0.03) and days_kwh[0] > 3
 
 
 def test_an_inverter_gives_what_pvwatts_does():

@@ -128,6 +128,12 @@ def test_a_module_that_does_not_travel_must_be_the_same_on_the_worker(cluster, m
     assert given_kw(cluster.address, "by_name:Fixed") == pytest.approx(2.25)
 
 
+def test_a_strategy_that_exits_ends_its_run_and_not_the_worker(cluster):
+    Path("ems.py").write_text("class Quits:\n    def decide(self, now):\n        raise SystemExit(3)")
+    with pytest.raises(mgsim.MgsimError, match="SystemExit: 3"):
+        given_kw(cluster.address, "ems.py:Quits")
+
+
 def test_paths_of_another_system_reach_a_worker(cluster, monkeypatch):
     own, other = type(Path()), pathlib.PosixPath if os.name == "nt" else pathlib.WindowsPath
     monkeypatch.setitem(copyreg.dispatch_table, own, lambda path: (other, (str(path),)))

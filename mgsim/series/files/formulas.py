@@ -1,7 +1,7 @@
 """Finds the formulas of a workbook that no spreadsheet has calculated.
 
 An xlsx file keeps each formula's last result beside it (ECMA-376, part 1, 18.3.1.4), and readers take that. A program
-that writes formulas leaves the result out, or writes 0 and asks for a full calculation when the file is opened.
+that writes formulas leaves the result out, or writes 0 and notes that the workbook is yet to be calculated.
 """
 
 import io
@@ -26,6 +26,7 @@ UNCALCULATED = 1.2345e-300
 
 _REMEDY = "Open the workbook in a spreadsheet, calculate it (Ctrl+Shift+F9 in LibreOffice), and save it."
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_NOT_CALCULATED = re.compile(rb'fullCalcOnLoad="[1t]|calcOnSave="[0f]')
 _WITHOUT_RESULT = re.compile(rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f\b[^<>]*/>)\s*(?:</(?:\w+:)?c>|<(?:\w+:)?v\s*(?:/>|></))")
 
 
@@ -34,7 +35,7 @@ def uncalculated_cells(raw: bytes, sheet: str) -> list[tuple[int, int]]:
     try:
         archive = zipfile.ZipFile(io.BytesIO(raw))
         book, xml = archive.read("xl/workbook.xml"), archive.read(_part_of(archive, sheet))
-        was_calculated = "xl/calcChain.xml" in archive.namelist() or not re.search(rb'fullCalcOnLoad="[1t]', book)
+        was_calculated = "xl/calcChain.xml" in archive.namelist() or not _NOT_CALCULATED.search(book)
         if not _FORMULA.search(xml) or (was_calculated and not _WITHOUT_RESULT.search(xml)):
             return []
         columns = _results_by_column(xml)

@@ -4,22 +4,24 @@ from dataclasses import dataclass, replace
 from datetime import tzinfo
 
 import numpy as np
+import pandas as pd
 
 from mgsim.arrays import Bools, Floats
 from mgsim.errors import InputError
-from mgsim.physics.sky import PlaneLight, SkyLight, Weather, lateness_s, sun_at
+from mgsim.physics.sky import PlaneLight, SkyLight, Weather, fit_to_sun, sun_at
 from mgsim.series import clock, resample, units
+from mgsim.series.files import unlikely_weather
 from mgsim.series.files.columns import columns_named
 from mgsim.series.files.converting import in_key_unit
 from mgsim.series.files.options import Options
 from mgsim.series.files.reader import read_column
-from mgsim.series.files.readings import Readings
+from mgsim.series.files.readings import Flaws, Readings
 from mgsim.series.files.selection import select
 from mgsim.series.files.source import Source
 from mgsim.series.files.table import Table
+from mgsim.series.resample import Fill
 
 _ON_A_PLANE = ("poa_direct", "poa_sky_diffuse", "poa_ground_diffuse")
-_DOUBTFUL_S = 20 * 60
 _LOWEST_SUN = np.sin(np.radians(1.0))
 _USUAL_DIFFUSE_W_M2 = 150.0
 """Where a file gives only the total on a plane, the rest counts as direct. The glass reflects some of that."""
@@ -40,16 +42,18 @@ class WeatherRows:
 
 
 def read_weather(
-    source: Source, options: Options, place_deg: tuple[float, float] | None, axis: clock.TimeAxis
+    source: Source, options: Options, place_deg: tuple[float, float] | None, fill: Fill | None, axis: clock.TimeAxis
 ) -> WeatherRows:
-    """`place_deg` takes the place of the file's own."""
+    """`place_deg` takes the place of the file's own. With any `fill`, a row is missing only if its light is."""
     table = select(source, replace(options, column=_light_columns(source.files[0][0])[0]))
     quantities = dict.fromkeys(_light_columns(table), units.IRRADIANCE)
     quantities |= {"temp_air": units.TEMPERATURE, "wind_speed": units.SPEED}
     columns = {name: read_column(table, replace(options, column=name), axis.zone) for name in quantities}
     values = {name: in_key_unit(columns[name], quantity).values for name, quantity in quantities.items()}
     readings, place_deg = next(iter(columns.values())), place_deg or table.place
-    readings.flaws = [flaws for column in columns.values() for flaws in column.flaws]
+    readings.flaws = [_in_column(column.name, flaws) for column in columns.values() for flaws in column.flaws]
+    for name in ("temp_air", "wind_speed") if fill is not None else ():
+        values[name] = _bridged(values[name], holds=fill == "previous")
     # The sun keeps UTC, so a file with no clock of its own needs the scenario's.
     zone = readings.zone or (axis.zone and clock.standard_zone(axis.zone, axis.start))
     if place_deg is None or zone is None or readings.anchor == "undated":
@@ -59,11 +63,17 @@ def read_weather(
     light: SkyLight | PlaneLight
     if "ghi" in values:
         light = SkyLight(values["ghi"], values["dni"], values["dhi"])
-        if late_s := _lateness_to_follow(table, lateness_s(sun, light, place_deg[0]), readings):
-            sun = sun_at(utc_s + late_s, *place_deg)
+        fit, (is_instant, delay_s, _) = fit_to_sun(sun, light, place_deg[0]), table.pyranometer
+        if is_instant and delay_s is None and fit and fit.is_good and abs(fit.late_s) <= readings.row_s:
+            sun = sun_at(utc_s + fit.late_s, *place_deg)  # the file does not say which instant of the hour it has
+        elif fit:
+            readings.remarks += unlikely_weather.of_the_sun(fit)
     else:
         light, plane_deg = _light_on_plane(table, values, sun.zenith_deg)
     weather = Weather(sun, light, values["temp_air"], values["wind_speed"], _albedo(table, options, axis, readings))
+    readings.remarks += unlikely_weather.of_the_values(weather)
+    if axis.zone is None and options.zone is None:
+        readings.remarks += unlikely_weather.of_the_clock(zone, place_deg[1])
     return WeatherRows(weather, readings, place_deg[0], plane_deg)
 
 
@@ -72,6 +82,15 @@ def _light_columns(table: Table) -> tuple[str, ...]:
     if table.form != "PVGIS" or columns_named(table, "ghi"):
         return SkyLight._fields
     return ("poa_global",) if columns_named(table, "poa_global") else _ON_A_PLANE
+
+
+def _in_column(name: str, flaws: Flaws) -> Flaws:
+    return flaws._replace(text=lambda index: f"{flaws.text(index)}, in column {name}") if flaws.fillable else flaws
+
+
+def _bridged(values: Floats, holds: bool) -> Floats:
+    series = pd.Series(values)
+    return (series.ffill() if holds else series.interpolate()).bfill().to_numpy()
 
 
 def _instants(table: Table, readings: Readings, zone: tzinfo, axis: clock.TimeAxis) -> Floats:
@@ -83,21 +102,6 @@ def _instants(table: Table, readings: Readings, zone: tzinfo, axis: clock.TimeAx
     if readings.anchor == "typical" or axis.zone is None:
         at = at - (clock.to_wall(at, zone) - at)
     return at.astype(float)
-
-
-def _lateness_to_follow(table: Table, late_s: float | None, readings: Readings) -> float:
-    """The light decides where a file does not say which instant of the hour it has. Otherwise it may raise a doubt."""
-    if late_s is None:
-        return 0.0
-    if table.pyranometer.is_instant and table.pyranometer.delay_s is None and abs(late_s) <= readings.row_s:
-        return late_s
-    if abs(late_s) > _DOUBTFUL_S:
-        readings.remarks.append(
-            f"its light fits the sun of {abs(late_s) / 60:.0f} minutes {'later' if late_s > 0 else 'earlier'} than "
-            "its rows were taken to be, so the output is too low or out of time. Check longitude_deg, and the "
-            "weather's timezone and stamp."
-        )
-    return 0.0
 
 
 def _light_on_plane(

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mgsim.errors import InputError
-from mgsim.series.clock import HOUR_S, fixed_zone
+from mgsim.series.clock import DAY_S, HOUR_S, fixed_zone
 from mgsim.series.files.dates import wall_from_parts
 from mgsim.series.files.documents import Document
 from mgsim.series.files.table import Column, Pyranometer, Stamps, Table
@@ -124,14 +124,29 @@ def _pvgis_plane_deg(inputs: dict[str, Any]) -> tuple[float, float] | None:
 
 
 def _nsrdb(iotools: Any, text: str) -> Table:
-    data, meta = iotools.read_nsrdb_psm4(io.StringIO(text), map_variables=False)
+    names, values, rows = text.split("\n", 2)
+    facts = list(zip(names.split(","), values.split(",")))
+    whole_hours = ",".join("0" if name.endswith("Time Zone") else own for name, own in facts)  # pvlib fails on 5.5
+    data, meta = iotools.read_nsrdb_psm4(io.StringIO(f"{names}\n{whole_hours}\n{rows}"), map_variables=False)
     wall = instants = _wall(data)
     if np.median(np.diff(wall)) == HOUR_S:
         wall = wall // HOUR_S * HOUR_S  # most hourly files stamp the middle of the hour
-    stamps = Stamps(wall, zone=fixed_zone(meta["Time Zone"] * HOUR_S))
+    stamps = Stamps(wall, zone=fixed_zone(float(dict(facts)["Time Zone"]) * HOUR_S))
     place = {"latitude": meta["Latitude"], "longitude": meta["Longitude"]}
     table = _table("NSRDB", data.iloc[:, 5:], 3, iotools.psm4.VARIABLE_MAP, stamps, place)
-    return replace(table, pyranometer=Pyranometer(True, float(np.median(instants - wall))))
+    return replace(_with_leap_day(table, stamps), pyranometer=Pyranometer(True, float(np.median(instants - wall))))
+
+
+def _with_leap_day(table: Table, stamps: Stamps) -> Table:
+    """NSRDB leaves 29 February out unless it is asked for. The 28th stands in, as it does for a typical year."""
+    days = pd.to_datetime(stamps.wall, unit="s")
+    before = np.flatnonzero((days.month == 2) & (days.day == 28) & days.is_leap_year)
+    after = before[-1] + 1 if len(before) else len(days)
+    if after == len(days) or days[after].month == 2 or days.year.nunique() > 1:
+        return table
+    wall = np.insert(stamps.wall, after, stamps.wall[before] + DAY_S)
+    rows = np.insert(np.arange(len(days)), after, before)
+    return replace(table.take(rows), stamps=stamps._replace(wall=wall, are_starts=True))
 
 
 _READERS: list[tuple[str, Callable[[Any, str], Table]]] = [
