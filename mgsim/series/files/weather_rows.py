@@ -90,7 +90,7 @@ def _in_column(name: str, flaws: Flaws) -> Flaws:
 
 def _bridged(values: Floats, holds: bool) -> Floats:
     series = pd.Series(values)
-    return (series.ffill() if holds else series.interpolate()).bfill().to_numpy()
+    return np.asarray((series.ffill() if holds else series.interpolate()).bfill(), float)
 
 
 def _instants(table: Table, readings: Readings, zone: tzinfo, axis: clock.TimeAxis) -> Floats:
