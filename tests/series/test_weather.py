@@ -172,6 +172,14 @@ def test_weather_that_cannot_be_is_warned_of(change, keys, words):
     assert words in "".join(loaded(own_table(change), **AT_TURIN | keys).warnings)
 
 
+def test_a_publisher_s_file_that_was_cut_or_saved_again():
+    with pytest.raises(mgsim.MgsimError, match="header of a weather file, but no rows"):
+        loaded(pvgis_hourly(40, 0, "G(i)", []))
+    Path("saved.csv").write_text(Path(nsrdb("h")).read_text().replace(",", ";"))
+    with pytest.raises(mgsim.MgsimError, match="NSRDB file as published, or a table with the columns ghi"):
+        loaded("saved.csv")
+
+
 def test_a_file_in_utc_asks_for_the_site_s_clock():
     assert "Set time.timezone" in "".join(loaded(pvgis_hourly(40, 0, "G(i)", [(0,)] * 48), {"duration": "1d"}).warnings)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mgsim.arrays import Bools, Floats
-from mgsim.errors import InputError
+from mgsim.errors import InputError, listing
 from mgsim.physics.sky import PlaneLight, SkyLight, Weather, fit_to_sun, sun_at
 from mgsim.series import clock, resample, units
 from mgsim.series.files import unlikely_weather
@@ -21,6 +21,7 @@ from mgsim.series.files.source import Source
 from mgsim.series.files.table import Table
 from mgsim.series.resample import Fill
 
+_AIR = {"temp_air": units.TEMPERATURE, "wind_speed": units.SPEED}
 _ON_A_PLANE = ("poa_direct", "poa_sky_diffuse", "poa_ground_diffuse")
 _LOWEST_SUN = np.sin(np.radians(1.0))
 _USUAL_DIFFUSE_W_M2 = 150.0
@@ -45,14 +46,14 @@ def read_weather(
     source: Source, options: Options, place_deg: tuple[float, float] | None, fill: Fill | None, axis: clock.TimeAxis
 ) -> WeatherRows:
     """`place_deg` takes the place of the file's own. With any `fill`, a row is missing only if its light is."""
+    _require_columns(source)
     table = select(source, replace(options, column=_light_columns(source.files[0][0])[0]))
-    quantities = dict.fromkeys(_light_columns(table), units.IRRADIANCE)
-    quantities |= {"temp_air": units.TEMPERATURE, "wind_speed": units.SPEED}
+    quantities = dict.fromkeys(_light_columns(table), units.IRRADIANCE) | _AIR
     columns = {name: read_column(table, replace(options, column=name), axis.zone) for name in quantities}
     values = {name: in_key_unit(columns[name], quantity).values for name, quantity in quantities.items()}
     readings, place_deg = next(iter(columns.values())), place_deg or table.place
     readings.flaws = [_in_column(column.name, flaws) for column in columns.values() for flaws in column.flaws]
-    for name in ("temp_air", "wind_speed") if fill is not None else ():
+    for name in _AIR if fill is not None else ():
         values[name] = _bridged(values[name], holds=fill == "previous")
     # The sun keeps UTC, so a file with no clock of its own needs the scenario's.
     zone = readings.zone or (axis.zone and clock.standard_zone(axis.zone, axis.start))
@@ -75,6 +76,17 @@ def read_weather(
     if axis.zone is None and options.zone is None:
         readings.remarks += unlikely_weather.of_the_clock(zone, place_deg[1])
     return WeatherRows(weather, readings, place_deg[0], plane_deg)
+
+
+def _require_columns(source: Source) -> None:
+    """A publisher's file that was edited, or saved by a spreadsheet, is read as a table like any other."""
+    tables = [table for file in source.files for table in file]
+    for name in (*_light_columns(tables[0]), *_AIR):
+        if not any(columns_named(table, name) for table in tables):
+            raise InputError(
+                f'it has no column "{name}". Use a TMY3, EPW, PVGIS or NSRDB file as published, or a table with the '
+                f"columns {listing([*SkyLight._fields, *_AIR])}."
+            )
 
 
 def _light_columns(table: Table) -> tuple[str, ...]:

@@ -33,6 +33,8 @@ def weather(document: Document) -> list[Table] | None:
 
     try:
         return [reader(iotools, document.text.decode(errors="replace"))]
+    except InputError:
+        raise
     except Exception as error:  # pvlib's readers raise whatever their parsing meets
         if reader in (_tmy3, _epw):
             raise InputError(
@@ -60,6 +62,8 @@ def _table(
 
 
 def _wall(data: pd.DataFrame) -> Any:
+    if data.empty:
+        raise InputError("it has the header of a weather file, but no rows. Fetch it again.")
     return pd.DatetimeIndex(data.index).tz_localize(None).as_unit("s").to_numpy().astype(float)
 
 
