@@ -46,6 +46,7 @@ def test_a_module_that_has_not_changed_is_shared_with_the_program():
     kw_after_writing("a", 10, 1)
     sys.modules["site_margin"].KW = 5
     assert load_class("ems.py:Fixed", Path("a"))().kw() == 15
+    assert kw_after_writing("a", 20, 1) == 25
 
 
 def kw_of(file):

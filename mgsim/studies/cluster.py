@@ -7,6 +7,7 @@ all else is bytes. A worker opens a job once it has shown that it runs the same 
 
 import io
 import logging
+import os
 import pickle
 import queue
 import socket
@@ -35,6 +36,8 @@ _COPY_OR_NAME_THE_FILE = (
     'Copy yours to every machine. Or name your class by its file, as in "ems.py:Class", and keep its modules beside '
     "that. Those travel with the jobs."
 )
+_OWN_STUDIES: dict[str, int] = {}
+"""Those that this process is the client of, with its id."""
 _ONE_JOB = threading.Lock()
 """Modules, warnings and the working folder belong to the whole process, so its threads take turns."""
 
@@ -50,6 +53,8 @@ class Cluster:
         self._address, self._study_id, self._named_modules = address, study_id, bundle.named_modules
         self._said: set[str] = set()
         self._look_at = monotonic() + _LOOK_EVERY_S
+        _OWN_STUDIES[study_id] = os.getpid()
+        closing.callback(_OWN_STUDIES.pop, study_id)
         with _large_graphs():  # as a task, and not as scattered data, it outlives the worker that first held it
             self._bundle = self._client.submit(bytes, _pickled(bundle), key=f"bundle-{study_id}")
 
@@ -134,9 +139,10 @@ def _run_on_worker(wanted: str, study_id: str, checksums: Mapping[str, str], job
     try:
         if wanted != release():
             raise _other_release(f"the worker on {socket.gethostname()} has mgsim {release()}", wanted)
+        is_the_client = _OWN_STUDIES.get(study_id) == os.getpid()  # as on a cluster of threads
         with _ONE_JOB:
             here = unpacked(study_id, lambda: pickle.loads(bundle))
-            with here.imports.in_place(checksums):
+            with here.imports.in_place(() if is_the_client else checksums):
                 outcome = _attempt_pickled(job, here)
                 _check_modules(checksums)
                 return _pickled(outcome)

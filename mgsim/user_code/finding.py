@@ -27,7 +27,7 @@ def checksum(path: Path) -> str:
 
 
 def imported_by(path: Path) -> dict[str, Path]:
-    return own_modules(_imports_in(path.read_bytes(), ""))
+    return own_modules(imports_in(path.read_bytes(), ""))
 
 
 def own_modules(names: Iterable[str]) -> dict[str, Path]:
@@ -39,7 +39,7 @@ def own_modules(names: Iterable[str]) -> dict[str, Path]:
             file = found[name] = _own_file(name, _origin(name))
             if file:
                 package = name if file.name == "__init__.py" else name.rpartition(".")[0]
-                waiting += [part for own in _imports_in(file.read_bytes(), package) for part in with_packages(own)]
+                waiting += [part for own in imports_in(file.read_bytes(), package) for part in with_packages(own)]
     return {name: file for name, file in found.items() if file}
 
 
@@ -92,7 +92,7 @@ def _own_file(name: str, origin: str | None) -> Path | None:
 
 
 @lru_cache(maxsize=256)
-def _imports_in(source: bytes, package: str) -> tuple[str, ...]:
+def imports_in(source: bytes, package: str) -> tuple[str, ...]:
     """What is imported from a module may be a module too."""
     names: list[str] = []
     with suppress(SyntaxError, ValueError):  # running it will say so

@@ -17,10 +17,10 @@ class StudyImports:
 
     @contextmanager
     def in_place(self, named: Iterable[str] = ()) -> Iterator[None]:
-        """What the worker has imported under the packed and the `named` names is set aside meanwhile."""
-        tops, path = self._packed | set(map(finding.top_of, named)), list(sys.path)
-        aside = {name: sys.modules.pop(name) for name in list(sys.modules) if finding.top_of(name) in tops}
-        before = set(sys.modules)
+        """What the worker has imported of the packed modules, and of its own that are `named`, is set aside."""
+        displaced = _imported_under(self._packed) | finding.reimportable(_imported_under(named))
+        aside = {name: sys.modules.pop(name) for name in displaced}
+        before, path = set(sys.modules), list(sys.path)
         sys.modules.update({name: module for name, module in self._modules.items() if name not in before})
         sys.path[:] = self._path
         finding.PREFERRED.update(self._packed)
@@ -37,3 +37,8 @@ class StudyImports:
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
         """As a finder on `sys.meta_path`."""
         return PathFinder.find_spec(name, finding.search_path(name)) if name in self._packed else None
+
+
+def _imported_under(names: Iterable[str]) -> set[str]:
+    tops = set(map(finding.top_of, names))
+    return {name for name in list(sys.modules) if finding.top_of(name) in tops}

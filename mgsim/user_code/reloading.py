@@ -4,7 +4,7 @@ import importlib.util
 import struct
 import sys
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -25,8 +25,9 @@ def fresh_helpers(path: Path) -> Iterator[None]:
     beside = {name: file for name, file in named.items() if finding.is_beside(path, name, file)}
     for name in (name for name in named.keys() - beside.keys() if (path.parent / f"{name}.py").is_file()):
         warn(f"{path.name} imports {name} from {named[name]}, and not from the file beside it. Rename one of the two.")
-    if _is_any_outdated(beside):
-        _forget({*_HELPERS, *beside})  # all, since they hold on to one another
+    loaded = finding.loaded_files({*_HELPERS, *beside})
+    if outdated := {name for name, file in loaded.items() if _is_outdated(name, file, beside.get(name, file))}:
+        _forget(outdated, loaded)
     before = set(sys.modules)
     try:
         yield
@@ -52,16 +53,14 @@ def _put_first_among_ours(folder: str) -> None:
     sys.path[first:] = [folder, *(entry for entry in sys.path[first:] if entry != folder)]
 
 
-def _is_any_outdated(beside: Mapping[str, Path]) -> bool:
-    loaded = finding.loaded_files({*_HELPERS, *beside})
-    for name, file in loaded.items():
-        if file != beside.get(name, file):
-            return True
-        with suppress(OSError):  # a file that has gone has no newer version
-            known_file, known_checksum = _HELPERS.get(name, (None, ""))
-            if finding.checksum(file) != known_checksum if file == known_file else _may_have_changed(file):
-                return True
-    return False
+def _is_outdated(name: str, file: Path, wanted: Path) -> bool:
+    """Whether the module that was imported from `file` is another than the `wanted` one, or was edited since."""
+    known_file, known_checksum = _HELPERS.get(name, (None, ""))
+    if file != wanted:
+        return True
+    if not file.is_file():
+        return False
+    return finding.checksum(file) != known_checksum if file == known_file else _may_have_changed(file)
 
 
 def _may_have_changed(file: Path) -> bool:
@@ -74,13 +73,25 @@ def _may_have_changed(file: Path) -> bool:
     return not is_by_hash and (time_s, size) != (int(now.st_mtime), now.st_size)
 
 
-def _forget(names: Iterable[str]) -> None:
-    for name, file in finding.loaded_files(names).items():
-        for part in finding.with_packages(name):
-            sys.modules.pop(part, None)
-        with suppress(OSError):  # bytecode misses an edit within the same second
-            _bytecode_of(file).unlink()
-    _HELPERS.clear()
+def _forget(outdated: set[str], loaded: Mapping[str, Path]) -> None:
+    """With all that import them, which hold on to what they took. A package goes as a whole."""
+    for name in outdated:
+        with suppress(OSError):  # or else its bytecode would hide an edit within the same second
+            _bytecode_of(loaded[name]).unlink()
+    tops = set(map(finding.top_of, outdated))
+    while more := {top for name in loaded if (top := finding.top_of(name)) not in tops and _imports(name, tops)}:
+        tops |= more
+    for name in [name for name in sys.modules if finding.top_of(name) in tops]:
+        del sys.modules[name]
+        _HELPERS.pop(name, None)
+
+
+def _imports(name: str, tops: set[str]) -> bool:
+    """One that imports by a computed name may import anything."""
+    with suppress(OSError):
+        source = Path(finding.file_of(sys.modules[name]) or "").read_bytes()
+        return b"import_module" in source or not tops.isdisjoint(map(finding.top_of, finding.imports_in(source, "")))
+    return False
 
 
 def _bytecode_of(file: Path) -> Path:

@@ -7,7 +7,7 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 import mgsim
-from tests.sites import site, wild_site
+from tests.sites import site, wild_equipped_site
 
 ENVIRONMENT = "mgsim.interop.gym:mgsim/Microgrid-v0"
 HOUSE = """
@@ -55,9 +55,14 @@ def test_an_outage_is_no_way_round_the_backup():
     assert rewards(started(scenario), 0, 0, -10) == pytest.approx([-2, -10 * MISS_PER_KWH, -4])
 
 
-@pytest.mark.parametrize("seed", range(4))
+def test_a_plan_that_sheds_load_is_matched_with_a_setpoint_for_the_load():
+    env = started(site(HOUSE, load__house__unserved_cost_per_kwh=1, grid__utility__import_kw=0))
+    assert sum(env.step({"big": 0, "small": 0, "house": 0})[1] for _ in range(3)) == pytest.approx(-30)
+
+
+@pytest.mark.parametrize("seed", range(6))
 def test_an_agent_that_empties_every_store_does_not_beat_the_bound(seed):
-    scenario = mgsim.load_scenario(wild_site(seed, tremblay=False))
+    scenario = mgsim.load_scenario(wild_equipped_site(seed, tremblay=False))
     env, flat_out = started(scenario), {store.name: np.inf for store in scenario.site.batteries}
     cost = -sum(env.step(flat_out)[1] for _ in range(scenario.site.axis.steps))
     assert cost >= mgsim.schedule(scenario, "milp").summary["bound"] - 1e-6

@@ -81,14 +81,15 @@ def test_in_a_file_of_sessions(write):
 
 
 @writers
-def test_those_below_the_last_value_of_a_sheet(write):
-    write([["kW"], *[[5]] * 4, *[["=2*3"]] * 20] if write is by_openpyxl else [["kW"], *[["=2*3"]] * 24])
+@pytest.mark.parametrize("count", [1, 20])
+def test_those_below_the_last_value_of_a_sheet(write, count):
+    write([["kW"], *[[5]] * (24 - count), *[["=SUM(Other!A1:A3)"]] * count])
     with pytest.raises(mgsim.MgsimError, match="never calculated"):
         demand_kw(step="1h", repeat=True)
 
 
 @writers
-@pytest.mark.parametrize(("above", "below"), [([["=SUM(A3:A26)"]], []), ([], [["=SUM(A2:A25)"]])])
+@pytest.mark.parametrize(("above", "below"), [([["=SUM(A3:A26)"]], []), ([], [["=SUM(A2:A25)"], ["=MAX($A$2:$A$25)"]])])
 def test_a_total_above_or_below_a_plain_column_is_left_out(write, above, below):
     write([*above, ["kW"], *([hour] for hour in range(24)), *below])
     with pytest.warns(mgsim.MgsimWarning, match="column kW: the sheet has formulas that were never calculated"):

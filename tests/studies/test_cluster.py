@@ -128,6 +128,21 @@ def test_a_module_that_does_not_travel_must_be_the_same_on_the_worker(cluster, m
     assert given_kw(cluster.address, "by_name:Fixed") == pytest.approx(2.25)
 
 
+def test_a_cluster_of_threads_shares_the_program_s_modules(monkeypatch):
+    monkeypatch.syspath_prepend(Path.cwd())
+    Path("in_memory.py").write_text("KW = 3\nclass Fixed:\n    def decide(self, now):\n        return {'store': KW}")
+    module = importlib.import_module("in_memory")
+    module.KW = 4
+    quiet = {
+        "host": "127.0.0.1",
+        "protocol": "tcp",
+        "dashboard_address": "127.0.0.1:0",
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **quiet) as threads:
+        assert given_kw(threads.scheduler_address, module.Fixed()) == pytest.approx(4)
+
+
 def test_a_strategy_that_exits_ends_its_run_and_not_the_worker(cluster):
     Path("ems.py").write_text("class Quits:\n    def decide(self, now):\n        raise SystemExit(3)")
     with pytest.raises(mgsim.MgsimError, match="SystemExit: 3"):

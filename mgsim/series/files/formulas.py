@@ -7,11 +7,10 @@ that writes formulas leaves the result out, or writes 0 and notes that the workb
 import io
 import re
 import zipfile
-from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import PurePosixPath
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from defusedxml import ElementTree
@@ -27,40 +26,46 @@ UNCALCULATED = 1.2345e-300
 _REMEDY = "Open the workbook in a spreadsheet, calculate it (Ctrl+Shift+F9 in LibreOffice), and save it."
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _NOT_CALCULATED = re.compile(rb'fullCalcOnLoad="[1t]|calcOnSave="[0f]')
+_DOWN_A_COLUMN = re.compile(r"(?<![!\w$])\$?([A-Z]+)\$?\d+:\$?\1\$?\d")
 _WITHOUT_RESULT = re.compile(rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f\b[^<>]*/>)\s*(?:</(?:\w+:)?c>|<(?:\w+:)?v\s*(?:/>|></))")
 
 
-def uncalculated_cells(raw: bytes, sheet: str) -> list[tuple[int, int]]:
-    """By row and column from 0. Other kinds of workbook than xlsx have none."""
+class Formula(NamedTuple):
+    row: int
+    column: int
+    """Both from 0."""
+    result: str | None
+    """None is no result, and "" is one of empty text."""
+    is_total: bool
+    """It is over a range of its own column."""
+
+
+def uncalculated(raw: bytes, sheet: str) -> list[Formula]:
+    """In the order of the rows. Other kinds of workbook than xlsx have none."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(raw))
         book, xml = archive.read("xl/workbook.xml"), archive.read(_part_of(archive, sheet))
         was_calculated = "xl/calcChain.xml" in archive.namelist() or not _NOT_CALCULATED.search(book)
         if not _FORMULA.search(xml) or (was_calculated and not _WITHOUT_RESULT.search(xml)):
             return []
-        columns = _results_by_column(xml)
+        formulas = list(_formulas(xml))
     except (zipfile.BadZipFile, KeyError, ValueError, ElementTree.ParseError):
         return []
-    cells = []
-    for column, results in columns.items():
-        has_placeholders = not was_calculated and set(results.values()) <= {None, "", "0"}
-        cells += [(row, column) for row, result in results.items() if has_placeholders or result is None]
-    return sorted(cells)
+    with_results = {own.column for own in formulas if was_calculated or own.result not in (None, "", "0")}
+    return [own for own in formulas if own.result is None or own.column not in with_results]
 
 
-def mark(rows: list[list[Any]], cells: list[tuple[int, int]]) -> None:
-    """Puts UNCALCULATED in these cells, which may lie beyond the last value. A total above or below is left blank."""
-    height, width = max(len(rows), cells[-1][0] + 1), max(1 + max(column for _, column in cells), *map(len, rows))
+def mark(rows: list[list[Any]], formulas: list[Formula]) -> None:
+    """Puts UNCALCULATED in their cells, which may lie beyond the last value. A total is no data, and is left blank."""
+    height = max(len(rows), formulas[-1].row + 1)
+    width = max([1 + max(own.column for own in formulas), *map(len, rows)])
     if height * width > MAX_CELLS:
         raise InputError(f"its formulas go beyond the limit of {MAX_CELLS:,} cells. Keep only what the run needs.")
     rows += [[] for _ in range(height - len(rows))]
-    for own in rows:
-        own += [""] * (width - len(own))
-    for row, column in cells:
-        rows[row][column] = UNCALCULATED
-    for edge, inner in ((0, 1), (-1, -2)) if height > 1 else ():
-        if set(rows[edge]) <= {"", UNCALCULATED} and UNCALCULATED not in rows[inner]:
-            rows[edge] = [""] * width
+    for row in rows:
+        row += [""] * (width - len(row))
+    for formula in formulas:
+        rows[formula.row][formula.column] = "" if formula.is_total else UNCALCULATED
 
 
 def _part_of(archive: zipfile.ZipFile, sheet: str) -> str:
@@ -71,9 +76,7 @@ def _part_of(archive: zipfile.ZipFile, sheet: str) -> str:
     return str(PurePosixPath("/xl", target)).lstrip("/")
 
 
-def _results_by_column(xml: bytes) -> dict[int, dict[int, str | None]]:
-    """Of the formulas, by row. None is no result, and "" is one of empty text."""
-    columns: dict[int, dict[int, str | None]] = defaultdict(dict)
+def _formulas(xml: bytes) -> Iterator[Formula]:
     row = -1
     for _, element in ElementTree.iterparse(io.BytesIO(xml)):
         if element.tag.rpartition("}")[2] != "row":
@@ -81,11 +84,10 @@ def _results_by_column(xml: bytes) -> dict[int, dict[int, str | None]]:
         row, column = int(element.get("r", row + 2)) - 1, -1
         for cell in element:
             column = _column_number(cell.get("r", "")) if cell.get("r") else column + 1
-            if cell.find("{*}f") is not None:
-                is_text = cell.get("t") in ("str", "inlineStr")
-                columns[column][row] = cell.findtext("{*}v") or ("" if is_text else None)
+            if (text := cell.findtext("{*}f")) is not None:
+                result = cell.findtext("{*}v") or ("" if cell.get("t") in ("str", "inlineStr") else None)
+                yield Formula(row, column, result, column in map(_column_number, _DOWN_A_COLUMN.findall(text)))
         element.clear()
-    return columns
 
 
 def _column_number(reference: str) -> int:

@@ -21,6 +21,10 @@ from mgsim.series.files.undated import undated_rows
 from mgsim.series.resample import Profile
 
 
+class NoNumbers(InputError):
+    """A column is empty, or has nothing but text and codes for missing values."""
+
+
 def read_column(table: Table, options: Options, run_zone: tzinfo | None) -> Readings:
     with formulas.blaming_formulas(table):
         return _read_column(table, options, run_zone)
@@ -60,7 +64,7 @@ def read_numbers(table: Table, column: int, time_columns: Sequence[int], options
     values = numbers.values(options.decimal or numbers.decimal_mark(neighbours, table.separator))
     values = without_codes(values, bool(options.cumulative))
     if np.isnan(values).all():
-        raise InputError(f"column {table.label(column)} holds no numbers. Name another column.")
+        raise NoNumbers(f"column {table.label(column)} holds no numbers. Name another column.")
     stated = stated_unit(table, column, numbers, options.dimension)
     return values if stated.factors is None else values * stated.factors, stated
 

@@ -11,7 +11,7 @@ from mgsim.series.clock import offset_s
 _DOUBTFUL_S = 20 * 60
 _HOTTEST_C = 65.0
 _BRIGHTEST_W_M2, _DIMMEST_W_M2 = 2000.0, 2.0
-_HALF_A_ZONE_DEG = 7.5
+_KEEPS_UTC_DEG = (-25.0, 7.5)  # from Iceland to the edge of the next zone
 _STATE_THE_UNIT = "Give its unit in the header, or convert it."
 
 
@@ -39,5 +39,5 @@ def of_the_values(weather: Weather) -> Iterator[str]:
 
 def of_the_clock(zone: tzinfo, longitude_deg: float) -> Iterator[str]:
     """In a run with no zone, where each file's clock counts as written."""
-    if offset_s(zone, 0) == 0 and abs(longitude_deg) > _HALF_A_ZONE_DEG:
+    if offset_s(zone, 0) == 0 and not _KEEPS_UTC_DEG[0] <= longitude_deg <= _KEEPS_UTC_DEG[1]:
         yield "its times are in UTC, which the site's clock may not be. Set time.timezone."

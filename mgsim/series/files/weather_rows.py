@@ -14,7 +14,7 @@ from mgsim.series.files import unlikely_weather
 from mgsim.series.files.columns import columns_named
 from mgsim.series.files.converting import in_key_unit
 from mgsim.series.files.options import Options
-from mgsim.series.files.reader import read_column
+from mgsim.series.files.reader import NoNumbers, read_column
 from mgsim.series.files.readings import Flaws, Readings
 from mgsim.series.files.selection import select
 from mgsim.series.files.source import Source
@@ -144,7 +144,8 @@ def _albedo(table: Table, options: Options, axis: clock.TimeAxis, readings: Read
         if len(values) != len(unknown):
             raise InputError("its rows are not those of the light.")
     except InputError as error:
-        readings.remarks += [f"its albedo is not used: {error}"] * ("holds no numbers" not in str(error))
+        if not isinstance(error, NoNumbers):
+            readings.remarks.append(f"its albedo is not used: {error}")
         return unknown
     if np.mean((values > 1) & (values < 99)) > 0.5:
         readings.remarks.append("its albedo is mostly above 1, so it was taken in percent.")

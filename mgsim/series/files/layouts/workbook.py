@@ -33,10 +33,12 @@ def workbook(document: Document) -> list[Table] | None:
     tables, fault = [], InputError("it has no sheet with a table. Check that it is the right file.")
     for name, rows in ((name, rows) for name, rows in sheets.items() if rows):
         try:
-            if uncalculated := formulas.uncalculated_cells(document.raw, name):
+            if uncalculated := formulas.uncalculated(document.raw, name):
                 formulas.mark(rows, uncalculated)
             found = grid_tables(_SheetGrid(rows), f"workbook, sheet {name}", name)
-            tables += [replace(own, uncalculated_line=uncalculated[0][0] + 1) if uncalculated else own for own in found]
+            tables += [
+                replace(own, uncalculated_line=uncalculated[0].row + 1) if uncalculated else own for own in found
+            ]
         except InputError as error:
             fault = InputError(f"sheet {name}: {error}")
     if not tables:
