@@ -36,9 +36,8 @@ def workbook(document: Document) -> list[Table] | None:
             if uncalculated := formulas.uncalculated(document.raw, name):
                 formulas.mark(rows, uncalculated)
             found = grid_tables(_SheetGrid(rows), f"workbook, sheet {name}", name)
-            tables += [
-                replace(own, uncalculated_line=uncalculated[0].row + 1) if uncalculated else own for own in found
-            ]
+            first_line = uncalculated[0].row + 1 if uncalculated else 0
+            tables += [replace(table, uncalculated_line=first_line) for table in found]
         except InputError as error:
             fault = InputError(f"sheet {name}: {error}")
     if not tables:
