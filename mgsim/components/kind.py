@@ -33,6 +33,7 @@ from mgsim.fields import (
     key,
     series_keys,
 )
+from mgsim.physics.pvwatts import Array
 from mgsim.series.clock import TimeAxis
 from mgsim.series.files.sessions import Sessions
 from mgsim.series.files.weather_rows import WeatherRows
@@ -84,8 +85,8 @@ class Files(Protocol):
     def weather(self, form: WeatherFile, place_deg: tuple[float, float] | None) -> WeatherRows:
         """The rows of a weather file, at this latitude and longitude or else at its own."""
 
-    def on_steps(self, form: WeatherFile, rows: WeatherRows, values: Floats) -> Floats:
-        """A value for each of those rows, laid on the run's steps."""
+    def output_per_kw(self, form: WeatherFile, place_deg: tuple[float, float] | None, array: Array) -> Floats:
+        """That of an array in each of those rows, laid on the run's steps."""
 
 
 class Coupling(Protocol):

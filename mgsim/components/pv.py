@@ -101,9 +101,8 @@ class PvTable(RenewableTable):
             return {}
         place_deg = None if self.latitude_deg is None else (self.latitude_deg, self.longitude_deg or 0.0)
         try:
-            rows = files.weather(self.weather, place_deg)
-            self._check_plane(rows, files)
-            share = files.on_steps(self.weather, rows, pvwatts.output_per_kw(self._array(), rows.weather))
+            self._check_plane(files.weather(self.weather, place_deg), files)
+            share = files.output_per_kw(self.weather, place_deg, self._array())
         except InputError as error:
             raise InputError(f"weather: {error}") from None
         return {"weather": Input(share, units.Quantity("number", "kW per rated kW"))}

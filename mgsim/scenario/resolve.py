@@ -24,6 +24,7 @@ from mgsim.fields import (
     WeatherFile,
 )
 from mgsim.limits import MAX_FILE_BYTES, MAX_MAGNITUDE, MAX_NESTING
+from mgsim.physics import pvwatts
 from mgsim.series import calendar, clock, resample, units
 from mgsim.series.files.converting import in_key_unit
 from mgsim.series.files.options import Options
@@ -247,7 +248,13 @@ class Resolver:
 
         return self._remembered((repr(form), place_deg), read)
 
-    def on_steps(self, form: WeatherFile, rows: WeatherRows, values: Floats) -> Floats:
+    def output_per_kw(self, form: WeatherFile, place_deg: tuple[float, float] | None, array: pvwatts.Array) -> Floats:
+        """It is remembered too, since a search over sizes asks for the same again and again."""
+        key = (repr(form), place_deg, array)
+        return self._remembered(key, lambda: self._output_per_kw(form, self.weather(form, place_deg), array))
+
+    def _output_per_kw(self, form: WeatherFile, rows: WeatherRows, array: pvwatts.Array) -> Floats:
+        values = pvwatts.output_per_kw(array, rows.weather)
         readings = replace(rows.readings, remarks=list(rows.readings.remarks))  # other arrays share the rows
         profile = resample.Profile(readings.profile.edges, np.where(rows.is_missing, np.nan, values))
         try:
