@@ -13,7 +13,6 @@ from pathlib import PurePosixPath
 from typing import Any, NamedTuple
 
 import numpy as np
-from defusedxml import ElementTree
 
 from mgsim.arrays import Ints
 from mgsim.errors import InputError
@@ -42,6 +41,8 @@ class Formula(NamedTuple):
 
 def uncalculated(raw: bytes, sheet: str) -> list[Formula]:
     """In the order of the rows. Other kinds of workbook than xlsx have none."""
+    from defusedxml import ElementTree
+
     try:
         archive = zipfile.ZipFile(io.BytesIO(raw))
         book, xml = archive.read("xl/workbook.xml"), archive.read(_part_of(archive, sheet))
@@ -69,6 +70,8 @@ def mark(rows: list[list[Any]], formulas: list[Formula]) -> None:
 
 
 def _part_of(archive: zipfile.ZipFile, sheet: str) -> str:
+    from defusedxml import ElementTree
+
     sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
     ids = {own.get("name"): value for own in sheets for key, value in own.items() if key.endswith("}id")}
     relations = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
@@ -77,6 +80,8 @@ def _part_of(archive: zipfile.ZipFile, sheet: str) -> str:
 
 
 def _formulas(xml: bytes) -> Iterator[Formula]:
+    from defusedxml import ElementTree
+
     row = -1
     for _, element in ElementTree.iterparse(io.BytesIO(xml)):
         if element.tag.rpartition("}")[2] != "row":

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from datetime import tzinfo
 
 import numpy as np
-import pandas as pd
 
 from mgsim.arrays import Bools, Floats
 from mgsim.errors import InputError, listing
@@ -54,7 +53,8 @@ def read_weather(
     readings, place_deg = next(iter(columns.values())), place_deg or table.place
     readings.flaws = [_in_column(column.name, flaws) for column in columns.values() for flaws in column.flaws]
     for name in _AIR if fill is not None else ():
-        values[name] = _bridged(values[name], holds=fill == "previous")
+        by_row = resample.evenly(values[name], 0, len(values[name]))
+        values[name] = resample.filled(by_row, "previous" if fill == "previous" else "linear", axis).values
     # The sun keeps UTC, so a file with no clock of its own needs the scenario's.
     zone = readings.zone or (axis.zone and clock.standard_zone(axis.zone, axis.start))
     if place_deg is None or zone is None or readings.anchor == "undated":
@@ -98,11 +98,6 @@ def _light_columns(table: Table) -> tuple[str, ...]:
 
 def _in_column(name: str, flaws: Flaws) -> Flaws:
     return flaws._replace(text=lambda index: f"{flaws.text(index)}, in column {name}") if flaws.fillable else flaws
-
-
-def _bridged(values: Floats, holds: bool) -> Floats:
-    series = pd.Series(values)
-    return np.asarray((series.ffill() if holds else series.interpolate()).bfill(), float)
 
 
 def _instants(table: Table, readings: Readings, zone: tzinfo, axis: clock.TimeAxis) -> Floats:
