@@ -32,7 +32,7 @@ class Fmu:
         for doubt in self._known.doubts():
             warn(doubt)
         self.variables = {key: self._known.unit_of(name) for key, name in self._known.logged.items()}
-        self._is_fmi_2, self._is_initialised, self._worst_status = description.fmiVersion < "3", False, 0
+        self._is_initialised, self._worst_status = False, 0
         self._steps_done = 0
         self._due: dict[str, float] = {}
         """What is set before the next step."""
@@ -95,7 +95,7 @@ class Fmu:
                 self._set(structure)
                 unit.fmi3ExitConfigurationMode(unit.component)
             self._set({name: own for name, own in options.items() if name not in structure | constant_inputs})
-            if self._is_fmi_2:
+            if self._known.is_fmi_2:
                 unit.setupExperiment(startTime=0.0, stopTime=stop_s)
                 unit.enterInitializationMode()
             else:
@@ -109,7 +109,7 @@ class Fmu:
         start_s, step_s = float(self._steps_done * self._axis.step_s), float(self._axis.step_s)
         with self._calling():
             self._set(self._due)
-            ended_s = self._step_2(start_s, step_s) if self._is_fmi_2 else self._step_3(start_s, step_s)
+            ended_s = self._step_2(start_s, step_s) if self._known.is_fmi_2 else self._step_3(start_s, step_s)
             self._steps_done += 1
             if ended_s is not None and (self._steps_done < self._axis.steps or ended_s < start_s + step_s - 1e-6):
                 raise MgsimError(
@@ -161,5 +161,4 @@ class Fmu:
             self._method("set", name)([self._known[name].valueReference], [self._known.as_held(name, value)])
 
     def _method(self, verb: str, name: str) -> Any:
-        kind = self._known[name].type
-        return getattr(self._unit, verb + (kind if kind != "Enumeration" else "Integer" if self._is_fmi_2 else "Int64"))
+        return getattr(self._unit, verb + self._known.type_of(name))

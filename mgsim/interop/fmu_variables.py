@@ -33,7 +33,7 @@ class Variables:
     def __init__(self, table: ExternalTable, description: Any, file: str) -> None:
         self._table, self._description, self._file = table, description, file
         self._known = {variable.name: variable for variable in description.modelVariables}
-        self._is_fmi_2, self._were_beyond = description.fmiVersion < "3", set[str]()
+        self.is_fmi_2, self._were_beyond = description.fmiVersion < "3", set[str]()
         self.power = table.power or ""
         self.logged = table.outputs if isinstance(table.outputs, dict) else {name: name for name in table.outputs}
         self.driven = [*table.inputs, *filter(None, [table.delivered])]
@@ -54,6 +54,11 @@ class Variables:
     def unit_of(self, name: str) -> str:
         return self._attribute(name, "unit") or "1"
 
+    def type_of(self, name: str) -> str:
+        """As the names of the standard's functions have it."""
+        kind = str(self[name].type)
+        return kind if kind != "Enumeration" else "Integer" if self.is_fmi_2 else "Int64"
+
     def as_held(self, name: str, value: Any) -> Any:
         """The value in the variable's own type. C would wrap an integer that is too large."""
         kind = self[name].type
@@ -65,7 +70,7 @@ class Variables:
             warn(f"{name} is set to {value:g}, but {self._file} allows {low or '-inf'} to {high or 'inf'}. Check it.")
         if not self._holds_integers(name):
             return value
-        fits = np.iinfo(kind.lower() if kind[-1].isdigit() else "int32" if self._is_fmi_2 else "int64")
+        fits = np.iinfo(self.type_of(name).replace("Integer", "Int32").lower())
         if not fits.min <= round(value) <= fits.max:
             raise MgsimError(f"{name} is set to {value:g}, which its type {kind} cannot hold. Check its unit.")
         return round(value)
@@ -108,7 +113,7 @@ class Variables:
         return found
 
     def _holds_integers(self, name: str) -> bool:
-        return "Int" in self[name].type or self[name].type == "Enumeration"
+        return "Int" in self.type_of(name)
 
     def _scalar(self, name: str) -> Any:
         if name not in self._known:
