@@ -32,6 +32,7 @@ BRANCH = record(
     is_upper=bool,  # the half that is being searched
     other_bound=float,  # the least that the other half can cost, or infinity once it has been searched
 )
+_COMPARED_PORTS = 512
 
 
 def branches_for(step: Step) -> Records:
@@ -98,10 +99,15 @@ def idle_holder(step: Step, terms: Terms) -> int:
 
 
 @merged
-def port_to_split(step: Step) -> int:
-    """-1 if the balance is a true one."""
-    furthest, most = -1, 0.1 * step.tally[0].tie
-    for number in range(step.buses[-1].stop_port):
+def port_to_split(step: Step, last: int) -> int:
+    """-1 if the balance is a true one. A large network is searched from the `last` split on, and only so far as to
+    have a choice. That keeps the work linear."""
+    furthest, most, ports = -1, 0.1 * step.tally[0].tie, step.buses[-1].stop_port
+    first = last - last % _COMPARED_PORTS
+    for count in range(ports):
+        if furthest >= 0 and count % _COMPARED_PORTS == 0:
+            break
+        number = first + count - (ports if first + count >= ports else 0)
         if step.ports[number].is_relaxed:
             distance = distance_to_bid(step, number)
             if distance > most and (step.ports[number].status == r.UNDECIDED or nearest_fall(step, number) >= 0):
@@ -141,7 +147,7 @@ def commit(step: Step, branches: Records, budget: int) -> float:
     depth, best, tie = 0, inf, 0.1 * step.tally[0].tie
     while True:
         if total_cost(step) < best - tie:
-            number = port_to_split(step)
+            number = port_to_split(step, branches[depth - 1].port if depth else 0)
             if number < 0:
                 best = total_cost(step)
                 for port in step.ports:

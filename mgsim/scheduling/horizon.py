@@ -98,6 +98,20 @@ class Horizon:
         self.switch_units(plan, range(len(self.site.units)), running)
         return self.dispatched(plan)
 
+    def relaxed(self) -> Records:
+        """The plan with the stores at rest and every other port on its convex hull, as far as a unit has a choice."""
+        plan, ports = np.repeat(self.pieces.resting[None], self.steps, axis=0), self.layout.step.ports
+        for switch in self.switches:
+            plan["first"][:, switch.port], plan["stop"][:, switch.port] = ports[["first_block", "stop_block"]][
+                switch.port
+            ]
+        for unit in self.site.units:
+            may_run, must_run = (allowed_course(unit, self.state, np.full(self.steps, on)) for on in (True, False))
+            own = plan[:, port := self.layout.port[unit.name]]
+            own["status"] = np.where(must_run, r.ON, np.where(may_run, r.UNDECIDED, r.OFF))
+            own["first"] = ports["first_block"][port] + must_run
+        return self.dispatched(plan)
+
     def switch_units(self, plan: Records, places: Collection[int], running: bool) -> None:
         for unit in (self.site.units[place] for place in places):
             port = self.layout.port[unit.name]

@@ -1,5 +1,6 @@
 """What a scheduler is given."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Protocol, runtime_checkable
@@ -9,10 +10,12 @@ from numpy.typing import ArrayLike
 
 from mgsim.arrays import Floats
 from mgsim.dispatch.network import State
-from mgsim.errors import InputError, MgsimError
+from mgsim.errors import InputError
 from mgsim.scenario.site import Site
 from mgsim.scheduling.bounding import bounded
-from mgsim.scheduling.population.decoders import Decoder, decoder_for
+from mgsim.scheduling.population.decoder import Decoder
+from mgsim.scheduling.population.decoders import decoder_for
+from mgsim.scheduling.population.windows import Subproblem, search_by_windows
 from mgsim.scheduling.schedule import Schedule
 
 
@@ -23,8 +26,6 @@ class Problem:
         if encoding not in ("value", "power"):
             raise InputError(f'the encoding is "value" or "power", not {encoding!r}.')
         self.site, self.state, self.seed, self._encoding = bounded(site, state), state, seed, encoding
-        self._evaluations = 0
-        self._convergence: list[float] = []
 
     def with_encoding(self, encoding: str) -> "Problem":
         """The same problem with genes for the "value" of stored energy, or for each step's battery "power"."""
@@ -42,22 +43,26 @@ class Problem:
 
     def objective(self, candidates: ArrayLike) -> Any:
         """The value of each row of genes, worked out on all cores. One plain row gives one number."""
-        values = self._decoder.values(self._checked(candidates))[:, 0]
-        self._evaluations += len(values)
-        self._convergence.append(float(values.min(initial=self._convergence[-1] if self._convergence else np.inf)))
-        return float(values[0]) if np.ndim(candidates) == 1 else values
+        return self._whole.objective(candidates)
 
     def decode(self, genes: ArrayLike) -> Schedule:
         """The feasible plan that one row of genes stands for, with the record of the search so far."""
-        plan = self._decoder.schedule(self._checked(np.ravel(genes))[0])
-        return replace(plan, evaluations=self._evaluations, convergence=np.array(self._convergence))
+        whole = self._whole
+        plan = self._decoder.schedule(whole.checked(np.ravel(genes))[0])
+        return replace(plan, evaluations=whole.evaluations, convergence=np.array(whole.convergence))
 
-    def _checked(self, candidates: ArrayLike) -> Floats:
-        rows, size = np.atleast_2d(np.asarray(candidates, dtype=float)), self._decoder.encoding.size
-        if rows.shape[1:] != (size,) or np.isnan(rows).any():
-            found = "NaN" if rows.shape[1:] == (size,) else f"the shape {np.shape(candidates)}"
-            raise MgsimError(f"a candidate is a row of {size} numbers, but these have {found}.")
-        return rows.clip(-1, 1)
+    def search_by_windows(self, search: Callable[[Subproblem], object]) -> Schedule:
+        """The best plan that `search` finds, as the built-in methods are run. Up to a week takes one search.
+
+        A longer horizon takes one for the genes that all days share, and then one for each window of days. So does
+        a demand charge over more than two days. Each search is given `lower`, `upper`, `seed` and `objective` as they
+        are here, and the best row that it tries is kept.
+        """
+        return search_by_windows(self._decoder, self.seed, search)
+
+    @cached_property
+    def _whole(self) -> Subproblem:
+        return Subproblem(self._decoder.values, self._decoder.encoding.size, self.seed)
 
     @cached_property
     def _decoder(self) -> Decoder:

@@ -1,32 +1,79 @@
-"""Bounds that keep a store's charge where it can still serve the load to come and reach its goal.
+"""Bounds on a store's charge: the least that the load and its goal will need, and the most that can find a use.
 
-They are worked back from the end. With every unit on, a step's cost curve tells the least power with which the store
-sheds no load, and the most that finds a use. Summed backwards, those give the charge that it needs after each step, and
-the most from which it can still come down to its goal.
+They are worked back from the end. A step's residual curve tells the least power with which the store sheds no load,
+the most for which the site would pay more than the store's own costs, and the most that it can place at all. Summed
+backwards, those give the charge that it needs after each step, the charge beyond which more is worth nothing, and the
+most from which it can still come down to its goal. None of them weighs one price against another.
+
+Free energy to come lowers the second bound only on sites with units that start and stop, whose runs would otherwise
+overshoot. Elsewhere, how much room to leave for the sun is the search's to find.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from mgsim.arrays import Floats, Records, each_step
-from mgsim.dispatch.primitives import Bounds, Store
-from mgsim.physics.battery import drop_for, power_range_kw
+from mgsim.dispatch.primitives import Bounds, Deferrable, Store
+from mgsim.physics.battery import Pack, drop_for, power_range_kw
 from mgsim.scheduling.goals import goal_miss_per_kwh, lost_load_prices
 from mgsim.scheduling.horizon import Horizon
 from mgsim.scheduling.population.policy import BOUND
+from mgsim.scheduling.population.residual import NEAR_BUSES, Residual
 
-_NEAR_BUSES = 8
 _VOLTAGE_MARGIN = 0.95
+_TIES = 30  # more than decide between any two equal prices
+_NO_LIMIT = 2.0
 
 
-def soc_bounds(horizon: Horizon, running: Records) -> Records:
-    """By store and step. `running` has every unit on that may be."""
-    bounds = np.zeros((len(horizon.stores), horizon.steps), BOUND)
-    for place, store in enumerate(horizon.site.stores):
-        own = bounds[place]
-        own[["reserve", "scale", "floor", "ceiling"]] = _worked_back(store, *_leeway_kw(horizon, running, place))
-        if store.bounds and store in horizon.site.batteries:
+def soc_bounds(horizons: Sequence[Horizon], curves: Sequence[Sequence[Residual]]) -> Records:
+    """By store and step. The arguments are by objective."""
+    horizon, site = horizons[0], horizons[0].site
+    bounds = np.zeros((len(site.stores), horizon.steps), BOUND)
+    steep = min([goal_miss_per_kwh(site), *(0.9 * price for price in lost_load_prices(site))])
+    charging_kw, lack_kw = _by_bus(horizon)
+    has_lumps = any(switch.unit is not None for switch in horizon.switches)
+    for place, (store, own, curve) in enumerate(zip(site.stores, bounds, curves[0])):
+        least_kw, most_kw = curve.power_down_to(steep), curve.kw[curve.last]
+        use_kw = np.max([_use_kw(one, place, residual[place]) for one, residual in zip(horizons, curves)], axis=0)
+        buses = site.reach(store.bus, NEAR_BUSES)
+        share = store.pack.charge_kw / max(sum(charging_kw[bus] for bus in buses), 1e-30)
+        is_battery = not isinstance(store, Deferrable)
+        if is_battery and share < 1:  # batteries that draw on the same sources cannot all count on the whole of them
+            need_kw, short_kw = np.sum([lack_kw[bus] for bus in buses], axis=0) * share
+            least_kw = np.maximum(np.minimum(least_kw, least_kw * share), short_kw)
+            most_kw, use_kw = np.minimum(most_kw, need_kw.clip(0)), np.maximum(use_kw, use_kw * share)
+        own[["reserve", "scale", "floor", "ceiling"]] = _worked_back(store, least_kw, most_kw)
+        has_other_use = store.cyclic or not is_battery or horizon.held_reserve(store) >= 0
+        own["enough"] = _NO_LIMIT if has_other_use else _enough(store, use_kw if has_lumps else use_kw.clip(0))
+        if store.bounds and is_battery:
             own["backup"], own["backup_in"] = _backups_ahead(each_step(store.bounds.soc_floor, horizon.steps))
     return bounds
+
+
+def _by_bus(horizon: Horizon) -> tuple[dict[str, float], dict[str, Floats]]:
+    """What its batteries can take. And its net load, with a second row for what its sources leave of that."""
+    site = horizon.site
+    charging_kw = dict.fromkeys(site.buses, 0.0)
+    lack_kw = {bus: np.zeros((2, horizon.steps)) for bus in site.buses}
+    for battery in site.batteries:
+        charging_kw[battery.bus] += battery.pack.charge_kw
+    for load in site.deferrables:
+        lack_kw[load.bus] -= load.wanted_kw
+    for flow in site.flows:
+        lack_kw[flow.bus] -= flow.wanted_kw
+        lack_kw[flow.bus][1] -= flow.high_kw if flow.is_controlled else 0.0
+    for unit in site.units:
+        lack_kw[unit.bus][1] -= unit.max_kw
+    return charging_kw, lack_kw
+
+
+def _use_kw(horizon: Horizon, place: int, curve: Residual) -> Floats:
+    """The power at which a store would be if its charge were worth nothing, or more."""
+    store, tie = horizon.stores[place], _TIES * horizon.tie / horizon.site.axis.step_h
+    charging = store["charge_per_kwh"] + 2 * store["per_kw2h"] * store["charge_kw"]
+    taken_kw = curve.power_down_to(tie - charging).clip(max=0)
+    return np.asarray(np.where(taken_kw < 0, taken_kw, curve.power_down_to(tie + store["discharge_per_kwh"]).clip(0)))
 
 
 def _backups_ahead(floor: Floats) -> tuple[Floats, Floats]:
@@ -35,44 +82,43 @@ def _backups_ahead(floor: Floats) -> tuple[Floats, Floats]:
     return highest, (due[np.searchsorted(due, steps)] - steps) / len(floor)
 
 
-def _leeway_kw(horizon: Horizon, running: Records, place: int) -> tuple[Floats, Floats]:
-    """The least power of a store that sheds no load, and the most that finds a use."""
-    site, store = horizon.site, horizon.site.stores[place]
-    curves = horizon.curves(running, horizon.choices(place, ())[0])
-    first, last = curves.first[:-1], curves.first[1:] - 1
-    steep = min([goal_miss_per_kwh(site), *(0.9 * price for price in lost_load_prices(site))]) * site.axis.step_h
-    saving, width = -np.diff(curves.cost[: last[-1] + 1], append=0), np.diff(curves.kw[: last[-1] + 1], append=0)
-    serving = np.union1d(np.flatnonzero((saving <= steep * width) & (width > 1e-7)), last)
-    least_kw, most_kw = curves.kw[serving[np.searchsorted(serving, first)]], curves.kw[last]
-    buses = site.reach(store.bus, _NEAR_BUSES)
-    sharing = [other.pack.charge_kw for other in site.batteries if other.bus in buses]
-    if (
-        len(sharing) > 1 and store in site.batteries
-    ):  # stores that draw on the same sources cannot all count on the whole of them
-        sources = [unit.max_kw for unit in site.units if unit.bus in buses]
-        sources += [flow.high_kw for flow in site.flows if flow.is_controlled and flow.bus in buses]
-        share, need_kw = store.pack.charge_kw / max(sum(sharing), 1e-30), site.net_load_kw(buses)
-        least_kw = np.maximum(np.minimum(least_kw, least_kw * share), (need_kw - sum(sources)) * share)
-        most_kw = np.minimum(most_kw, np.maximum(need_kw, 0) * share)
-    return least_kw, most_kw
+def _own_bounds(store: Store, steps: int) -> list[list[float]]:
+    own = store.bounds or Bounds(0.0, store.pack.soc_max, store.pack.charge_kw)
+    return [each_step(profile, steps).tolist() for profile in own]
+
+
+def _drops(pack: Pack, power_kw: Floats, side: float) -> list[float]:
+    """By how much each power lowers the charge: at most (side 1) or at least (side -1).
+
+    Power and charge are near enough proportional, by what they are in a gentle step from half full.
+    """
+    margin = _VOLTAGE_MARGIN**side if pack.capacity_ah else 1.0
+    low_kw, high_kw = (kw / 4 for kw in power_range_kw(pack._replace(soc_min=0.3, soc_max=0.7), 0.5))
+    per_kw_in, per_kw_out = (drop_for(pack, 0.5, kw) / kw if kw else 0.0 for kw in (low_kw, high_kw))
+    drops: list[float] = (power_kw * np.where(power_kw < 0, per_kw_in * margin, per_kw_out / margin)).tolist()
+    return drops
 
 
 def _worked_back(store: Store, least_kw: Floats, most_kw: Floats) -> list[tuple[float, ...]]:
-    pack, own = store.pack, store.bounds or Bounds(0.0, store.pack.soc_max, store.pack.charge_kw)
-    stops, _, charge_kw, drains, floors = (each_step(profile, len(least_kw)).tolist() for profile in own)
+    pack, (stops, _, charge_kw, drains, floors) = store.pack, _own_bounds(store, len(least_kw))
     bounds: list[tuple[float, ...]] = [(floors[-1], 1.0, 0.0, 0.0)]
     if pack.capacity_kwh == 0:
         return bounds * len(least_kw)
-    # Power and charge are near enough proportional, by what they are in a gentle step from half full.
-    margin = _VOLTAGE_MARGIN if pack.capacity_ah else 1.0
-    low_kw, high_kw = (kw / 4 for kw in power_range_kw(pack._replace(soc_min=0.3, soc_max=0.7), 0.5))
-    least_kw = np.maximum(least_kw, np.negative(charge_kw))
-    per_kw_in, per_kw_out = (drop_for(pack, 0.5, kw) / kw if kw else 0.0 for kw in (low_kw, high_kw))
-    least = least_kw * np.where(least_kw < 0, per_kw_in * margin, per_kw_out / margin)
-    lows, highs = least.tolist(), (most_kw * per_kw_out * margin).tolist()
+    lows, highs = _drops(pack, np.maximum(least_kw, np.negative(charge_kw)), 1), _drops(pack, most_kw, -1)
     for step in range(len(lows) - 1, 0, -1):
         (reserve, scale, floor, ceiling), low = bounds[-1], lows[step]
         reserve = (max(reserve, pack.soc_min, stops[step]) if low > 0 else reserve) + low + drains[step]
         before = (max(min(reserve, pack.soc_max), floors[step - 1]), scale, floor + low, ceiling + highs[step])
         bounds.append(tuple(part / pack.retention for part in before) if scale < 1e6 else before)
     return bounds[::-1]
+
+
+def _enough(store: Store, use_kw: Floats) -> list[float]:
+    pack, (stops, _, _, _, floors) = store.pack, _own_bounds(store, len(use_kw))
+    if pack.capacity_kwh == 0:
+        return [_NO_LIMIT] * len(use_kw)
+    level, levels = store.soc_final or 0.0, []
+    for drop, stop, floor in zip(_drops(pack, use_kw, 1)[::-1], stops[::-1], floors[::-1]):
+        levels.append(level := max(level, pack.soc_min, stop, floor))
+        level = min((min(level, pack.soc_max) + drop) / pack.retention, 1.0)
+    return levels[::-1]

@@ -1,63 +1,117 @@
-"""From genes, which an optimiser moves, to decision variables, which the decoders read.
+"""From genes, which an optimiser moves, to the controls that a decoder reads. Genes lie between -1 and 1.
 
-Genes lie between -1 and 1, and variables mostly between 0 and 1. The stores' variables come first. By power, each store
-has one for each step. By value, each has a tilt and one for each hour: where among its price levels the value of its
-charge stands. The genes build those from parts that all stores share, and an offset for each store:
+**By power**, as in the papers, each store has a gene for each step.
 
-    variable[store, hour] = (1 + level + course(hour) + (1 + spread) / 2 · detail[hour]) / 2 + offset[store] / 10
+**By value**, a few genes say where among its price levels the value of a store's charge stands:
 
-The course is interpolated between nodes about six hours apart. Good plans need few of the details, so an optimiser
-meets far fewer dimensions that matter. Every other variable is (1 + gene) / 2.
+    share = 0.5 + 0.2 · (level + level³ + course(hour)) + 0.1 · offset[store]
+            + Σ looks ahead  (1 + foresight[look]) / 2 · prices_ahead[store, step, look]
+            − tilt[store] · (soc − 0.5)
+
+The course is interpolated between nodes six hours apart. The prices ahead give the value its shape from step to step,
+so a day needs some ten genes for its stores, where JAYA and WOA cope with about thirty. A site with no store uses the
+course for its units instead, whose cost of idling then counts more or less from hour to hour.
+
+The nodes come last, so the genes of any span of hours follow those that all hours share.
 """
 
-from itertools import pairwise
-
 import numpy as np
+from numpy.typing import ArrayLike
 
-from mgsim.arrays import Floats
+from mgsim.arrays import Bools, Floats, Ints
+from mgsim.dispatch.primitives import Deferrable
 from mgsim.scenario.site import Site
+from mgsim.scheduling.population.policy import Controls
+from mgsim.scheduling.population.price_levels import LOOKS_AHEAD
 from mgsim.series.clock import HOUR_S
 
-_HOURS_BETWEEN_NODES = 6
-_LEVEL, _SPREAD, _TILT, _SHARED = range(4)
+_NODE_H = 6
+_NO_GENE = -1  # it reads as 0
+_LEVEL_RANGE, _OFFSET_RANGE, _JOB_OFFSET_RANGE = 0.2, 0.1, 0.4
+_USUAL_TILT, _TILT_FACTOR, _OWN_TILT = 0.5, 4.0, 0.3
 
 
 class Encoding:
-    def __init__(self, site: Site, by_power: bool) -> None:
-        steps, self.stores, self.by_power = np.arange(site.axis.steps), len(site.stores), by_power
-        self.variable_of_step = steps if by_power else 1 + steps * site.axis.step_s // HOUR_S
-        self.per_store = int(self.variable_of_step[-1]) + 1
-        self.variables = self.stores * self.per_store
-        hours = 0 if by_power or not self.stores else self.per_store - 1
-        nodes = max(-(-hours // _HOURS_BETWEEN_NODES), 2) if hours else 0
-        self._node, self._between = np.divmod(np.linspace(0, nodes - 1 - 1e-9, hours), 1)
-        self._borders = np.cumsum(
-            [_SHARED * bool(hours), nodes, hours, self.stores * (bool(hours) and self.stores > 1)]
-        )
-        self._spans = [slice(*pair) for pair in pairwise([0, *self._borders.tolist(), None])]
-        self._shaped = self.variables if hours else 0
-
-    def take(self, count: int) -> int:
-        """The first of `count` more variables."""
-        self.variables += count
-        return self.variables - count
-
-    @property
-    def size(self) -> int:
+    def __init__(
+        self, site: Site, by_power: bool, backups: Bools, switching: Bools, peaks: int, objectives: int
+    ) -> None:
+        """`backups` says which stores must charge for one, and `switching` which units pay for a needless run."""
+        stores, steps, self.peaks, self._objectives = len(site.stores), np.arange(site.axis.steps), peaks, objectives
+        has_values, has_biases = stores > 0 and not by_power, stores == 0 and not by_power and switching.any()
+        self.period_of_step = steps if by_power else steps * site.axis.step_s // HOUR_S
+        self.hours = int(self.period_of_step[-1]) + 1 if has_values or has_biases else 0
+        """Those that have a course."""
+        self.shared = 0
+        """The number of genes that belong to no hour."""
+        self._power = self._take(np.full((stores, len(steps) * by_power), True))
+        self._level, self._tilt, *self._foresight = self._take([has_values] * (2 + len(LOOKS_AHEAD))).tolist()
+        self._own_tilt, self._offset = self._take(np.full((2, max(stores, 1)), has_values and stores > 1))
+        cyclic = [store.cyclic for store in site.stores]
+        self._start, self._lead = self._take(np.column_stack([cyclic, backups]) if stores else [[False, False]]).T
+        self._reluctance = self._take(np.column_stack([switching, switching]))
+        is_lasting = np.array([unit.duty.min_down_steps > 1 for unit in site.units], bool)
+        self._ending = int(self._take([(switching & is_lasting).any()])[0])
+        self._peaks, self._blend = self._take([True] * peaks), self._take([objectives > 1] * 2)
+        self._bias = self._take(switching if has_biases else [])
+        self._offset_ranges = _offset_ranges(site)
+        self.size = max(self.genes_of(0, self.hours).stop, 1)
         """A site with nothing to choose still gets one gene."""
-        return max(int(self._borders[-1]) + self.variables - self._shaped, 1)
 
-    def variables_of(self, candidates: Floats) -> Floats:
-        shared, nodes, hourly, offsets, direct = (candidates[:, span] for span in self._spans)
-        variables = np.empty((len(candidates), self._shaped + direct.shape[1]))
-        variables[:, self._shaped :] = (direct + 1) / 2
-        if self._shaped:
-            node = self._node.astype(int)
-            course = nodes[:, node] * (1 - self._between) + nodes[:, node + 1] * self._between
-            shares = (1 + shared[:, _LEVEL, None] + course + (shared[:, _SPREAD, None] + 1) / 2 * hourly) / 2
-            for place, first in enumerate(range(0, self._shaped, self.per_store)):
-                variables[:, first] = np.abs(shared[:, _TILT])
-                variables[:, first + 1 : first + self.per_store] = shares + (
-                    offsets[:, place, None] / 10 if offsets.size else 0
-                )
-        return variables
+    def _take(self, needed: ArrayLike) -> Ints:
+        """The place of a new gene for each that is needed."""
+        is_needed = np.array(needed, bool)
+        places = np.where(is_needed, self.shared + is_needed.cumsum().reshape(is_needed.shape) - 1, _NO_GENE)
+        self.shared += int(is_needed.sum())
+        return places
+
+    def genes_of(self, first_h: int, stop_h: int) -> slice:
+        """The nodes that bear on these hours. The first must be that of a node."""
+        last_node = -(-min(stop_h, self.hours) // _NODE_H)
+        return slice(self.shared + first_h // _NODE_H, self.shared + last_node + (self.hours > 0))
+
+    def first_step(self, hour: int) -> int:
+        return int(np.searchsorted(self.period_of_step, hour))
+
+    def controls_of(self, candidates: Floats) -> Controls:
+        """A row has the shared genes, and then the nodes of any span of hours. Without nodes, the course is flat."""
+        count, size = candidates.shape
+        genes = np.zeros((size + 1, count))
+        genes[:size] = candidates.T
+        shares, hourly = (genes + 1) / 2, self._by_hour(genes[self.shared : size])
+        foresight = shares[self._foresight] * (self._level != _NO_GENE)
+        if self._objectives > 1:
+            foresight = np.vstack([foresight * (1 - shares[self._blend[1]]), foresight * shares[self._blend[1]]])
+        if self._power.size:
+            course = shares[self._power]
+        else:
+            level = genes[self._level]
+            own = 0.5 + _LEVEL_RANGE * (level + level**3) + self._offset_ranges * genes[self._offset]
+            course = own[:, None] + _LEVEL_RANGE * hourly
+        return Controls(
+            course=course,
+            foresight=foresight,
+            tilt=_USUAL_TILT * _TILT_FACTOR ** (genes[self._tilt] + _OWN_TILT * genes[self._own_tilt]),
+            start=shares[self._start],
+            lead=shares[self._lead] ** 2 * (self._lead != _NO_GENE)[:, None],
+            reluctance=shares[self._reluctance] ** 2,
+            bias=genes[self._bias, None] + hourly,
+            ending=shares[self._ending] * (self._ending != _NO_GENE),
+            peaks=shares[self._peaks] ** 2,
+            blend=shares[self._blend] * (self._objectives > 1),
+        )
+
+    def _by_hour(self, nodes: Floats) -> Floats:
+        if len(nodes) < 2:
+            return np.zeros((0 if self._power.size else self.period_of_step[-1] + 1, nodes.shape[1]))
+        along = np.arange(_NODE_H)[:, None] / _NODE_H
+        return np.asarray(nodes[:-1, None] + along * (nodes[1:] - nodes[:-1])[:, None]).reshape(-1, nodes.shape[1])
+
+
+def _offset_ranges(site: Site) -> Floats:
+    """Like batteries value their charge alike. One that loses more than the best may have to stay out of use."""
+    best = max((battery.round_trip_efficiency for battery in site.batteries), default=1.0)
+    ranges = [
+        _JOB_OFFSET_RANGE if isinstance(store, Deferrable) else max(_OFFSET_RANGE, best - store.round_trip_efficiency)
+        for store in site.stores
+    ]
+    return np.array(ranges or [0.0])[:, None]

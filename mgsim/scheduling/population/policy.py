@@ -1,57 +1,104 @@
-"""What a candidate's decision variables mean in one step: a bid from each store, and a threshold for each switching.
+"""What a candidate's controls mean in one step: a bid from each store, and a threshold for each switching.
 
-A store whose full charge is valued at v bids for each kW of the step
+The controls name v, what a full store would be worth at the margin. The fuller the store gets, the less it is worth.
+So the store's power answers a price smoothly, and a gene can say "charge up to here". For each kW of a step it bids
 
     to charge      v / (kW that fill it in a step)  − its cost of charging
     to discharge   v / (kW that empty it in a step) + its cost of discharging + its wear
 
-and a prohibitive price beyond its bounds. A unit starts or stops only if the step gains more than its threshold,
-which is a share of what a needless start and stop would cost. The dispatch does the rest.
+Its bounds overrule v. Charge that could never be used is worth nothing, and charge that the load or `soc_final` will
+need has a prohibitive price. A unit starts or stops only if the step gains more than its threshold, which is a share of
+what a needless start and stop would cost. The dispatch does the rest.
 """
 
 from math import inf
 from typing import NamedTuple
 
-from mgsim.arrays import Floats, Ints, Record, Records, record
-from mgsim.dispatch.compiler import helper, inlined
-from mgsim.dispatch.offers import read_bounds
+from mgsim.arrays import Bools, Floats, Ints, Record, Records, record
+from mgsim.dispatch.compiler import helper, inlined, inlined_kernel
 from mgsim.physics import battery
 from mgsim.physics.commitment import choices
 from mgsim.physics.costs import depth_cost
-from mgsim.scheduling.stores import power_fit_at
+from mgsim.scheduling.stores import miss_cost, power_fit_at
 
-STORE_VARIABLES = record(first=int, start=int, lead=int)
-"""Where a store's variables begin, which picks a cyclic start, and which how early a backup is filled. Or -1."""
-BOUND = record(reserve=float, scale=float, floor=float, ceiling=float, backup=float, backup_in=float)
+BOUND = record(reserve=float, scale=float, floor=float, ceiling=float, enough=float, backup=float, backup_in=float)
 """After a step, a store should hold its reserve, and lie between `goal * scale` plus floor and ceiling.
 
-The highest `backup` that it has still to reach is due in this share of the horizon.
+It has no use for more than `enough`. The highest `backup` that it has still to reach is due in this share of the
+horizon.
 """
-THRESHOLD = record(variable=int, ending=int, cycle_cost=float, to_run=float, to_rest=float)
-"""A unit's first variable or -1, what a needless start and stop would cost, and its thresholds in this step.
+UNIT_COSTS = record(cycle=float, idling=float)
+"""What a needless start and stop would cost, and a step of running without output."""
 
-No start follows a stop at the end of the horizon. The variable `ending` picks for what share of its least time off that
-lifts the threshold to rest.
-"""
+
+class Controls(NamedTuple):
+    """What the genes say, mostly as shares between 0 and 1. The last axis of each is the candidate."""
+
+    course: Floats
+    """By store and hour: where the value of a half-full store stands among its price levels. Or by store and step:
+    where its power stands in its range."""
+    foresight: Floats
+    """By look ahead: how far that value follows the prices to come."""
+    tilt: Floats
+    """By store: how much lower among those levels a full store stands than an empty one."""
+    start: Floats
+    """By store: where a cyclic one begins and ends."""
+    lead: Floats
+    """By store: for what share of the horizon it holds a backup before that is due."""
+    reluctance: Floats
+    """By unit, to start and to stop: its threshold."""
+    bias: Floats
+    """By unit and hour, if the site has no store: the share of its cost of idling that it bids on top."""
+    ending: Floats
+    """No start follows a stop at the end of the horizon. For this share of a unit's least time off, it stops freely."""
+    peaks: Floats
+    """By billed period: where its peak stands in its range."""
+    blend: Floats
+    """Between two objectives: its drift through the plan, and its mean."""
+
+
+class Stretch(NamedTuple):
+    """The steps that are decoded, and the state before them."""
+
+    first: int
+    stop: int
+    first_period: int
+    """That at which the controls' course begins."""
+    soc: Floats
+    units: Records
+    end_values: Floats
+    """By store, what a full one is worth after the last step, unless the horizon ends there."""
 
 
 class Policy(NamedTuple):
+    """What turns controls into bids."""
+
     stores: Records
     """By objective and store."""
     cost_weights: Floats
     """By objective."""
-    variables: Records
+    is_cyclic: Bools
     """By store."""
     bounds: Records
     """By store and step."""
     levels: Floats
     """By blend of the objectives and store: the values of a full store at which its decisions change."""
-    variable_of_step: Ints
+    prices_ahead: Floats
+    """By store, step and look ahead."""
+    period_of_step: Ints
     by_power: bool
-    units: Records
-    thresholds: Records
+    unit_costs: Records
+    """By unit."""
     offers: Floats
     """Their values, which have the stores' own bounds."""
+
+
+class StoreControls(NamedTuple):
+    """Those of one store, step and candidate."""
+
+    share: float
+    tilt: float
+    lead: float
 
 
 class StoreBid(NamedTuple):
@@ -60,24 +107,35 @@ class StoreBid(NamedTuple):
     soc: float
     least_kw: float
     low_kw: float
+    spare_kw: float
+    """Up to this power it ends with more than enough, and asks only its own costs."""
     high_kw: float
     most_kw: float
-    in_price: float
-    out_price: float
+    in_cost: float
+    out_cost: float
     curvature: float
-    reach: float
-    """The kW for each unit by which a price passes those."""
+    """These three are its own."""
+    in_value: float
+    out_value: float
+    in_slope: float
+    out_slope: float
+    """These four are what the charge is worth for each kW, and how that rises with the power."""
     steep: float
 
 
 @helper
-def begin_store(policy: Policy, store: Record, place: int, variables: Floats) -> None:
-    """A cyclic store starts where a variable says, and is to end there."""
-    store.soc, start = policy.stores[0, place].soc, policy.variables[place].start
-    if start >= 0:
-        store.soc = store.goal_low = store.goal_high = store.soc_min + variables[start] * (
-            store.soc_max - store.soc_min
-        )
+def begin_store(policy: Policy, store: Record, place: int, stretch: Stretch, start: float) -> None:
+    """A cyclic store starts where its control says, and is to end there."""
+    store.soc = stretch.soc[place]
+    if policy.is_cyclic[place]:
+        store.goal_low = store.goal_high = store.soc_min + start * (store.soc_max - store.soc_min)
+        store.soc = store.goal_low if stretch.first == 0 else store.soc
+
+
+@helper
+def end_cost(policy: Policy, store: Record, place: int, stretch: Stretch, soc: float) -> float:
+    is_last = stretch.stop == len(policy.period_of_step)
+    return miss_cost(store, soc) if is_last else float(-stretch.end_values[place] * soc)
 
 
 @inlined
@@ -87,16 +145,31 @@ def level_at(levels: Floats, share: float) -> float:
     return float(levels[below] + (place - below) * (levels[below + 1] - levels[below]))
 
 
+@inlined_kernel
+def store_controls(
+    policy: Policy, controls: Controls, stretch: Stretch, place: int, step: int, candidate: int
+) -> StoreControls:
+    share = controls.course[place, policy.period_of_step[step] - stretch.first_period, candidate]
+    for look in range(len(controls.foresight)):
+        share += controls.foresight[look, candidate] * policy.prices_ahead[place, step, look]
+    return StoreControls(share, controls.tilt[place, candidate], controls.lead[place, candidate])
+
+
+@inlined_kernel
+def stored_value(store: Record, levels: Floats, own: StoreControls, soc: float) -> tuple[float, float]:
+    """What a full store would be worth at the margin of this charge, and by how much less with a capacity more."""
+    span = -min(store.soc_min, -1e-9) if store.is_deferrable else 1.0
+    spread = 2 * (levels[3 * len(levels) // 4] - levels[len(levels) // 4])
+    return level_at(levels, own.share - own.tilt * (soc / span + store.is_deferrable - 0.5)), own.tilt * spread / span
+
+
 @inlined
-def store_bid(
-    policy: Policy, store: Record, place: int, step: int, variables: Floats, levels: Floats, soc: float
-) -> StoreBid:
-    read_bounds(store, policy.offers, step)
-    soc, bound, first = battery.rested(store, soc), policy.bounds[place, step], policy.variables[place].first
+def store_bid(store: Record, bound: Record, levels: Floats, own: StoreControls, by_power: bool, soc: float) -> StoreBid:
+    """The store's record has the step's own bounds in it."""
+    soc = battery.rested(store, soc)
     (least_kw, most_kw), fit = battery.power_range_kw(store, soc), power_fit_at(store, soc)
     floor = max(bound.reserve, store.goal_low * bound.scale + bound.floor)
-    lead = policy.variables[place].lead
-    if lead >= 0 and bound.backup_in < variables[lead] ** 2:
+    if bound.backup_in < own.lead:
         floor = max(floor, bound.backup)
     ceiling = store.goal_high * bound.scale + bound.ceiling
     low_kw, high_kw = least_kw, most_kw
@@ -104,24 +177,40 @@ def store_bid(
         high_kw = min(max(power_to(store, soc, min(floor, store.soc_max), most_kw), least_kw), most_kw)
     if store.goal_high < 1 and ceiling < store.soc_max:
         low_kw = min(max(power_to(store, soc, max(ceiling, store.soc_min), most_kw), least_kw), high_kw)
-    value, variable = 0.0, variables[first + policy.variable_of_step[step]]
-    if policy.by_power:
-        wanted_kw = variable * (store.charge_kw + store.discharge_kw) - store.charge_kw
+    value, slope = stored_value(store, levels, own, soc)
+    if by_power:
+        value, slope, wanted_kw = 0.0, 0.0, own.share * (store.charge_kw + store.discharge_kw) - store.charge_kw
         low_kw = high_kw = min(max(wanted_kw, low_kw), high_kw)
-    else:  # the first variable tilts the value, so that a fuller store values its charge less
-        fill = 1 - soc / min(store.soc_min, -1e-9) if store.is_deferrable else soc
-        value = level_at(levels, variable - variables[first] * (fill - 0.5))
-    out_price = store.discharge_per_kwh * store.step_h + value / fit.out_kw
-    curvature = store.per_kw2h * store.step_h
+    spare = soc - bound.enough
+    spare_kw = min(max(spare * (fit.out_kw if spare > 0 else fit.in_kw), low_kw), high_kw)
+    out_cost = store.discharge_per_kwh * store.step_h
     if store.wear_scale > 0 and most_kw > 0:
         half_kw = most_kw / 2
-        out_price += (depth_cost(store, soc - half_kw / fit.out_kw) - depth_cost(store, soc)) / half_kw
-    in_price = value / fit.in_kw - store.charge_per_kwh * store.step_h
-    reach, steep = (
-        0.5 / (curvature + 1e-200),
+        out_cost += (depth_cost(store, soc - half_kw / fit.out_kw) - depth_cost(store, soc)) / half_kw
+    return StoreBid(
+        soc,
+        least_kw,
+        low_kw,
+        spare_kw,
+        high_kw,
+        most_kw,
+        -store.charge_per_kwh * store.step_h,
+        out_cost,
+        store.per_kw2h * store.step_h,
+        value / fit.in_kw,
+        value / fit.out_kw,
+        slope / fit.in_kw**2,
+        slope / fit.out_kw**2,
         (store.floor_price if store.is_deferrable else store.miss_price) / fit.out_kw,
     )
-    return StoreBid(soc, least_kw, low_kw, high_kw, most_kw, in_price, out_price, curvature, reach, steep)
+
+
+@inlined
+def price_at(bid: StoreBid, kw: float) -> float:
+    """Between `low_kw` and `high_kw`."""
+    own = (bid.out_cost if kw > 0 else bid.in_cost) + 2 * bid.curvature * kw
+    value = bid.out_value + bid.out_slope * kw if kw > 0 else bid.in_value + bid.in_slope * kw
+    return own + (min(value, 0.0) if kw < bid.spare_kw else value)
 
 
 @helper
@@ -133,11 +222,23 @@ def power_to(store: Record, soc: float, goal: float, most_kw: float) -> float:
 
 
 @inlined
-def set_thresholds(threshold: Record, unit: Record, available: bool, steps_left: int, variables: Floats) -> None:
-    """What it may not do has an infinite one."""
+def thresholds(
+    policy: Policy,
+    controls: Controls,
+    stretch: Stretch,
+    unit: Record,
+    step: int,
+    candidate: int,
+    place: int,
+    available: bool,
+) -> tuple[float, float]:
+    """What a unit adds to its bid to rest and to run. What it may not do has an infinite threshold."""
     may_stop, may_run = choices(unit, unit.on, unit.held_steps, available)
-    height = threshold.cycle_cost * variables[threshold.variable + unit.on] ** 2 if threshold.variable >= 0 else 0.0
-    if unit.on and threshold.ending >= 0 and steps_left < variables[threshold.ending] * unit.min_down_steps:
+    costs, bias = policy.unit_costs[place], 0.0
+    height = costs.cycle * controls.reluctance[place, int(unit.on), candidate]
+    if unit.on and len(policy.period_of_step) - step < controls.ending[candidate] * unit.min_down_steps:
         height = 0.0
-    threshold.to_run = inf if not may_run else 0.0 if unit.on else height
-    threshold.to_rest = inf if not may_stop else height if unit.on else 0.0
+    if len(controls.bias) and costs.cycle > 0:
+        bias = costs.idling * controls.bias[place, policy.period_of_step[step] - stretch.first_period, candidate]
+    to_rest, to_run = (height, bias) if unit.on else (0.0, height + bias)
+    return to_rest if may_stop else inf, to_run if may_run else inf

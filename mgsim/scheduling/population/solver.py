@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from mgsim.scenario.schema import SearchOptions
+from mgsim.scheduling.population.windows import Subproblem
 from mgsim.scheduling.problem import Problem
 from mgsim.scheduling.schedule import Schedule
 from mgsim.search.box import Search
@@ -19,7 +20,8 @@ class PopulationMethod:
         problem.decode(problem.lower)
 
     def solve(self, problem: Problem) -> Schedule:
-        problem = problem.with_encoding(self.options.encoding)
-        search = Search(problem.objective, problem.lower, problem.upper, problem.seed)
+        return problem.with_encoding(self.options.encoding).search_by_windows(self._search)
+
+    def _search(self, part: Subproblem) -> None:
+        search = Search(part.objective, part.lower, part.upper, part.seed)
         OPTIMISERS[self.name](search, self.options.population, self.options.iterations)
-        return problem.decode(search.best)
