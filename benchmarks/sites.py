@@ -207,3 +207,48 @@ def meshed_site(seed: int, buses: int | None = None, hours: int = 1) -> dict[str
     }
     time = {"step": "1h", "duration": f"{hours}h"}
     return {"time": time, "scheduler": {"milp": {"gap": 0}}, "link": links, **tables}
+
+
+def peak_site(seed: int, stores: int = 1, step_min: int = 60, window_min: int = 60, days: int = 2) -> dict[str, Any]:
+    """A business with sun, a load that jumps from step to step, unlike batteries, and its days' share of a demand
+    charge."""
+    rng = np.random.default_rng([seed, stores, 17])
+    hours = (np.arange(days * 24 * 60 // step_min) + 0.5) * step_min / 60
+    is_open = (hours % 24 > rng.uniform(6, 9)) & (hours % 24 < rng.uniform(16, 21))
+    demand_kw = 100 * (0.3 + 0.5 * is_open) * rng.uniform(0.6, 1.4, len(hours))
+    sun = np.sin((hours - 6) * np.pi / 12).clip(0) * rng.uniform(0.3, 1, len(hours))
+    grid = {
+        "import_kw": 300,
+        "export_kw": 100,
+        "import_price_per_kwh": (rng.uniform(0.1, 0.14, 24) + 0.08 * (abs(np.arange(24) - 14) < 6)).tolist(),
+        "export_price_per_kwh": 0.04,
+        "demand_charge": {"price_per_kw": rng.uniform(0.3, 5) * days, "window": f"{window_min}min"},
+    }
+    return {
+        "time": {"step": f"{step_min}min", "duration": f"{days}d"},
+        "load": {"site": {"demand_kw": {"values": demand_kw}}},
+        "pv": {"roof": {"available_kw": {"values": rng.uniform(0, 150) * sun}}},
+        "battery": {f"battery{number}": _battery(rng, 80 / stores) for number in range(stores)},
+        "grid": {"utility": grid},
+    }
+
+
+def feeder_site(seed: int, buses: int) -> dict[str, Any]:
+    """A chain of buses with a load each and now and then a battery. The only grid is at one end."""
+    rng, site = np.random.default_rng([seed, buses, 17]), random_site(seed, buses)
+    prices = rng.uniform(0.1, 0.4, 24).tolist()
+    site.update(generator={}, grid={"utility": {"bus": "bus0", "import_kw": 600 * buses, "import_price_per_kwh": prices}})
+    site["battery"] = {name: own for name, own in site["battery"].items() if rng.random() < 0.3}
+    ends = ({"from": f"bus{number - 1}", "to": f"bus{number}"} for number in range(1, buses))
+    site["link"] = {f"link{n}": {**own, "rated_kw": 600 * buses, "efficiency": 0.998} for n, own in enumerate(ends)}
+    return site
+
+
+def long_site(seed: int, days: int, buses: int = 1) -> dict[str, Any]:
+    """A `random_site` whose days differ in load, sun and wind, and whose sources alone cannot meet every peak."""
+    rng, site = np.random.default_rng([seed, days, 17]), random_site(seed, buses)
+    site["time"]["duration"] = f"{days}d"
+    for kind, key, low, high in (("load", "demand_kw", 0.9, 1.3), ("pv", "available_kw", 0.2, 1), ("wind", "available_kw", 0, 1)):
+        for part in site[kind].values():
+            part[key] = {"values": np.outer(rng.uniform(low, high, days), part[key]).ravel()}
+    return site

@@ -27,6 +27,11 @@ def copied(records: Records) -> Records:
     return np.frombuffer(bytearray(records.tobytes()), records.dtype).reshape(records.shape)
 
 
+def as_bytes(records: Records) -> Records:
+    """A view without fields, in which rows are picked and put as quickly as `copied` copies them."""
+    return records.view(np.dtype((np.void, records.itemsize)))
+
+
 def each_step(profile: Profile, steps: int) -> Floats:
     """A constant stays one number in memory."""
     return (

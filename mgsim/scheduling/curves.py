@@ -11,7 +11,7 @@ import numpy as np
 
 from mgsim.arrays import Bools, Floats, Ints, Records
 from mgsim.dispatch import records as r
-from mgsim.dispatch.balance import FORCED, has_surplus, is_short, trade, trade_under_limits
+from mgsim.dispatch.balance import FORCED, best_offer, has_surplus, is_short, trade, trade_under_limits
 from mgsim.dispatch.compiler import inlined, kernel, merged
 from mgsim.dispatch.modes import change_mode, hold
 from mgsim.dispatch.records import Step
@@ -151,6 +151,25 @@ def trace_curves(work: Workspace, plan: Records, choices: Choices, curves: Curve
                     reverse(column[curves.first[curve] : count])
             curves.first[curve + 1] = count
     return True
+
+
+@kernel
+def probe_trades(work: Workspace, plan: Records, homes: Ints, swings_kw: Floats, reached: Bools) -> None:
+    """Marks, by home and bus, the ways that power takes in any step if a home bus has that much more or less."""
+    step = work.step
+    for row in range(len(plan)):
+        load_step(work, plan, row)
+        for place in range(len(homes)):
+            dump = step.buses[homes[place]].stop_port - 2
+            start_kw = step.ports[dump].kw
+            for way in (-1.0, 1.0, 0.0):
+                goal_kw, is_moving = start_kw + way * swings_kw[place], True
+                while is_moving and step.ports[dump].kw != goal_kw:
+                    partner = best_offer(step, dump, 1.0 if goal_kw < step.ports[dump].kw else -1.0)[0]
+                    bus = step.ports[partner].bus if partner >= 0 else homes[place]
+                    while bus != homes[place]:
+                        reached[place, bus], bus = True, step.ends[step.buses[bus].via].near
+                    is_moving = trade(step, dump, goal_kw, FORCED)
 
 
 @kernel

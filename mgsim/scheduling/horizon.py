@@ -16,12 +16,12 @@ from mgsim.dispatch.primitives import Deferrable, Role, Store
 from mgsim.dispatch.ties import TIES
 from mgsim.physics.battery import Pack
 from mgsim.scenario.site import Site
-from mgsim.scheduling.curves import Choices, Curves, adopt, trace_curves
+from mgsim.scheduling.curves import Choices, Curves, adopt, probe_trades, trace_curves
 from mgsim.scheduling.goals import allowed_course, goal_miss_per_kwh
 from mgsim.scheduling.steps import ALLOWANCE, MODE, POSITION, Workspace, dispatch_all, make_due, survey
 
 TRADING_BUSES = 10
-"""A group trades with so many, which keeps the work linear in a large network."""
+"""A group trades with so many, and with others only where it would have reason to. That keeps the work linear."""
 
 Mode = tuple[int, int, int]
 """A status, and the first block and the one after the last."""
@@ -152,22 +152,33 @@ class Horizon:
 
     @contextmanager
     def within(self, buses: Collection[str]) -> Iterator[Ints]:
-        """Meanwhile trades stay among these buses. It gives their ports, and those of the limits on them."""
+        """Meanwhile trades stay among these buses. It gives their ports, and those of their links and limits."""
         whole, table, tally = self.work, self.work.step.buses, self.work.step.tally[0]
         if len(buses) == len(table):
-            yield np.append(np.arange(table["stop_port"][-1]), np.arange(tally["first_limit"], len(whole.step.ports)))
+            yield np.arange(len(whole.step.ports))
             return
         area = np.array(sorted(self.layout.bus[bus] for bus in buses))
         beyond = [self.layout.bus[far] for bus in buses for far in self.site.neighbours[bus] if far not in buses]
         beyond = np.setdiff1d(np.arange(len(table)), area).tolist() if self.site.limits else beyond
         spans = [*table[["first_port", "stop_port"]][area].tolist(), (tally["first_limit"], tally["first_reserve"])]
+        links = np.concatenate([whole.step.ends["port"][slice(*own)] for own in table[["first_end", "stop_end"]][area]])
+        reserves = table["reserve"][area][table["reserve"][area] >= 0]
         self.work, table["is_closed"][beyond] = whole._replace(area=area), True
         try:
-            yield np.concatenate(
-                [*(np.arange(*span) for span in spans), table["reserve"][area][table["reserve"][area] >= 0]]
-            )
+            yield np.concatenate([*(np.arange(*span) for span in spans), np.unique(links), reserves])
         finally:
             self.work, table["is_closed"][beyond] = whole, False
+
+    def trading_areas(self, plan: Records, swings_kw: Mapping[str, float]) -> dict[str, set[str]]:
+        """For each of these buses, the nearest ones, and all that so much more or less power there would reach."""
+        areas = {bus: set(self.site.reach(bus, TRADING_BUSES)) for bus in swings_kw}
+        if len(self.site.buses) > TRADING_BUSES:
+            names, homes = list(self.layout.bus), np.array([self.layout.bus[bus] for bus in swings_kw], np.int64)
+            reached = np.zeros((len(homes), len(names)), bool)
+            probe_trades(self.work, plan, homes, np.array([*swings_kw.values()], float), reached)
+            for area, row in zip(areas.values(), reached):
+                area.update(names[number] for number in np.flatnonzero(row))
+        return areas
 
     def curves(self, plan: Records, choices: Choices) -> Curves:
         count = self.steps * len(choices.settings)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mgsim.arrays import Floats, Records, each_step, record
+from mgsim.arrays import Bools, Floats, Records, each_step, record
 from mgsim.billing.bill import demand_cost, ratchet_floor_kw
 from mgsim.billing.meter import PERIOD, WINDOW, numbered
 from mgsim.dispatch.network import State
@@ -33,7 +33,10 @@ class Billing:
         self.name, self.place, self.charge, self.number = flow.name, site.billed.index(flow), charge, number
         self.meter = meter = site.meters[number]
         self.is_monthly, self.most_kw = bool(tariff.is_monthly[charge]), each_step(flow.high_kw, site.axis.steps)
-        self.need_kw = site.net_load_kw(site.reach(flow.bus)).clip(0, self.most_kw)
+        buses = site.reach(flow.bus)
+        self.need_kw = site.net_load_kw(buses).clip(0, self.most_kw)
+        packs = [store.pack for store in site.stores if store.bus in buses]
+        self.charge_kw, self.discharge_kw = sum(own.charge_kw for own in packs), sum(own.discharge_kw for own in packs)
         self.window, period, self.step = numbered(meter, WINDOW), numbered(meter, PERIOD), tariff.step_of_slice
         self.period_of_window = period[np.flatnonzero(np.diff(self.window, prepend=-1))]
         self.period_of_step = period[meter.first_slice[:-1]]
@@ -79,20 +82,49 @@ class Billing:
         return sum(self.cost(kw, period) for period, kw in enumerate(self.billed_kw(peaks_kw).tolist()))
 
     def allowance_kw(self, peaks_kw: Floats) -> Floats:
-        """Within a window it rises and falls with the net load, so that the stores can hold one power."""
-        window, share, need_kw = self.window, self.meter.share, self.need_kw[self.step]
-        room_kw = peaks_kw[self.period_of_window] - self.mean_kw * (np.arange(window[-1] + 1) == 0)
-        binds = (share > 0) & (self.price[self.period_of_window] > 0)[window]
-        counted = binds.copy()
+        """Within a window it rises and falls with the net load, so that the stores can hold one power.
+
+        A step that reaches into two windows gets its allowance first, and the other steps share what that leaves.
+        """
+        room_kw = peaks_kw[self.period_of_window] - self.mean_kw * (np.arange(self.window[-1] + 1) == 0)
+        binds = (self.meter.share > 0) & (self.price[self.period_of_window] > 0)[self.window]
+        allowed_kw, spills = self._levelled(room_kw, binds), (np.diff(self.meter.first_slice) > 1)[self.step]
+        if (spills & binds).any() and (is_mixed := self._sums(binds & ~spills)[self.window] > 0).any():
+            own_kw = np.where(is_mixed & binds, self._spilling(room_kw, binds, spills), allowed_kw)
+            own_kw = self._by_step(own_kw)[self.step]
+            left_kw = room_kw - self._sums(own_kw * (spills & binds))
+            allowed_kw = np.where(spills, own_kw, self._levelled(left_kw, binds & ~spills))
+        return self._by_step(allowed_kw)
+
+    def _levelled(self, room_kw: Floats, binds: Bools) -> Floats:
+        """By slice, the net load plus one level for each window, at which its mean is the room."""
+        need_kw, counted = self.need_kw[self.step], binds.copy()
         while True:  # a step whose allowance would be negative gets none, which leaves less for the others
-            level = (room_kw - np.bincount(window, share * need_kw * counted)) / np.maximum(
-                np.bincount(window, share * counted), 1e-12
-            )
-            allowed_kw = (need_kw + level[window]) * counted
+            level = (room_kw - self._sums(need_kw * counted)) / np.maximum(self._sums(counted), 1e-12)
+            allowed_kw = (need_kw + level[self.window]) * counted
             if not (allowed_kw < 0).any():
-                by_step = np.minimum.reduceat(np.where(binds, allowed_kw, np.inf), self.meter.first_slice[:-1])
-                return np.asarray(np.minimum(by_step, self.most_kw))
+                return np.where(binds, allowed_kw, np.inf)
             counted &= allowed_kw >= 0
+
+    def _spilling(self, room_kw: Floats, binds: Bools, spills: Bools) -> Floats:
+        """By slice, what its window would allow a step that also lies in another.
+
+        A kWh in that step counts only in part towards each window. So it is the best step in which to charge, and the
+        worst in which to discharge. The stores do that there only if the other steps cannot shave the window alone.
+        """
+        need_kw, share = self.need_kw[self.step], np.maximum(self._sums(binds & spills), 1e-12)
+        spare_kw = room_kw - self._sums(need_kw * binds)
+        shaved_kw = self._sums(np.minimum(need_kw, self.discharge_kw) * (binds & ~spills))
+        less_kw = np.maximum((spare_kw + shaved_kw).clip(max=0) / share, spare_kw / np.maximum(self._sums(binds), 1e-12))
+        more_kw = np.minimum(spare_kw / share, self.charge_kw)
+        return np.asarray(need_kw + np.where(spare_kw < 0, less_kw, more_kw)[self.window]).clip(0)
+
+    def _sums(self, by_slice: Floats | Bools) -> Floats:
+        """By window, with each slice at its share."""
+        return np.bincount(self.window, self.meter.share * by_slice).astype(float)
+
+    def _by_step(self, allowed_kw: Floats) -> Floats:
+        return np.asarray(np.minimum(np.minimum.reduceat(allowed_kw, self.meter.first_slice[:-1]), self.most_kw))
 
     def windows_ahead(self) -> Records:
         window, share, here = self.window, self.meter.share, self.meter.first_slice[:-1]

@@ -19,7 +19,7 @@ from mgsim.dispatch import records as r
 from mgsim.dispatch.primitives import Deferrable, Unit
 from mgsim.physics.costs import battery_cost
 from mgsim.scheduling.curves import Choices
-from mgsim.scheduling.dp.grouping import Group
+from mgsim.scheduling.dp.grouping import Group, stores_alone
 from mgsim.scheduling.dp.lattice import NEVER, Statuses
 from mgsim.scheduling.dp.passes import Outcome, Passes
 from mgsim.scheduling.dp.statuses import joint_statuses
@@ -27,6 +27,7 @@ from mgsim.scheduling.horizon import NO_STORE, TRADING_BUSES, Horizon
 from mgsim.scheduling.schedule import Schedule, goal_penalty, priced, unserved_kwh
 
 _MOST_VISITS = 5
+_SETTLING = 3
 _WORTH_ANOTHER_LOOK = 1e-4  # as a share of what a bus costs
 
 
@@ -52,12 +53,25 @@ class Descent:
         """Of the batteries that have a course."""
         self.holds_paths = holds_paths
         """Whether each visit also tries levels through the store's present path."""
+        self.areas: Mapping[str, set[str]] = {}
+        """By the bus of a group, those that it trades with."""
         self.visits = self.work = 0
+
+    def survey(self, groups: Sequence[Group]) -> None:
+        """Finds whom these groups would trade with, as the plan is now."""
+        site, swings_kw = self.site, defaultdict[str, float](float)
+        for store, switches, (bus, *_) in groups if len(site.buses) > TRADING_BUSES else ():
+            parts = [site.units[own.unit] for own in switches if own.unit is not None]
+            swing_kw = sum(part.peak_kw(site.axis.step_h) for part in (*parts, *site.stores[store:][: store is not None]))
+            swings_kw[bus] = max(swings_kw[bus], swing_kw)
+        if swings_kw:
+            self.areas = {**self.areas, **self.horizon.trading_areas(self.plan, swings_kw)}
 
     def run(self, groups: Sequence[Group]) -> None:
         """Visits each group, and again those near any that gained."""
         waiting, queued, visits = deque(range(len(groups))), set(range(len(groups))), [0] * len(groups)
         on_bus: dict[str, list[int]] = defaultdict(list)
+        self.survey(groups)
         for number, group in enumerate(groups):
             on_bus[group.buses[0]].append(number)
         while waiting:
@@ -67,10 +81,28 @@ class Descent:
                 near = {other for bus in groups[number].buses for other in on_bus[bus]} - queued - {number}
                 waiting.extend(again := sorted(other for other in near if visits[other] < _MOST_VISITS))
                 queued.update(again)
-        if len(self.site.buses) > TRADING_BUSES:
+        if self.areas:
             self.horizon.dispatched(self.plan)
 
-    def improve(self, group: Group) -> bool:
+    def commit(self, groups: Sequence[Group]) -> bool:
+        """From a relaxed plan to a true one. Each group in turn decides for its switches, whatever that costs, while
+        those that are still relaxed make up for it. The stores near it then settle. Returns whether all have decided."""
+        waiting, alone = {switch.port for switch in self.horizon.switches}, stores_alone(groups)
+        by_bus = defaultdict(list)
+        for group in alone:
+            by_bus[group.buses[0]].append(group)
+        self.run(alone)
+        self.survey(groups)
+        for group in groups:
+            if waiting & (ports := {switch.port for switch in group.switches}):
+                if not self.improve(group, is_forced=True):
+                    return False
+                waiting -= ports
+                for other in [own for bus in group.buses for own in by_bus[bus] if own.store != group.store][:_SETTLING]:
+                    self.improve(other)
+        return not waiting
+
+    def improve(self, group: Group, is_forced: bool = False) -> bool:
         """Returns whether the gain is worth another look at the neighbours."""
         horizon, place, visit = self.horizon, group.store, self.opened(group)
         self.count(visit.statuses, len(visit.choices.settings))
@@ -78,7 +110,7 @@ class Descent:
         with horizon.within(visit.buses) as ports:
             curves = horizon.curves_for_any_charge(plan, visit.choices)
             outcome = self.best_of(Passes(store, curves, visit.statuses, self.levels, horizon), place)
-            before = self.cost_of(visit, ports)
+            before = np.inf if is_forced else self.cost_of(visit, ports)
             if not self.is_promising(outcome, visit, before):
                 return False
             trial = self if plan is self.plan else self.with_plan(plan)
@@ -93,7 +125,7 @@ class Descent:
         units = [site.units[switch.unit] for switch in group.switches if switch.unit is not None]
         choices, first_setting = horizon.choices(place, group.switches)
         statuses = joint_statuses(units, horizon.state, site.cost_weight, first_setting, horizon.steps)
-        buses = {*site.reach(group.buses[0], TRADING_BUSES), *(() if place is None else [site.stores[place].bus])}
+        buses = {*self.areas.get(group.buses[0], site.buses), *(() if place is None else [site.stores[place].bus])}
         return Visit(place, units, choices, statuses, buses)
 
     def count(self, statuses: Statuses, settings: int) -> None:

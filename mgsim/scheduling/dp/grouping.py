@@ -29,6 +29,14 @@ def groups_of(horizon: Horizon) -> list[Group]:
     return list(memo[key])
 
 
+def stores_alone(groups: Sequence[Group]) -> list[Group]:
+    """One group without switches for each of their stores."""
+    alone: dict[int, Group] = {}
+    for group in (group for group in groups if group.store is not None):
+        alone.setdefault(group.store or 0, group._replace(switches=()))
+    return list(alone.values())
+
+
 def _groups(site: Site, switches: list[Switch]) -> list[Group]:
     """The more efficient stores come first, since a lossy one that plans first takes work that it should not."""
     merit = {switch: place for place, switch in enumerate(switches)}

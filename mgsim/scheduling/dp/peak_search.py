@@ -8,8 +8,8 @@ The peaks of one flow in one month are a *block*. They are searched together, si
 one by golden section, and several by Nelder and Mead's simplex. Months that do not touch hardly affect each other, so
 one plan serves a trial in every second month. That takes some 20 plans for one charge, and 200 for three.
 
-The cost is not convex where a unit runs, since it may be able to stop only once the peak is much higher. Side
-constraints make such jumps larger and more common, so on sites with some the whole range is scanned for them.
+The cost is not convex where a unit runs, since it may be able to stop only once the peak is much higher. So
+where one runs, the whole range is scanned for such jumps.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -119,7 +119,7 @@ class PeakSearch:
         best = low, (yield low)
         scale, on = abs(self._trial().step_costs[is_near].sum()), self._trial().plan.on
         running = [unit for unit in self.site.units if on[unit.name][is_near].any() and not unit.duty.must_run]
-        has_jumps = bool(running) and self.site.has_side_constraints
+        has_jumps = bool(running)
         for raised in _subsets(len(block)):
             if rise_pays := (yield low + probe_kw * raised) < best[1]:
                 break

@@ -5,23 +5,24 @@ battery took over. So each store is shifted with each group near it: first in wi
 to switch, and then in ever finer ones with the units as they are. `shifts` has the recursion's side of this.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from mgsim.arrays import as_bytes
 from mgsim.scheduling.curves import joined
 from mgsim.scheduling.dp.descent import Descent
-from mgsim.scheduling.dp.grouping import Group
+from mgsim.scheduling.dp.grouping import Group, stores_alone
 from mgsim.scheduling.dp.passes import Outcome, Passes
 from mgsim.scheduling.dp.shifts import Reach, Shifts, can_shift
 
 _WIDE, _FINE = 2, 8  # in cells for a step at full power
 _JOB_REACHES = (Reach(_WIDE, 2.0), Reach(2 * _WIDE, 1.5), Reach(_FINE, 0.5))
 _BATTERY_REACHES = (Reach(_WIDE, 1.0),)
-_REFINING = 4
-_REACHES_WITHOUT_UNITS = tuple(Reach(_FINE * _REFINING**count, 0.0) for count in range(3))
-_WORTH_REFINING = 0.002  # what a cell's energy may cost, as a share of the plan's cost
+_BALANCING_CELLS = (4, 16, 64, 256)
+_MOST_PARTNERS = 3
 _MOST_ROUNDS = 3
 _LEVELS = 61
 
@@ -37,71 +38,79 @@ class Trial(NamedTuple):
         return self.group.store, self.place
 
 
+def balance_stores(descent: Descent, groups: Sequence[Group]) -> None:
+    """With the units as they are. The finest cells are tried only where the last ones gained."""
+    pairs, gained = list(_pairs(descent, stores_alone(groups), _MOST_PARTNERS)), set[tuple[int | None, int]]()
+    for cells in _BALANCING_CELLS:
+        trials = [Trial(group, place, Reach(cells, 0.0)) for group, place in pairs]
+        trials = [own for own in trials if cells < _BALANCING_CELLS[-1] or own.stores in gained]
+        gained = set()
+        for _ in range(_MOST_ROUNDS):
+            moved = {own.stores for own in trials if _shift(descent, own)}
+            touched = {store for pair in moved for store in pair}
+            trials, gained = [own for own in trials if touched & {*own.stores}], gained | moved
+
+
 def shift_stores(descent: Descent, groups: Sequence[Group], budget: int) -> None:
-    """Descends again after each round. Only the pairs of stores that gained get another one."""
-    most_work, trials = descent.work + budget, sorted(_trials(descent, groups), key=lambda own: own.reach.cells)
-    for _ in range(_MOST_ROUNDS if trials else 0):
-        least_kwh, gained = _finest_cell_kwh(descent), set()
-        for trial in trials:
-            cell_kwh = trial.reach.cell_kwh(descent.site.stores[trial.place])
-            is_worth_it = trial.reach.cells <= _FINE or cell_kwh > least_kwh
-            if is_worth_it and descent.work < most_work and _shift(descent, trial):
-                gained.add(trial.stores)
-        if not gained:
+    """With the units free to switch. It descends again after each round, and only pairs that gained get another."""
+    most_work, trials = descent.work + budget, []
+    for group, place in _pairs(descent, [group for group in groups if group.switches], len(descent.site.stores)):
+        trials += [Trial(group, place, own) for own in (_JOB_REACHES if descent.is_job(place) else _BATTERY_REACHES)]
+    trials.sort(key=lambda own: own.reach.cells)
+    for _ in range(_MOST_ROUNDS):
+        if not (gained := {own.stores for own in trials if descent.work < most_work and _shift(descent, own)}):
             return
         descent.run(groups)
+        balance_stores(descent, groups)
         trials = [own for own in trials if own.stores in gained]
 
 
-def _trials(descent: Descent, groups: Sequence[Group]) -> Iterator[Trial]:
-    """Jobs come first. A job shifts with batteries and other jobs, and a battery with batteries."""
-    stores = descent.site.stores
-    for place in sorted((n for n, own in enumerate(stores) if can_shift(own)), key=descent.is_job, reverse=True):
-        is_job = descent.is_job(place)
-        near = [own for own in groups if own.store not in (None, place) and stores[place].bus in own.buses]
-        near = [own for own in near if is_job or not descent.is_job(own.store)]
-        reaches = _JOB_REACHES if is_job else _BATTERY_REACHES
-        yield from (Trial(group, place, reach) for reach in reaches for group in near)
-        finer = [reach for reach in _REACHES_WITHOUT_UNITS if reach.cells > reaches[-1].cells]
-        for group in {own.store: own._replace(switches=()) for own in near}.values():
-            yield from (Trial(group, place, reach) for reach in finer)
-
-
-def _finest_cell_kwh(descent: Descent) -> float:
-    """That is worth trying. Where load is shed or a goal is missed, any is."""
-    if descent.falls_short():
-        return 0.0
-    cost = float(np.abs(descent.plan["cost"].sum(axis=1)).sum())
-    return _WORTH_REFINING * cost / max(descent.site.highest_price_per_kwh, 0.01) / _REFINING
+def _pairs(descent: Descent, groups: Sequence[Group], most: int) -> Iterator[tuple[Group, int]]:
+    """Each group with the nearest stores that can shift, jobs first. A battery shifts with batteries only."""
+    on_bus: dict[str, list[int]] = defaultdict(list)
+    for place, store in enumerate(descent.site.stores):
+        on_bus[store.bus] += [place] * can_shift(store)
+    pairs = []
+    for group in (group for group in groups if group.store is not None):
+        own = group.store or 0
+        near = [place for bus in group.buses for place in sorted(on_bus[bus], key=lambda place: place < own)]
+        near = [place for place in near if place != own and (descent.is_job(place) or not descent.is_job(own))]
+        pairs += [(group, place) for place in near[:most]]
+    return iter(sorted(pairs, key=lambda pair: not descent.is_job(pair[1])))
 
 
 def _shift(descent: Descent, trial: Trial) -> bool:
-    """As `Descent.improve`, while the other store may shift too."""
+    """As `Descent.improve`, while the other store may shift too. It works in the plan, and undoes what gains nothing."""
     group, place, reach = trial
     horizon, store, visit = descent.horizon, descent.site.stores[place], descent.opened(group)
     course = descent.course(place)
     if not (course and (shifts := Shifts.within(reach, store, *course, len(visit.statuses.pattern)))):
         return False
-    statuses, plans = shifts.statuses(visit.statuses), np.repeat(descent.plan[None], len(shifts.moves), axis=0)
-    descent.count(statuses, len(visit.choices.settings) * len(plans))
-    cost_now, traced, steps = descent.cost_of_use(place, *course), [], np.arange(horizon.steps)
+    statuses, plan, steps = shifts.statuses(visit.statuses), descent.plan, np.arange(horizon.steps)
+    descent.count(statuses, len(visit.choices.settings) * len(shifts.moves))
+    cost_now, positions, traced, moved = descent.cost_of_use(place, *course), as_bytes(plan), [], []
     with horizon.within({*visit.buses, store.bus}) as ports:
-        for plan, kw, barred in zip(plans, shifts.power_kw, ~shifts.may_move):
+        touched = np.arange(plan.shape[1]) if descent.site.reserves else ports  # a reserve has all dispatched again
+        before, present = descent.cost_of(visit, touched) + descent.store_cost[place], positions[:, touched]
+        for kw, barred in zip(shifts.power_kw, ~shifts.may_move):
             horizon.move(plan, place, kw, barred)
             curves = horizon.curves_for_any_charge(descent.released(plan, visit), visit.choices._replace(barred=barred))
             traced.append(curves.raised_by(descent.cost_of_use(place, kw, course[1]) - cost_now))
+            moved.append(positions[:, touched])
+            positions[:, touched] = present
         passes = Passes(descent.stores[group.store, None], shifts.curves(joined(traced)), statuses, _LEVELS, horizon)
         outcome = _best_of(descent, passes, trial)
         if not descent.is_promising(outcome, visit, descent.cost_of(visit, ports)):
             return False
         move, setting = np.divmod(outcome.course.setting, len(visit.choices.settings))
-        shifted = descent.with_plan(plans[move, steps])
+        positions[:, touched], shifted = np.array(moved)[move, steps], descent.with_plan(plan)
         shifted.adopt(visit, setting, outcome)
-    if not shifted.note_shift(place, shifts.power_kw[move, steps], course):
-        return False
-    gain = descent.total() - shifted.total()
+    holds = shifted.note_shift(place, shifts.power_kw[move, steps], course)
+    gain = before - shifted.cost_of(visit, touched) - shifted.store_cost[place] if holds else 0.0
     if gain > 0:
         descent.take(shifted)
+    else:
+        positions[:, touched] = present
     return descent.is_worth_a_look(gain, ports, len(visit.buses))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from mgsim.arrays import Bools, Floats, Ints
 from mgsim.dispatch.primitives import Bounds, Store
-from mgsim.physics.battery import drop_for, power_for
+from mgsim.physics.battery import power_for
 from mgsim.scheduling.curves import Curves
 from mgsim.scheduling.dp.lattice import Statuses
 
@@ -31,9 +31,9 @@ class Reach(NamedTuple):
 
 
 def can_shift(store: Store) -> bool:
-    """Only if a cell that it gains stays a cell, and its ends are given."""
+    """Only if its energy follows its power alone, and its ends are given."""
     pack = store.pack
-    return pack.capacity_ah == 0 and pack.retention == 1 and not store.cyclic and pack.capacity_kwh * pack.charge_kw > 0
+    return pack.capacity_ah == 0 and not store.cyclic and pack.capacity_kwh * pack.charge_kw > 0
 
 
 class Shifts(NamedTuple):
@@ -54,11 +54,14 @@ class Shifts(NamedTuple):
         if most_lead < _MOST_MOVE:
             return None
         bounds = store.bounds or Bounds(pack.soc_reserve, pack.soc_max, pack.charge_kw, soc_floor=pack.soc_min)
-        cell, drops = reach.cell_kwh(store) / pack.capacity_kwh, [drop_for(pack, 0.0, kw) for kw in power_kw.tolist()]
-        moved_kw = np.array([[power_for(pack, 0.0, drop - move * cell) for drop in drops] for move in moves.tolist()])
+        # A cell shrinks by self-discharge as the charge does, so a lead stays a whole number of cells.
+        cell = reach.cell_kwh(store) / pack.capacity_kwh * pack.retention ** np.arange(len(power_kw))
+        out_kw, in_kw = power_for(pack, 0.0, 1.0), -power_for(pack, 0.0, -1.0)
+        drops = power_kw / np.where(power_kw > 0, out_kw, in_kw) - moves[:, None] * cell
+        moved_kw = drops * np.where(drops > 0, out_kw, in_kw)
         held_kw = moved_kw.clip(-bounds.charge_kw, pack.discharge_kw)
         may_move = np.abs(held_kw - moved_kw) <= _ROUNDING
-        lowest = np.maximum(np.maximum(bounds.soc_floor, bounds.soc_reserve), np.full(len(drops), pack.soc_min))
+        lowest = np.maximum(np.maximum(bounds.soc_floor, bounds.soc_reserve), np.full(len(cell), pack.soc_min))
         levels = path[1:] + np.arange(-most_lead, most_lead + 1)[:, None] * cell
         may_lead = (levels >= lowest - _ROUNDING) & (levels <= bounds.soc_max + _ROUNDING)
         may_lead &= path[1:] >= lowest - _ROUNDING  # below its reserve, a battery could not give back what it gained

@@ -10,12 +10,13 @@ from collections.abc import Mapping, Sequence
 from mgsim.arrays import Floats
 from mgsim.dispatch.primitives import Deferrable
 from mgsim.scheduling.dp.descent import Descent
-from mgsim.scheduling.dp.grouping import Group, groups_of
-from mgsim.scheduling.dp.shifting import shift_stores
+from mgsim.scheduling.dp.grouping import Group, groups_of, stores_alone
+from mgsim.scheduling.dp.shifting import balance_stores, shift_stores
 from mgsim.scheduling.horizon import Horizon
 
 WORK_PER_BUS = 120_000
-_RESERVE_SHARE, _SHIFTING_SHARE = 5, 10  # times that, where units hold a reserve and where stores shift
+_KEEPING_SHARE = 5  # times that, for starts with a unit kept on
+_SHIFTING_SHARE, _CONSTRAINED_SHARE = 2, 10  # and for shifts, on sites without and with side constraints
 _MOST_BUDGETED_BUSES = 10
 _PERTURBATIONS_PER_BUS = 3
 _PERTURBED_BUSES = 4
@@ -25,6 +26,7 @@ def best_descent(horizon: Horizon, levels: int, work_per_bus: int) -> Descent:
     site, state, groups = horizon.site, horizon.state, groups_of(horizon)
     budget = work_per_bus * min(len(site.buses), _MOST_BUDGETED_BUSES)
     jobs = {place: own for place, own in enumerate(site.stores) if isinstance(own, Deferrable)}
+    even_kw = {place: own.even_kw(state) for place, own in jobs.items()}
 
     def descent(running: bool, power_kw: Mapping[int, Floats], holds_paths: bool = False) -> Descent:
         own = Descent(horizon, horizon.idle(running), levels, holds_paths)
@@ -32,23 +34,41 @@ def best_descent(horizon: Horizon, levels: int, work_per_bus: int) -> Descent:
         own.run(groups)
         return own
 
+    def dive(order: Sequence[Group]) -> Descent:
+        own = Descent(horizon, horizon.relaxed(), levels)
+        own.start_from(even_kw)
+        if not own.commit(order):
+            return descent(True, even_kw)
+        own.run(groups)
+        return own
+
     def may_gain(found: Descent) -> bool:
         return len(groups) > 1 and (found.work < budget or found.falls_short())
 
-    best = descent(True, {place: own.even_kw(state) for place, own in jobs.items()})
-    if site.units and may_gain(best):
-        best = best.better_of(descent(False, {}))
+    def balanced(found: Descent) -> Descent:
+        balance_stores(found, groups)
+        return found
+
+    dives = len(groups) > 1 and bool(horizon.switches)
+    best = balanced(dive(groups) if dives else descent(True, even_kw))
+    if dives and may_gain(best):
+        best = best.better_of(balanced(dive(groups[::-1])))
+    if dives and may_gain(best):
+        best = best.better_of(balanced(descent(True, even_kw)))
+    if site.units and site.has_side_constraints and may_gain(best):
+        best = best.better_of(balanced(descent(False, {})))
     if jobs and may_gain(best):
-        best = best.better_of(descent(True, {place: own.earliest_kw(state) for place, own in jobs.items()}))
+        best = best.better_of(balanced(descent(True, {place: own.earliest_kw(state) for place, own in jobs.items()})))
     safe_kw = {place: own.safe_kw for place, own in enumerate(site.stores) if own.safe_kw is not None}
     if safe_kw and best.falls_short():
-        best = best.better_of(descent(True, safe_kw, holds_paths=True))
+        best = best.better_of(balanced(descent(True, safe_kw, holds_paths=True)))
     best = _with_stores_rested(best, groups, budget)
-    best = _with_units_kept_on(best, groups, _RESERVE_SHARE * budget)
-    if site.has_side_constraints:
+    best = _with_units_kept_on(best, groups, _KEEPING_SHARE * budget)
+    if not site.has_side_constraints:
         shift_stores(best, groups, _SHIFTING_SHARE * budget)
-        best = _with_units_stopped(best, groups, _SHIFTING_SHARE * budget)
-    return best
+        return best
+    shift_stores(best, groups, _CONSTRAINED_SHARE * budget)
+    return _with_units_stopped(best, groups, _CONSTRAINED_SHARE * budget)
 
 
 def _with_units_stopped(best: Descent, groups: Sequence[Group], budget: int) -> Descent:
@@ -56,8 +76,9 @@ def _with_units_stopped(best: Descent, groups: Sequence[Group], budget: int) -> 
     if not (best.site.units and len(best.site.stores) > 1 and best.work < 2 * budget):
         return best
     trial = best.perturbed(range(len(best.site.units)), running=False)
-    trial.run(list({group.store: group._replace(switches=()) for group in groups}.values()))
+    trial.run(stores_alone(groups))
     trial.run(groups)
+    balance_stores(trial, groups)
     shift_stores(trial, groups, budget)
     return best.better_of(trial)
 
@@ -77,9 +98,8 @@ def _with_stores_rested(best: Descent, groups: Sequence[Group], budget: int) -> 
 
 
 def _with_units_kept_on(best: Descent, groups: Sequence[Group], budget: int) -> Descent:
-    """One at a time, where they hold a reserve. A large unit may then stand in for more small ones than a group has."""
-    held = {reserve.bus for reserve in best.site.reserves}
-    holders = [switch for switch in best.horizon.switches if switch.unit is not None and switch.bus in held]
+    """One at a time, where no group has all on its bus. It may then stand in for more units than a group has."""
+    holders = [switch for switch in best.horizon.switches if switch.unit is not None]
     for switch in holders:
         beside = {other for other in holders if other.bus == switch.bus}
         is_split = not any(beside <= set(group.switches) for group in groups)
