@@ -237,7 +237,9 @@ def feeder_site(seed: int, buses: int) -> dict[str, Any]:
     """A chain of buses with a load each and now and then a battery. The only grid is at one end."""
     rng, site = np.random.default_rng([seed, buses, 17]), random_site(seed, buses)
     prices = rng.uniform(0.1, 0.4, 24).tolist()
-    site.update(generator={}, grid={"utility": {"bus": "bus0", "import_kw": 600 * buses, "import_price_per_kwh": prices}})
+    site.update(
+        generator={}, grid={"utility": {"bus": "bus0", "import_kw": 600 * buses, "import_price_per_kwh": prices}}
+    )
     site["battery"] = {name: own for name, own in site["battery"].items() if rng.random() < 0.3}
     ends = ({"from": f"bus{number - 1}", "to": f"bus{number}"} for number in range(1, buses))
     site["link"] = {f"link{n}": {**own, "rated_kw": 600 * buses, "efficiency": 0.998} for n, own in enumerate(ends)}
@@ -248,7 +250,11 @@ def long_site(seed: int, days: int, buses: int = 1) -> dict[str, Any]:
     """A `random_site` whose days differ in load, sun and wind, and whose sources alone cannot meet every peak."""
     rng, site = np.random.default_rng([seed, days, 17]), random_site(seed, buses)
     site["time"]["duration"] = f"{days}d"
-    for kind, key, low, high in (("load", "demand_kw", 0.9, 1.3), ("pv", "available_kw", 0.2, 1), ("wind", "available_kw", 0, 1)):
+    for kind, key, low, high in (
+        ("load", "demand_kw", 0.9, 1.3),
+        ("pv", "available_kw", 0.2, 1),
+        ("wind", "available_kw", 0, 1),
+    ):
         for part in site[kind].values():
             part[key] = {"values": np.outer(rng.uniform(low, high, days), part[key]).ravel()}
     return site

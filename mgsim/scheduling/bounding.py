@@ -91,6 +91,12 @@ def bounded(site: Site, state: State) -> Site:
     return site.with_primitives([replace(store, safe_kw=kw) for store, kw in zip(stores, best.power_kw)])
 
 
+def safe_courses(site: Site, state: State) -> list[Floats]:
+    """By store of a bounded site, the power with which it charges whenever it can, and so sheds little."""
+    known = [store.safe_kw for store in site.stores if store.safe_kw is not None]
+    return known or list(_charged_at_any_cost(site, state, _ORDERS[0]).power_kw)
+
+
 def reachable_reserves(site: Site, state: State) -> dict[str, Floats]:
     """By battery with a `soc_reserve`, the charge that every plan keeps to at the end of each step."""
     safe_kw = {store.name: store.safe_kw for store in bounded(site, state).batteries}

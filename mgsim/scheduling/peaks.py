@@ -115,7 +115,9 @@ class Billing:
         need_kw, share = self.need_kw[self.step], np.maximum(self._sums(binds & spills), 1e-12)
         spare_kw = room_kw - self._sums(need_kw * binds)
         shaved_kw = self._sums(np.minimum(need_kw, self.discharge_kw) * (binds & ~spills))
-        less_kw = np.maximum((spare_kw + shaved_kw).clip(max=0) / share, spare_kw / np.maximum(self._sums(binds), 1e-12))
+        less_kw = np.maximum(
+            (spare_kw + shaved_kw).clip(max=0) / share, spare_kw / np.maximum(self._sums(binds), 1e-12)
+        )
         more_kw = np.minimum(spare_kw / share, self.charge_kw)
         return np.asarray(need_kw + np.where(spare_kw < 0, less_kw, more_kw)[self.window]).clip(0)
 

@@ -1,7 +1,8 @@
 """Block coordinate descent: plans one group at a time, with the rest of the site as it is, until none gains.
 
 Each visit is exact for its group but for the lattice, and is kept only if it lowers the cost. A site with one group is
-solved in one visit. With more, the descent can stall where two groups would have to move together.
+solved in one visit. With more, the descent can stall where two groups would have to move together. `starts` and
+`shifting` deal with that.
 
 To the other groups a deferrable load is a plain load, which asks for its course and may be shed. So a battery sees what
 a job lacks, and can make up for it.
@@ -62,7 +63,9 @@ class Descent:
         site, swings_kw = self.site, defaultdict[str, float](float)
         for store, switches, (bus, *_) in groups if len(site.buses) > TRADING_BUSES else ():
             parts = [site.units[own.unit] for own in switches if own.unit is not None]
-            swing_kw = sum(part.peak_kw(site.axis.step_h) for part in (*parts, *site.stores[store:][: store is not None]))
+            swing_kw = sum(
+                part.peak_kw(site.axis.step_h) for part in (*parts, *site.stores[store:][: store is not None])
+            )
             swings_kw[bus] = max(swings_kw[bus], swing_kw)
         if swings_kw:
             self.areas = {**self.areas, **self.horizon.trading_areas(self.plan, swings_kw)}
@@ -85,8 +88,11 @@ class Descent:
             self.horizon.dispatched(self.plan)
 
     def commit(self, groups: Sequence[Group]) -> bool:
-        """From a relaxed plan to a true one. Each group in turn decides for its switches, whatever that costs, while
-        those that are still relaxed make up for it. The stores near it then settle. Returns whether all have decided."""
+        """From a relaxed plan to a true one. Returns whether every switch has been decided.
+
+        Each group in turn decides for its switches, whatever that costs, while those that are still relaxed make up for
+        it. The stores near it then settle.
+        """
         waiting, alone = {switch.port for switch in self.horizon.switches}, stores_alone(groups)
         by_bus = defaultdict(list)
         for group in alone:
@@ -98,7 +104,9 @@ class Descent:
                 if not self.improve(group, is_forced=True):
                     return False
                 waiting -= ports
-                for other in [own for bus in group.buses for own in by_bus[bus] if own.store != group.store][:_SETTLING]:
+                for other in [own for bus in group.buses for own in by_bus[bus] if own.store != group.store][
+                    :_SETTLING
+                ]:
                     self.improve(other)
         return not waiting
 

@@ -12,6 +12,8 @@ from mgsim.scheduling.horizon import Horizon, Switch
 MOST_STATUSES = 128
 MOST_SETTINGS = 48
 _NEIGHBOURS = 4
+_PAIRED, _PAIRED_ALONE = 4, 10
+"""How many places apart in the merit order two units of a group may be. Without a store a visit costs little."""
 
 
 class Group(NamedTuple):
@@ -58,7 +60,9 @@ def _groups(site: Site, switches: list[Switch]) -> list[Group]:
         around = [switch for other in near for switch in on_bus[other]][: max(len(on_bus[bus]), _NEIGHBOURS)]
         sets = [
             some
-            for some in _fitting_sets(site, sorted(around, key=merit.__getitem__))
+            for some in _fitting_sets(
+                site, sorted(around, key=merit.__getitem__), _PAIRED if store is not None else _PAIRED_ALONE
+            )
             if not some or any(switch.bus == bus for switch in some) or not on_bus[bus]
         ]
         # Many stores on a bus share its sets out among them, so that the work grows with their sum.
@@ -68,7 +72,7 @@ def _groups(site: Site, switches: list[Switch]) -> list[Group]:
     return list(groups.values())
 
 
-def _fitting_sets(site: Site, switches: Sequence[Switch]) -> Iterator[tuple[Switch, ...]]:
+def _fitting_sets(site: Site, switches: Sequence[Switch], paired: int) -> Iterator[tuple[Switch, ...]]:
     def fits(some: Sequence[Switch]) -> bool:
         statuses = prod(status_count(site.units[switch.unit]) for switch in some if switch.unit is not None)
         return statuses <= MOST_STATUSES and prod(len(switch.modes) for switch in some) <= MOST_SETTINGS
@@ -80,7 +84,7 @@ def _fitting_sets(site: Site, switches: Sequence[Switch]) -> Iterator[tuple[Swit
     covered: list[set[Switch]] = []
     for size in (3, 2, 1):
         for first in range(len(switches)):
-            following = switches[first + 1 : first + (3 if size == 3 and len(switches) > 5 else 5)]
+            following = switches[first + 1 : first + 1 + (paired if size < 3 else 2 if len(switches) > 5 else 4)]
             for rest in combinations(following, size - 1):
                 some = (switches[first], *rest)
                 if (size == 1 or fits(some)) and not any(set(some) <= other for other in covered):

@@ -12,6 +12,7 @@ from mgsim.scheduling.stores import fitted_drop, power_fit_at
 
 NEVER = 1e30
 ON_LEVEL = 1e-7  # of a cell
+_MOST_TO_RESOLVE = 1000
 
 
 class Lattice(NamedTuple):
@@ -58,6 +59,16 @@ def levels_in_reach(pack: Mapping[str, float], start: float, steps: int, levels:
         cell = (high - low) / ceil((high - low) / cell - 1e-9)
     first, last = floor((lowest - high) / cell + 1e-9), ceil((highest - high) / cell - 1e-9)
     return high + first * cell, cell, last - first + 1
+
+
+def levels_to_resolve(pack: Mapping[str, float], steps: int) -> int:
+    """So many that a step at full power crosses two. Interpolation blurs the cost-to-go by a cell in every step, and on
+    wider cells a slow store would miss the charge that it needs days later."""
+    step_kwh = max(pack["charge_kw"], pack["discharge_kw"]) * pack["step_h"]
+    if pack["is_deferrable"] or step_kwh == 0:
+        return 0
+    steps_to_fill = pack["capacity_kwh"] * (pack["soc_max"] - pack["soc_min"]) / step_kwh
+    return min(ceil(2 * min(steps_to_fill, steps)), _MOST_TO_RESOLVE)
 
 
 def _levels_of_jobs(lowest: float, step_kwh: float, levels: int) -> tuple[float, float, int]:

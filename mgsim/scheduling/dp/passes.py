@@ -7,7 +7,7 @@ import numpy as np
 from mgsim.arrays import Floats, Ints, Records, copied
 from mgsim.errors import InputError
 from mgsim.scheduling.curves import Curves
-from mgsim.scheduling.dp.lattice import NEVER, Lattice, Statuses, follow_need, levels_in_reach
+from mgsim.scheduling.dp.lattice import NEVER, Lattice, Statuses, follow_need, levels_in_reach, levels_to_resolve
 from mgsim.scheduling.dp.recursion import cost_to_go, recursion_for
 from mgsim.scheduling.dp.rollout import Course, roll_forward
 from mgsim.scheduling.horizon import Horizon
@@ -43,7 +43,7 @@ class Passes:
                 "time.duration, or lengthen time.step."
             )
         self.most_levels = max(_USUAL_VALUES // per_level, _CORRIDOR)
-        self.levels = min(levels, self.most_levels)
+        self.levels = min(max(levels, levels_to_resolve(self.pack, self.steps)), self.most_levels)
         self.any_status = np.full(self.steps, -1)
         self.varies = self.pack["capacity_ah"] > 0 or self.pack["retention"] < 1
         self.cell, self.has_jumps = 1.0, False

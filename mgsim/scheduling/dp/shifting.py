@@ -1,8 +1,9 @@
 """Plans a group while another store may shift around its present course.
 
 A descent stalls where two stores would have to move together, as when a genset could rest if a job ran earlier and the
-battery took over. So each store is shifted with each group near it: first in wide cells, with the group's units free
-to switch, and then in ever finer ones with the units as they are. `shifts` has the recursion's side of this.
+battery took over. So each store is shifted with each group near it. In wide cells, with the group's units free to
+switch, that finds other commitments. In ever finer ones, with the units as they are, it balances the stores against
+each other. `shifts` has the recursion's side of this.
 """
 
 from collections import defaultdict
@@ -24,6 +25,7 @@ _BATTERY_REACHES = (Reach(_WIDE, 1.0),)
 _BALANCING_CELLS = (4, 16, 64, 256)
 _MOST_PARTNERS = 3
 _MOST_ROUNDS = 3
+_MOST_BALANCING_ROUNDS = 12  # while load is shed or a goal is missed
 _LEVELS = 61
 
 
@@ -45,7 +47,9 @@ def balance_stores(descent: Descent, groups: Sequence[Group]) -> None:
         trials = [Trial(group, place, Reach(cells, 0.0)) for group, place in pairs]
         trials = [own for own in trials if cells < _BALANCING_CELLS[-1] or own.stores in gained]
         gained = set()
-        for _ in range(_MOST_ROUNDS):
+        for count in range(_MOST_BALANCING_ROUNDS):
+            if not trials or (count == _MOST_ROUNDS and not descent.falls_short()):
+                break
             moved = {own.stores for own in trials if _shift(descent, own)}
             touched = {store for pair in moved for store in pair}
             trials, gained = [own for own in trials if touched & {*own.stores}], gained | moved
@@ -80,7 +84,7 @@ def _pairs(descent: Descent, groups: Sequence[Group], most: int) -> Iterator[tup
 
 
 def _shift(descent: Descent, trial: Trial) -> bool:
-    """As `Descent.improve`, while the other store may shift too. It works in the plan, and undoes what gains nothing."""
+    """As `Descent.improve`, while the other store may shift too. It works in the plan, and undoes any loss."""
     group, place, reach = trial
     horizon, store, visit = descent.horizon, descent.site.stores[place], descent.opened(group)
     course = descent.course(place)

@@ -1,5 +1,9 @@
 """Descents from several starts, since one can stall. Further ones are tried while a budget of work lasts.
 
+The first is a *dive*. The stores are planned with every unit on its convex hull, which is a convex problem and near the
+true one. The groups then commit their units one after the other. Others dive in the opposite order, begin with every
+unit on, or disturb the best plan so far.
+
 Work is counted in steps times statuses and settings, and not in seconds, so a plan is the same on every machine. A plan
 that sheds load or misses a goal gets its further starts whatever the budget.
 """
@@ -9,6 +13,7 @@ from collections.abc import Mapping, Sequence
 
 from mgsim.arrays import Floats
 from mgsim.dispatch.primitives import Deferrable
+from mgsim.scheduling.bounding import safe_courses
 from mgsim.scheduling.dp.descent import Descent
 from mgsim.scheduling.dp.grouping import Group, groups_of, stores_alone
 from mgsim.scheduling.dp.shifting import balance_stores, shift_stores
@@ -59,8 +64,8 @@ def best_descent(horizon: Horizon, levels: int, work_per_bus: int) -> Descent:
         best = best.better_of(balanced(descent(False, {})))
     if jobs and may_gain(best):
         best = best.better_of(balanced(descent(True, {place: own.earliest_kw(state) for place, own in jobs.items()})))
-    safe_kw = {place: own.safe_kw for place, own in enumerate(site.stores) if own.safe_kw is not None}
-    if safe_kw and best.falls_short():
+    if (len(site.stores) > 1 or any(own.safe_kw is not None for own in site.stores)) and best.falls_short():
+        safe_kw = dict(enumerate(safe_courses(site, state)))
         best = best.better_of(balanced(descent(True, safe_kw, holds_paths=True)))
     best = _with_stores_rested(best, groups, budget)
     best = _with_units_kept_on(best, groups, _KEEPING_SHARE * budget)
