@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mgsim
-from benchmarks.sites import crowded_site, equipped_site, random_site
+from benchmarks.sites import crowded_site, equipped_site, feeder_site, long_site, peak_site, random_site
 from tests.sites import site, wild_equipped_site
 
 OPTIMA = {
@@ -113,13 +113,38 @@ def test_dp_sheds_no_more_than_it_must_where_jobs_and_backups_compete():
     assert -1e-6 < gap(mgsim.schedule(scenario), mgsim.schedule(scenario, "milp").summary["bound"]) < 0.02
 
 
-def test_dp_raises_a_billed_peak_far_enough_for_a_genset_to_stop():
+@pytest.mark.parametrize(
+    ("data", "most"),
+    [
+        pytest.param(random_site(310, 3), 0.005, id="three linked buses"),
+        pytest.param(peak_site(1, stores=2, days=1), 5e-4, id="two stores and a demand charge"),
+        pytest.param(peak_site(9, step_min=10, window_min=15), 5e-4, id="steps that lie in two windows"),
+        pytest.param(feeder_site(0, 16), 1e-3, id="batteries far from the only grid"),
+    ],
+)
+def test_dp_is_near_the_bound_where_a_descent_alone_would_stall(data, most):
+    assert -1e-6 < mgsim.schedule(data, "dp", bound=True).summary["gap"] < most
+
+
+def test_dp_fills_a_slow_store_for_a_need_that_comes_weeks_later():
+    """The genset runs at its rating whenever the battery has room, and no load is lost. So a plan need lose none."""
+    data = long_site(9, days=30)
+    net_kw = mgsim.load_scenario(data).site.net_load_kw()
+    rated_kw = 1.02 * max(np.cumsum(net_kw) / np.arange(1, len(net_kw) + 1))
+    store = {"capacity_kwh": 300 * net_kw.max(), "charge_kw": 2 * net_kw.max(), "discharge_kw": 2 * net_kw.max()}
+    genset = {"rated_kw": rated_kw, "min_kw": 0.3 * rated_kw, "cost_per_kwh": 0.3, "cost_per_hour": 0.03 * rated_kw}
+    data |= {"grid": {}, "generator": {"genset": {"bus": "bus0", "min_up": "2h", "start_cost": 5, **genset}}}
+    data["battery"] = {"store": {"bus": "bus0", "soc_initial": 0, "soc_final": "free", **store}}
+    assert mgsim.schedule(data, "dp").summary["unserved_kwh"] < 1e-6
+
+
+@pytest.mark.parametrize("reserve", [{}, {"reserve.main.kw": 1}])
+def test_dp_raises_a_billed_peak_far_enough_for_a_genset_to_stop(reserve):
     """A kW of peak costs 1 and saves 0.4 of fuel. But 50 of them also save the genset's 40 for running."""
     text = """
     time = { duration = "4h", step = "1h" }
     load.site.demand_kw = 50
-    reserve.main.kw = 1
     generator.genset = { rated_kw = 100, cost_per_kwh = 0.2, cost_per_hour = 10 }
     grid.utility = { import_kw = 100, import_price_per_kwh = 0.1, demand_charge = { price_per_kw = 1, window = "1h" } }
     """
-    assert mgsim.schedule(site(text)).summary["objective"] == pytest.approx(50 + 20, rel=1e-3)
+    assert mgsim.schedule(site(text).with_values(reserve)).summary["objective"] == pytest.approx(50 + 20, rel=1e-3)

@@ -66,6 +66,12 @@ class Passes:
         lattice = self._lattice(low - (low - path) % self.cell, count + 1)
         return self.refined(self._run(self.store, lattice))
 
+    def near(self, path: Floats, width: float) -> Outcome:
+        """In a corridor that reaches this far to either side of a path."""
+        self.cell = min(width, self.pack["soc_max"] - self.pack["soc_min"]) / (_CORRIDOR // 2) + 1e-12
+        origin, bands = path - _CORRIDOR // 2 * self.cell, 1 + 2 * self.varies
+        return self.refined(self._run(self.store, Lattice(origin, self.cell, _CORRIDOR, bands, self.any_status)))
+
     def best_cycle(self) -> Outcome:
         """Tries levels for both ends on a coarse grid, and then ever nearer to the best."""
         low, high = self.pack["soc_min"], self.pack["soc_max"]

@@ -27,6 +27,7 @@ _MOST_PARTNERS = 3
 _MOST_ROUNDS = 3
 _MOST_BALANCING_ROUNDS = 12  # while load is shed or a goal is missed
 _LEVELS = 61
+_CORRIDOR_CELLS = 5  # how far a store may answer a shift that balances it, in the cells of that shift
 
 
 class Trial(NamedTuple):
@@ -123,5 +124,8 @@ def _best_of(descent: Descent, passes: Passes, trial: Trial) -> Outcome:
     own = trial.group.store
     assert own is not None
     if trial.reach.cells > _WIDE and not descent.site.stores[own].cyclic and (course := descent.course(own)):
-        return passes.through(course[1])
+        if trial.reach.lead_h or descent.is_job(own):
+            return passes.through(course[1])
+        lead_kwh = _CORRIDOR_CELLS * trial.reach.cell_kwh(descent.site.stores[trial.place])
+        return passes.near(course[1], lead_kwh / descent.site.stores[own].pack.capacity_kwh)
     return descent.best_of(passes, own)

@@ -22,7 +22,7 @@ from mgsim.scheduling.horizon import Horizon
 WORK_PER_BUS = 120_000
 _KEEPING_SHARE = 5  # times that, for starts with a unit kept on
 _SHIFTING_SHARE, _CONSTRAINED_SHARE = 2, 10  # and for shifts, on sites without and with side constraints
-_MOST_BUDGETED_BUSES = 10
+_MOST_BUDGETED_BUSES = 4
 _PERTURBATIONS_PER_BUS = 3
 _PERTURBED_BUSES = 4
 
