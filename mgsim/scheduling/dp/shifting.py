@@ -23,6 +23,7 @@ _WIDE, _FINE = 2, 8  # in cells for a step at full power
 _JOB_REACHES = (Reach(_WIDE, 2.0), Reach(2 * _WIDE, 1.5), Reach(_FINE, 0.5))
 _BATTERY_REACHES = (Reach(_WIDE, 1.0),)
 _BALANCING_CELLS = (4, 16, 64, 256)
+_ROUNDING = 1e-5  # as a share of the cost
 _MOST_PARTNERS = 3
 _MOST_ROUNDS = 3
 _MOST_BALANCING_ROUNDS = 12  # while load is shed or a goal is missed
@@ -41,14 +42,24 @@ class Trial(NamedTuple):
         return self.group.store, self.place
 
 
-def balance_stores(descent: Descent, groups: Sequence[Group]) -> None:
-    """With the units as they are. The finest cells are tried only where the last ones gained."""
+def balance_stores(descent: Descent, groups: Sequence[Group], is_rough: bool = False) -> None:
+    """With the units as they are. The finest cells are tried only where the last ones gained.
+
+    A rough balance is for a plan that is only compared with others. It has one round for each cell, and none if a
+    small shift gains nothing, since on a convex cost no larger one would.
+    """
     pairs, gained = list(_pairs(descent, stores_alone(groups), _MOST_PARTNERS)), set[tuple[int | None, int]]()
-    for cells in _BALANCING_CELLS:
+    if is_rough and pairs:
+        before = descent.total()
+        for group, place in pairs:
+            _shift(descent, Trial(group, place, Reach(_BALANCING_CELLS[1], 0.0)))
+        if before - descent.total() <= _ROUNDING * abs(before):
+            return
+    for cells in _BALANCING_CELLS[:-1] if is_rough else _BALANCING_CELLS:
         trials = [Trial(group, place, Reach(cells, 0.0)) for group, place in pairs]
         trials = [own for own in trials if cells < _BALANCING_CELLS[-1] or own.stores in gained]
         gained = set()
-        for count in range(_MOST_BALANCING_ROUNDS):
+        for count in range(1 if is_rough else _MOST_BALANCING_ROUNDS):
             if not trials or (count == _MOST_ROUNDS and not descent.falls_short()):
                 break
             moved = {own.stores for own in trials if _shift(descent, own)}

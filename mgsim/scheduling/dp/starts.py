@@ -28,6 +28,7 @@ _PERTURBED_BUSES = 4
 
 
 def best_descent(horizon: Horizon, levels: int, work_per_bus: int) -> Descent:
+    """Without a budget it is a quick plan, for a search that makes many."""
     site, state, groups = horizon.site, horizon.state, groups_of(horizon)
     budget = work_per_bus * min(len(site.buses), _MOST_BUDGETED_BUSES)
     jobs = {place: own for place, own in enumerate(site.stores) if isinstance(own, Deferrable)}
@@ -51,16 +52,16 @@ def best_descent(horizon: Horizon, levels: int, work_per_bus: int) -> Descent:
         return len(groups) > 1 and (found.work < budget or found.falls_short())
 
     def balanced(found: Descent) -> Descent:
-        balance_stores(found, groups)
+        balance_stores(found, groups, is_rough=not budget)
         return found
 
-    dives = len(groups) > 1 and bool(horizon.switches)
+    dives = len(groups) > 1 and bool(horizon.switches) and budget > 0
     best = balanced(dive(groups) if dives else descent(True, even_kw))
     if dives and may_gain(best):
         best = best.better_of(balanced(dive(groups[::-1])))
     if dives and may_gain(best):
         best = best.better_of(balanced(descent(True, even_kw)))
-    if site.units and site.has_side_constraints and may_gain(best):
+    if site.units and (site.has_side_constraints or not dives) and may_gain(best):
         best = best.better_of(balanced(descent(False, {})))
     if jobs and may_gain(best):
         best = best.better_of(balanced(descent(True, {place: own.earliest_kw(state) for place, own in jobs.items()})))
