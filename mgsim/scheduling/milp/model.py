@@ -32,6 +32,8 @@ class Model(Program):
         super().__init__()
         self.site, self.state, self.step_h = site, state, site.axis.step_h
         self.zero = np.zeros(site.axis.steps)
+        self.earliness = 0.5 * (1 - np.arange(site.axis.steps) / site.axis.steps)
+        """By step, the tie for storing free energy or doing a job sooner. Later, the forecast may have failed."""
         self.tiny_kw = 100 * site.resolution_kw
         self.power: dict[str, list[Term]] = {}
         self.on: dict[str, Ints] = {}
@@ -42,6 +44,8 @@ class Model(Program):
         self.amounts: dict[tuple[str, Amount], list[Term]] = {}
         """By primitive, what joint limits may count of it."""
         self.switches: list[Switch] = []
+        self.modes: dict[str, Ints] = {}
+        """By unit or battery: a row of columns for whether it runs or discharges, and any for its range of power."""
         self.overpriced = 0.0
         """The most by which the model's cost of any plan lies above its true cost."""
         self.is_exact = True
@@ -59,8 +63,12 @@ class Model(Program):
     def fixed(self, kw: Profile, **ledgers: Any) -> Ints:
         return self.columns(kw + self.zero, kw, **ledgers)
 
-    def fill_in_order(self, segments: Ints, widths: Floats, kinks: list[int], gate: Ints | None = None) -> None:
-        """No segment from a kink on is used until all before it are full, and none while `gate` is 0."""
+    def fill_in_order(self, segments: Ints, widths: Floats, kinks: list[int], gate: Ints | None = None) -> list[Ints]:
+        """No segment from a kink on is used until all before it are full, and none while `gate` is 0.
+
+        Returns the binaries that say, for each kink, whether it is passed.
+        """
+        passed = []
         for first, stop in pairwise([0, *kinks, len(segments)]):
             if gate is not None:
                 self.require([(segments[first:stop], 1.0), (gate, -widths[first:stop])], high=0)
@@ -69,6 +77,8 @@ class Model(Program):
                 self.require([(segments[first:stop], 1.0), (gate, -widths[first:stop])], low=0)
                 if before is not None:
                     self.require([(gate, 1.0), (before, -1.0)], high=0)
+                passed.append(gate)
+        return passed
 
     def one_way(self, forth: Ints, back: Ints, where: Bools | bool = True) -> None:
         """Two flows that may not both run in one step."""
@@ -82,10 +92,14 @@ class Model(Program):
         self.require([(back, 1.0), (way, self.high[back])], high=self.high[back])
         return way
 
+    def abused(self, values: Floats) -> list[tuple[Ints, Bools]]:
+        """The switches that a solution abuses, each with the steps in which it does."""
+        found = ((columns, is_abused(values) & ~self.integer[columns]) for columns, is_abused in self.switches)
+        return [(columns, steps) for columns, steps in found if steps.any()]
+
     def tighten(self, values: Floats) -> bool:
         """Makes binaries of the switches that a solution abuses. Returns whether there were any."""
-        abused = [(columns, is_abused(values) & ~self.integer[columns]) for columns, is_abused in self.switches]
-        abused = [(columns, steps) for columns, steps in abused if steps.any()]
+        abused = self.abused(values)
         self._rounds += bool(abused)
         for columns, steps in abused:  # abuse tends to move next door, and after some rounds anywhere
             reach = 4 ** (self._rounds - 1) if self._rounds <= _ROUNDS_OF_SINGLE_STEPS else len(steps)

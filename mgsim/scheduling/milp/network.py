@@ -130,7 +130,8 @@ def _add_blocks(model: Model, blocks: list[Block], sign: float) -> Ints:
             ledgers = {"cost": price, **model.emitting(block.kg_per_mwh, step_h / 1000)}
             prices = [price, model.site.weigh(Account(price, emitted_kg(block.kg_per_mwh, 1.0, step_h)))]
         least_kw = width_kw if block.role == Role.FIRM else 0
-        rows.append(model.columns(least_kw, width_kw, tie=TIES[block.role] * step_h, **ledgers))
+        tie = TIES[block.role] - model.earliness * (block.role == Role.OUTPUT)
+        rows.append(model.columns(least_kw, width_kw, tie=tie * step_h, **ledgers))
         kinks += [place] * bool(((prices < before) & (width_kw > 0)).any())
         before = np.where(width_kw > 0, prices, before)
     columns = np.array(rows, dtype=np.int64).reshape(len(blocks), len(model.zero))

@@ -7,12 +7,18 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
-from mgsim.arrays import Floats, Ints
+from mgsim.arrays import Bools, Floats, Ints
 
 Term = tuple[Ints, Floats | float]
 """Columns and their coefficients."""
 
 NO_COLUMN = -1
+
+_EXACT = 1e-9
+# On these models each of them costs more time than it saves. A HiGHS that does not know an option ignores it.
+_SEARCH_OPTIONS = dict.fromkeys(
+    ("mip_allow_restart", "mip_heuristic_run_feasibility_jump", "mip_heuristic_run_root_reduced_cost"), False
+)
 
 
 class Answer(NamedTuple):
@@ -22,6 +28,7 @@ class Answer(NamedTuple):
     bound: float
     timed_out: bool
     duals: Floats
+    reduced_costs: Floats
 
 
 class Program:
@@ -78,40 +85,63 @@ class Program:
         return int(row)
 
     def solve(self, objective: Floats, seconds: float, gap: float, start: Floats | None = None) -> Answer:
-        solver = self._solver(objective, self.low, self.high, self.integer)
-        for name, value in {"time_limit": max(seconds, 1e-3), "mip_rel_gap": gap, "mip_abs_gap": 1e-9}.items():
+        solver, has_integers = self.loaded(objective, self.integer), bool(self.integer.any())
+        limits = {"time_limit": max(seconds, 1e-3), "mip_rel_gap": gap, "mip_abs_gap": 1e-9}
+        for name, value in (limits | _SEARCH_OPTIONS).items():
             solver.setOptionValue(name, value)
-        if start is not None and self.integer.any():
+        if start is not None and has_integers:
             solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-        return _run(solver, bool(self.integer.any()))
+        return _run(solver, has_integers)
 
-    def polish(self, objective: Floats, values: Floats) -> Answer:
-        """The best solution with the same integers, exact enough for the plant to leave alone."""
-        low, high = (np.where(self.integer, values.round(), bound) for bound in (self.low, self.high))
-        solver = self._solver(objective, low, high, np.zeros(0, dtype=bool))
-        for name in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
-            solver.setOptionValue(name, 1e-9)
-        return _run(solver, False)
+    def optimal_face(self, values: Floats, optimum: Answer) -> "Program":
+        """The linear program of all solutions that have these integers and are as good as their `optimum`.
 
-    def _solver(self, objective: Floats, low: Floats, high: Floats, integer: Any) -> Any:
+        By complementary slackness, those are the ones that leave each column and each row with a price at its bound.
+        """
+        face, is_held = Program(), self.integer | (np.abs(optimum.reduced_costs) > _EXACT)
+        face.columns(np.where(is_held, values, self.low), np.where(is_held, values, self.high))
+        low, high = self.row_low, self.row_high
+        at_low, at_high = (optimum.duals > _EXACT) & (low > -np.inf), (optimum.duals < -_EXACT) & (high < np.inf)
+        face.rows(np.where(at_high, high, low), np.where(at_low, low, high))
+        face._entries = self._entries.copy()
+        face._ledgers.update({name: terms.copy() for name, terms in self._ledgers.items()})
+        return face
+
+    def loaded(self, objective: Floats, integer: Bools) -> Any:
+        """A solver that has the program."""
         from scipy.sparse import csc_array
 
         rows, columns, values = map(np.concatenate, zip(*self._entries))
-        matrix = csc_array((values, (rows, columns)), shape=(len(self.row_low), len(low)))
-        model = highspy.HighsLp()
-        model.num_row_, model.num_col_ = matrix.shape
-        model.col_cost_, model.col_lower_, model.col_upper_ = objective, low, high
-        model.row_lower_, model.row_upper_ = self.row_low, self.row_high
-        model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr.tolist(), matrix.indices.tolist()
-        model.a_matrix_.value_ = matrix.data.tolist()
-        if integer.any():
-            kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
-            model.integrality_ = [kinds[flag] for flag in integer.tolist()]
+        matrix = csc_array((values, (rows, columns)), shape=(len(self.row_low), len(self.low)))
         solver = highspy.Highs()
         solver.silent()
-        solver.setOptionValue("mip_allow_restart", False)  # on these models a restart costs more than it saves
-        solver.passModel(model)
+        solver.passModel(
+            *(len(self.low), len(self.row_low), matrix.nnz),
+            *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0),
+            *(objective, self.low, self.high, self.row_low, self.row_high),
+            *(matrix.indptr, matrix.indices, matrix.data, integer.astype(np.int32)),
+        )
         return solver
+
+
+class FixedIntegers:
+    """The linear program that is left once the integers are set. Each solve starts from the last one's basis.
+
+    Its solutions are exact enough for the plant to leave alone.
+    """
+
+    def __init__(self, program: Program, objective: Floats) -> None:
+        self._integers = np.flatnonzero(program.integer).astype(np.int32)
+        self._solver = program.loaded(objective, np.zeros(len(objective), bool))
+        for name in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
+            self._solver.setOptionValue(name, _EXACT)
+
+    def solve(self, values: Floats) -> Answer:
+        """With the integers of these values."""
+        if len(self._integers):
+            whole = values[self._integers].round()
+            self._solver.changeColsBounds(len(whole), self._integers, whole, whole)
+        return _run(self._solver, False)
 
 
 def _run(solver: Any, has_integers: bool) -> Answer:
@@ -120,10 +150,14 @@ def _run(solver: Any, has_integers: bool) -> Answer:
         solver.cbMipInterrupt.subscribe(lambda _: None)
     solver.run()
     info, status, solution = solver.getInfo(), solver.getModelStatus(), solver.getSolution()
-    is_optimal = status == highspy.HighsModelStatus.kOptimal
+    is_optimal, timed_out = status == highspy.HighsModelStatus.kOptimal, status == highspy.HighsModelStatus.kTimeLimit
     found = is_optimal or info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
     bound = info.mip_dual_bound if has_integers else info.objective_function_value if is_optimal else -np.inf
-    timed_out = status == highspy.HighsModelStatus.kTimeLimit
-    values = np.array(solution.col_value) if found else None
-    duals = np.array(solution.row_dual)
-    return Answer(values, info.objective_function_value, bound if found or timed_out else -np.inf, timed_out, duals)
+    return Answer(
+        values=np.array(solution.col_value) if found else None,
+        objective=info.objective_function_value,
+        bound=bound if found or timed_out else -np.inf,
+        timed_out=timed_out,
+        duals=np.array(solution.row_dual if found else ()),
+        reduced_costs=np.array(solution.col_dual if found else ()),
+    )

@@ -1,4 +1,8 @@
-"""Solves the model in stages, and says what it has proved."""
+"""Solves the model in stages, and says what it has proved.
+
+A stage is a search by branch and bound. It is repeated with more binaries for as long as its solution abuses a switch,
+such as by charging and discharging at once. `calming` then picks among the plans that are as good.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -9,7 +13,9 @@ import numpy as np
 from mgsim.arrays import Floats
 from mgsim.errors import warn
 from mgsim.scenario.schema import MilpOptions
+from mgsim.scheduling.milp.calming import calm_modes, steadiest
 from mgsim.scheduling.milp.network import formulate
+from mgsim.scheduling.milp.program import FixedIntegers
 from mgsim.scheduling.milp.reading import read
 from mgsim.scheduling.problem import Problem
 from mgsim.scheduling.schedule import Schedule, weighed
@@ -17,6 +23,7 @@ from mgsim.scheduling.schedule import Schedule, weighed
 Weights = Mapping[str, float]
 
 _SLACK = 1e-9  # by which a later stage may give up some of what an earlier one won
+_CALMING_SHARE = 0.1  # of the time limit, which calming gets even if the search has used it up
 
 
 class Stages:
@@ -24,7 +31,9 @@ class Stages:
 
     def __init__(self, problem: Problem, options: MilpOptions) -> None:
         self.problem, self.gap, self.deadline = problem, options.gap, perf_counter() + options.time_limit_s
-        self.model = formulate(problem.site, problem.state)
+        self.model, self._calming_s = formulate(problem.site, problem.state), _CALMING_SHARE * options.time_limit_s
+        self._weights: Weights = {}
+        """Those of the last stage."""
         self.values: Floats | None = None
         self._relaxed: Floats | None = None
         """The last optimum that still abused a switch."""
@@ -33,8 +42,8 @@ class Stages:
 
     def minimise(self, weights: Weights) -> float:
         """Returns the bound. Missing `soc_final` is priced too, and then held to the least."""
-        model = self.model
-        bound = self._search({**weights, "miss": 1.0})
+        model, self._weights = self.model, {**weights, "miss": 1.0}
+        bound = self._search(self._weights)
         missed = self.total({"miss": 1.0})
         if missed > 1e-6 and not self.timed_out:  # the price of that dwarfs the rest, and so would the gap
             model.cap({"miss": 1.0}, missed * (1 + _SLACK))
@@ -58,7 +67,8 @@ class Stages:
         if self.values is None:
             warn("milp found no plan within scheduler.milp.time_limit, so the plan is dp's. Raise the limit.")
         if self.values is not None and self.is_feasible and not problem.site.has_tremblay:
-            plan = read(self.model, self.values)
+            deadline = max(self.deadline, perf_counter() + self._calming_s)
+            plan = read(self.model, calm_modes(self.model, self._weights, self.values, self.gap, deadline))
         else:
             plan = self._mended(mended_on, self.values)
         if self.timed_out and self._relaxed is not None and self._relaxed is not self.values:
@@ -67,26 +77,22 @@ class Stages:
         return plan
 
     def _mended(self, problem: Problem, values: Floats | None) -> Schedule:
-        from mgsim.scheduling.dp.repair import repair
-
-        return repair(problem, None if values is None else read(self.model, values))
+        return _by_dp(problem, None if values is None else read(self.model, values))
 
     def _search(self, weights: Weights) -> float:
         """Solves with ever more binaries, until the solution abuses none of the switches."""
-        model, site, bound = self.model, self.problem.site, -np.inf
-        objective = model.vector(weights)
-        ties = model.vector({"tie": 1e-6 * max(site.highest_price_per_kwh, 0.01) * (weights.get("cost") or 0.1)})
+        model, objective, bound = self.model, self.model.vector(weights), -np.inf
         while True:
             start = self.values if self.is_feasible else None
             answer = model.solve(objective, self.deadline - perf_counter(), self.gap, start)
             bound, self.timed_out = max(bound, answer.bound), self.timed_out or answer.timed_out
             if answer.values is None:
                 return bound
-            polished = model.polish(objective + ties, answer.values)
-            values = answer.values if polished.values is None else polished.values
+            exact = FixedIntegers(model, objective).solve(answer.values)
+            values = answer.values if exact.values is None else steadiest(model, exact)
             is_feasible = not model.tighten(values)
             if is_feasible or not self.is_feasible:
-                self.values, self.is_feasible, self.duals = values, is_feasible, polished.duals
+                self.values, self.is_feasible, self.duals = values, is_feasible, exact.duals
             if is_feasible or answer.timed_out:
                 return bound
             self._relaxed = values
@@ -110,8 +116,27 @@ class Milp:
             stages.minimise({"cost": 1.0})
         plan = stages.plan()
         if stages.timed_out and stages.values is not None:
-            warn("milp reached scheduler.milp.time_limit, so its plan is the best that it found by then.")
+            plan = _at_time_limit(problem, plan)
         is_proven = np.isfinite(bound) and stages.model.is_exact and not problem.site.has_tremblay
         # A bound above a real plan by more than rounding would be a fault, so that is left to show.
         bound = plan.objective if 0 < bound - plan.objective < 1e-7 * max(abs(bound), 1.0) else bound
         return replace(plan, bound=float(bound) if is_proven else None, evaluations=1)
+
+
+def _at_time_limit(problem: Problem, plan: Schedule) -> Schedule:
+    """A search that is cut short may have found only a poor plan. `dp` cannot plan jobs that overlap, however."""
+    site, limit = problem.site, "milp reached scheduler.milp.time_limit, so its plan is"
+    if not any(load.has_overlap for load in site.deferrables):
+        other = _by_dp(problem, None)
+        own_value, other_value = (weighed(site, problem.state, own).sum() for own in (plan, other))
+        if other_value < own_value - _SLACK * abs(own_value):
+            warn(f"{limit} dp's, which is better than any that it found by then. Raise the limit.")
+            return other
+    warn(f"{limit} the best that it found by then.")
+    return plan
+
+
+def _by_dp(problem: Problem, rough: Schedule | None) -> Schedule:
+    from mgsim.scheduling.dp.repair import repair
+
+    return repair(problem, rough)

@@ -32,7 +32,7 @@ def add_store(model: Model, store: Store) -> None:
     low_kwh = capacity_kwh * np.minimum.accumulate(np.append(pack.soc_min if store.cyclic else start, stop)) * decay
     high_kwh = capacity_kwh * np.maximum(pack.soc_max, (not store.cyclic) * start * decay)
     low_kwh[0], high_kwh[0] = capacity_kwh * np.array([pack.soc_min, pack.soc_max] if store.cyclic else [start, start])
-    energy = model.energy[store.name] = model.columns(low_kwh, high_kwh, tie=-0.5 / len(decay))
+    energy = model.energy[store.name] = model.columns(low_kwh, high_kwh)
     flows = [(charge, -pack.charge_efficiency * step_h), (discharge, step_h / pack.discharge_efficiency)]
     model.require([(energy[1:], 1.0), (energy[:-1], -pack.retention), *flows], 0, 0)
     if any(reserve.bus == store.bus for reserve in model.site.reserves):
@@ -112,6 +112,7 @@ def _directions(
     if above_kwh.any():
         model.require([(energy, 1.0), (discharging, -above_kwh)], high=most_kwh)
     model.switches.append(Switch(discharging, is_abused))
+    model.modes[store.name] = discharging[None]
 
 
 def _goal(model: Model, store: Store, energy: Ints, pack: Pack) -> None:

@@ -29,13 +29,13 @@ def add_unit(model: Model, unit: Unit) -> None:
         cost = (running.per_kwh * kw + unit.fuel_price_per_l * litres + other_cost) * step_h
         return {"cost": cost, **{key: by_output[key] + by_fuel[key] for key in by_fuel}}
 
-    model.charge(on, tie=step_h, **ledgers(low_kw, fuel_l[0], running.per_hour + running.per_kw2h * low_kw**2))
+    model.charge(on, **ledgers(low_kw, fuel_l[0], running.per_hour + running.per_kw2h * low_kw**2))
     l_per_kwh = np.diff(fuel_l) / np.diff(knots)
     steepness = 2 * running.per_kw2h * touching[np.searchsorted(handovers, (knots[:-1] + knots[1:]) / 2)]
     widths: Floats = np.diff(np.minimum(knots[:, None], unit.max_kw + model.zero), axis=0)
     segments = model.columns(0, widths, **ledgers(1.0, l_per_kwh[:, None], steepness[:, None]))
     concave = np.flatnonzero(np.diff(l_per_kwh) < -1e-9 * np.abs(l_per_kwh[1:])) + 1
-    model.fill_in_order(segments, widths, concave.tolist(), on)
+    model.modes[unit.name] = np.array([on, *model.fill_in_order(segments, widths, concave.tolist(), on)])
     model.power[unit.name] = [(on, low_kw), (segments, 1.0)]
     model.amounts[unit.name, Amount.HEADROOM] = [(on, unit.max_kw - low_kw), (segments, -1.0)]
 
