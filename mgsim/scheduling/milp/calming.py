@@ -94,7 +94,9 @@ class _Search:
         """Those that do away with the switch into this step."""
         columns, modes = self.model.modes[name], self._modes(name)
         back = step + _run_length(modes[step + 1 :])
-        is_filling_idly = modes[step] == 1 and any(u.name == name and u.running.min_kw == 0 for u in self.model.site.units)
+        is_filling_idly = modes[step] == 1 and any(
+            u.name == name and u.running.min_kw == 0 for u in self.model.site.units
+        )
         if not is_filling_idly and (step > 0 or modes[step] == 0):
             trial = self.values.copy()
             trial[columns[:, step:back]] = self.values[columns[:, step - 1, None]] if step else 0.0

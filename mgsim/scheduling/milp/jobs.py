@@ -17,7 +17,9 @@ def add_jobs(model: Model, load: Deferrable) -> None:
     step_h, (job, step, hours, _) = model.step_h, load.jobs.stays()
     needed_kwh, most_kw = load.remaining_kwh(model.state.remaining_kwh.get(load.name, {})), load.max_kw * hours / step_h
     most_kw = np.minimum(most_kw, needed_kwh[job] / step_h)
-    taken = model.job_kw[load.name] = model.columns(0, most_kw, tie=(-TIES[Role.DEFER] - model.earliness[step]) * step_h)
+    taken = model.job_kw[load.name] = model.columns(
+        0, most_kw, tie=(-TIES[Role.DEFER] - model.earliness[step]) * step_h
+    )
     done = model.rows(needed_kwh - _left_for_later_kwh(load, needed_kwh), needed_kwh)
     model.enter(done[job], taken, step_h)
     lost_ledgers: dict[str, Any] = {"unserved_cost": load.unserved_cost_per_kwh * step_h, "unserved_kwh": step_h}

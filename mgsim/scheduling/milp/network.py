@@ -16,13 +16,12 @@ from mgsim.scheduling.milp.jobs import add_jobs
 from mgsim.scheduling.milp.model import Model, Switch
 from mgsim.scheduling.milp.program import Term
 from mgsim.scheduling.milp.stores import add_store
-from mgsim.scheduling.milp.units import add_unit
+from mgsim.scheduling.milp.units import add_units
 
 
 def formulate(site: Site, state: State) -> Model:
     model = Model(site, state)
-    for unit in site.units:
-        add_unit(model, unit)
+    add_units(model)
     for flow in site.flows:
         _add_flow(model, flow)
     for store in site.batteries:

@@ -19,6 +19,7 @@ _EXACT = 1e-9
 _SEARCH_OPTIONS = dict.fromkeys(
     ("mip_allow_restart", "mip_heuristic_run_feasibility_jump", "mip_heuristic_run_root_reduced_cost"), False
 )
+_SUBSTITUTIONS = 1 << 8 | 1 << 12  # HiGHS's presolve rules "free col substitution" and "aggregator"
 
 
 class Answer(NamedTuple):
@@ -40,6 +41,7 @@ class Program:
         self.row_low, self.row_high = np.zeros(0), np.zeros(0)
         self._entries: list[tuple[Ints, Ints, Floats]] = []
         self._ledgers: dict[str, list[Term]] = defaultdict(list)
+        self._options: dict[str, Any] = dict(_SEARCH_OPTIONS)
 
     def columns(self, low: Any, high: Any, integer: bool = False, **ledgers: Any) -> Ints:
         """New columns in the shape of their bounds."""
@@ -79,6 +81,11 @@ class Program:
         present = (columns != NO_COLUMN) & (values != 0)
         self._entries.append((rows[present], columns[present], values[present].astype(float)))
 
+    def branch_on_sum(self, binaries: Ints) -> None:
+        """Where binaries can stand in for each other, only a branch on their number moves the bound."""
+        self.require([(self.columns([0], len(binaries), integer=True), -1.0), (binaries[:, None], 1.0)], 0, 0)
+        self._options["presolve_rule_off"] = _SUBSTITUTIONS  # they would take the sum out again
+
     def cap(self, weights: Mapping[str, float], most: float) -> int:
         row = self.rows(-np.inf, most)
         self.enter(row, np.arange(len(self.low)), self.vector(weights))
@@ -87,7 +94,7 @@ class Program:
     def solve(self, objective: Floats, seconds: float, gap: float, start: Floats | None = None) -> Answer:
         solver, has_integers = self.loaded(objective, self.integer), bool(self.integer.any())
         limits = {"time_limit": max(seconds, 1e-3), "mip_rel_gap": gap, "mip_abs_gap": 1e-9}
-        for name, value in (limits | _SEARCH_OPTIONS).items():
+        for name, value in (limits | self._options).items():
             solver.setOptionValue(name, value)
         if start is not None and has_integers:
             solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)

@@ -1,4 +1,4 @@
-"""A unit as constraints."""
+"""Units as constraints."""
 
 from typing import Any
 
@@ -12,7 +12,18 @@ from mgsim.scheduling.milp.model import Model, earlier, tangents
 from mgsim.scheduling.milp.program import NO_COLUMN
 
 
-def add_unit(model: Model, unit: Unit) -> None:
+def add_units(model: Model) -> None:
+    """Beside a store, a unit that starts for free can run in any of many steps, or leave them to another such unit."""
+    units = model.site.units
+    for unit in units:
+        _add_unit(model, unit)
+    free = [model.on[own.name] for own in units if not own.duty.must_run and own.start_cost + own.stop_cost == 0]
+    if model.site.stores:
+        for on in [*free, np.concatenate(free)] if len(free) > 1 else free:
+            model.branch_on_sum(on)
+
+
+def _add_unit(model: Model, unit: Unit) -> None:
     running, step_h = unit.running, model.step_h
     on = model.on[unit.name] = _commitment(model, unit)
     low_kw, high_kw = running.min_kw, running.rated_kw
@@ -55,11 +66,11 @@ def _commitment(model: Model, unit: Unit) -> Ints:
     stops = model.columns(model.zero, 1, cost=unit.stop_cost)
     before = was_on * (steps == 0)
     model.require([(on, 1.0), (earlier(on), -1.0), (starts, -1.0), (stops, 1.0)], before, before)
-    recent_starts = [
-        np.where(steps - lag > last_outage, earlier(starts, lag), NO_COLUMN)
-        for lag in range(min(duty.min_up_steps, len(steps)))
-    ]
-    model.require([(on, 1.0), (np.array(recent_starts), -1.0)], low=0)
-    recent_stops = [earlier(stops, lag) for lag in range(min(duty.min_down_steps, len(steps)))]
-    model.require([(on, 1.0), (np.array(recent_stops), 1.0)], high=1)
+    if duty.min_up_steps > 1:
+        lags = range(min(duty.min_up_steps, len(steps)))
+        recent_starts = [np.where(steps - lag > last_outage, earlier(starts, lag), NO_COLUMN) for lag in lags]
+        model.require([(on, 1.0), (np.array(recent_starts), -1.0)], low=0)
+    if duty.min_down_steps > 1:
+        recent_stops = [earlier(stops, lag) for lag in range(min(duty.min_down_steps, len(steps)))]
+        model.require([(on, 1.0), (np.array(recent_stops), 1.0)], high=1)
     return on
