@@ -118,4 +118,6 @@ def test_the_grey_wolf_paper_s_schedules_price_to_its_figures():
     tables = mgsim.reproduce("grey_wolf", "results")
     priced = tables["the paper's schedules through our plant"]["ours"]
     assert (round(priced["Table 3 first, cost"], 1), round(priced["Table 4, cost"], 2)) == (373.4, 269.85)  # as printed
-    assert (tables["first case"]["inputs"] == "all printed").all() and len(tables["findings"]) == 3
+    assert (tables["first case"]["inputs"] == "all printed").all()
+    first, second, _ = (text for text in tables["findings"]["finding"] if text.startswith("The paper prints"))
+    assert "That is met if charging earns" in first and "That is not met" in second

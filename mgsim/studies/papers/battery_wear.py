@@ -12,17 +12,30 @@ from mgsim.arrays import Floats
 from mgsim.search.fronts import FrontSearch, compromise, hypervolume
 from mgsim.search.known_fronts import KNOWN_FRONTS
 from mgsim.search.registry import FRONT_OPTIMISERS
-from mgsim.studies.papers.bench import COST_AND_KG, PRINTED, Bench, Results, Row, case, front, planned
+from mgsim.studies.papers.bench import (
+    COST_AND_KG,
+    PRINTED,
+    PROVEN_SHARE,
+    SMALL_SEARCH,
+    SMALL_SEARCH_TEXT,
+    Bench,
+    Results,
+    Row,
+    case,
+    front,
+    planned,
+)
 from mgsim.studies.pareto import OBJECTIVES, pareto
 from mgsim.studies.uncertainty import uncertainty
 
 _INPUTS = "stand-ins: profiles, battery size and price"
 _METHODS = ["emojaya", "mojaya", "mopso"]
 _RUNS = 40
-_EFFICIENCIES = {93: 9200.0, 95: None, 97: 8900.0}
+_EFFICIENCIES = (93, 95, 97)
+_LEAST_COST, _SAVING_WITHOUT_WEAR = {93: 9200.0, 97: 8900.0}, 270.0  # as printed
 _CHARGES = (100, 80, 60, 40, 20)
 _NO_WEAR = {"battery.li_ion.wear.investment_per_kwh": 0}
-_SMALL = {"scheduler.emojaya": {"population": 20, "iterations": 15}}
+_SMALL = {"scheduler.emojaya": SMALL_SEARCH}
 
 
 def rerun(bench: Bench) -> Results:
@@ -48,7 +61,7 @@ def rerun(bench: Bench) -> Results:
     results.add("expected under uncertainty", _INPUTS, rows)
     fronts = {"certain": runs[95, 100][0], "expected": expected}
     results.figures["uncertainty"] = draw_fronts(fronts, "The front under uncertainty", COST_AND_KG)
-    results.findings.append("Scenarios I to III use the mean inputs. RUT-EMOJAYA runs 20 × 15 at each sigma point.")
+    results.findings.append(f"Scenarios I to III use the mean inputs. RUT-EMOJAYA runs {SMALL_SEARCH_TEXT}.")
     return results
 
 
@@ -86,13 +99,18 @@ def _scenarios(runs: dict[tuple[object, ...], Any], results: Results) -> None:
     def least(*key: object) -> tuple[float, float]:
         return runs[key][0][0, 0], runs[(*key, "proven")]["operating_cost"]
 
-    results.add(
-        "scenario I", _INPUTS, [(f"least cost at {p} %", paper, *least(p, 100)) for p, paper in _EFFICIENCIES.items()]
-    )
-    (ours_93, proven_93), (ours_97, proven_97) = least(93, 100), least(97, 100)
-    results.findings.append(
-        f"From 93 % to 97 % the proven least cost changes by {proven_97 - proven_93:+.1f}, the paper's by -300 and "
-        f"ours by {ours_97 - ours_93:+.1f}. Our search lies {ours_93 - proven_93:.0f} above the optimum at 93 %."
+    rows: list[Row] = [(f"least cost at {p} %", _LEAST_COST.get(p), *least(p, 100)) for p in _EFFICIENCIES]
+    results.add("scenario I", _INPUTS, rows)
+
+    def effect(claim: str, paper: float, before: tuple[float, float], after: tuple[float, float]) -> None:
+        found = {"At the optimum": after[1] - before[1], "In our search": after[0] - before[0]}
+        results.effect(claim, paper, found, "{:+.1f}", PROVEN_SHARE * before[1])
+
+    effect(
+        "97 % efficiency in place of 93 % changes the least cost",
+        _LEAST_COST[97] - _LEAST_COST[93],
+        least(93, 100),
+        least(97, 100),
     )
     best = {(p, c): (points := runs[p, c][0])[compromise(points)] for p, c in product(_EFFICIENCIES, _CHARGES)}
     table = pd.DataFrame(best, index=OBJECTIVES).T.rename_axis(["efficiency, %", "charge at both ends, %"])
@@ -114,7 +132,8 @@ def _scenarios(runs: dict[tuple[object, ...], Any], results: Results) -> None:
         title = f"Scenario II: charge at both ends, {percent} % efficient"
         results.figures[f"scenario II {percent}"] = draw_fronts(fronts, title, COST_AND_KG)
     worn, unworn = least(95, 100), least("no wear")
-    saving: Row = ("saving without wear", 270.0, worn[0] - unworn[0], worn[1] - unworn[1])
+    saving: Row = ("saving without wear", _SAVING_WITHOUT_WEAR, worn[0] - unworn[0], worn[1] - unworn[1])
     results.add("scenario III", _INPUTS, [("least cost without wear", None, *unworn), saving])
+    effect("leaving out wear changes the least cost", -_SAVING_WITHOUT_WEAR, worn, unworn)
     fronts = {"with wear": runs[95, 100][0], "without wear": runs["no wear",][0]}
     results.figures["scenario III"] = draw_fronts(fronts, "Scenario III", COST_AND_KG)

@@ -23,6 +23,10 @@ Row = tuple[str, float | None, float | None, float | None]
 
 PRINTED = "all printed"
 COST_AND_KG = ("operating cost", "emissions, kg")
+PROVEN_SHARE = 1e-4
+"""Optima that differ by less than this may be the same."""
+SMALL_SEARCH = {"population": 20, "iterations": 15}
+SMALL_SEARCH_TEXT = "{population} × {iterations} at each sigma point".format_map(SMALL_SEARCH)
 
 
 @dataclass
@@ -30,6 +34,7 @@ class Results:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     figures: dict[str, Figure] = field(default_factory=dict)
     findings: list[str] = field(default_factory=list)
+    """Every verdict among them follows from the figures of the run."""
 
     def add(self, title: str, inputs: str, rows: Iterable[Row]) -> None:
         table = pd.DataFrame(rows, columns=["figure", "paper", "ours", "proven optimum"]).set_index("figure")
@@ -48,6 +53,21 @@ class Results:
         )
         found = ", ".join(f"{name} {spell.format(abs(scores[name]))}" for name in order)
         self.findings.append(f"{where}, the paper ranks {claimed[0]} first. That {verdict}: {found}.")
+
+    def effect(self, claim: str, paper: float, found: Mapping[str, float], spell: str, tie: float) -> None:
+        """Says whether a change has the sign that it has in the paper. One of at most `tie` is no change."""
+        sentences = [f"In the paper, {claim} by {spell.format(paper)}."]
+        for where, own in found.items():
+            verdict = "does not show" if abs(own) <= tie else "holds" if own * paper > 0 else "is reversed"
+            sentences.append(f"{where}, that {verdict}: {spell.format(own)}.")
+        self.findings.append(" ".join(sentences))
+
+    def agree(self, what: str, paper: float, found: Mapping[str, float], tie: float) -> None:
+        """Says which of our ways to work out a printed figure give it, to within `tie`."""
+        matches = [way for way, own in found.items() if abs(own - paper) <= tie]
+        verdict = f"That is met {' and '.join(matches)}" if matches else "That is not met"
+        figures = ", ".join(f"{own:.2f} {way}" for way, own in found.items())
+        self.findings.append(f"The paper prints {paper:g} for {what}. {verdict}: we find {figures}.")
 
 
 @dataclass(frozen=True)

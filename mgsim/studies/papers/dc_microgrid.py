@@ -3,7 +3,7 @@
 from typing import Any
 
 from mgsim.analysis.study_plots import draw_curves
-from mgsim.studies.papers.bench import Bench, Results, case, planned
+from mgsim.studies.papers.bench import PROVEN_SHARE, Bench, Results, case, planned
 
 _INPUTS = "stand-ins: load, sun, wind, pool price"
 _PAPER = {
@@ -26,11 +26,12 @@ def rerun(bench: Bench) -> Results:
     charge = {titles[name]: 100 * runs[name, "ours"]["frame"]["li_ion", "soc"] for name in _PAPER}
     by_hour = {title: soc.set_axis([(step + 1) / 6 for step in range(len(soc))]) for title, soc in charge.items()}
     results.figures["charge"] = draw_curves(by_hour, "State of charge under both weightings", ("hour", "%"))
-    before, after = (runs[name, "ours"]["emissions_kg"] for name in _PAPER)
-    results.findings += [
-        f"Weighting emissions takes them from {before:.1f} to {after:.1f} kg, and in the paper from 49.6 to 25.9 kg.",
-        "The optimum is proven for the energy model of the battery, and ours uses the Tremblay model.",
-    ]
+    before, after = (results.tables[title].drop(columns="inputs") for title in titles.values())
+    for figure, noun in (("emissions, kg", "them"), ("total cost", "the total cost")):
+        change = (after / before - 1).loc[figure]
+        found = {"At the optimum": change["proven optimum"], "By dp": change["ours"]}
+        results.effect(f"weighting emissions changes {noun}", change["paper"], found, "{:+.1%}", PROVEN_SHARE)
+    results.findings.append("The optimum is proven for the energy model of the battery, and dp has the Tremblay model.")
     return results
 
 

@@ -3,14 +3,26 @@
 from itertools import product
 from typing import Any
 
+import numpy as np
+
 from mgsim.analysis.study_plots import draw_fronts
 from mgsim.analysis.summary import flatten
-from mgsim.studies.papers.bench import COST_AND_KG, Bench, Results, Row, case, front, planned
+from mgsim.studies.papers.bench import (
+    COST_AND_KG,
+    PROVEN_SHARE,
+    SMALL_SEARCH,
+    SMALL_SEARCH_TEXT,
+    Bench,
+    Results,
+    Row,
+    case,
+    front,
+    planned,
+)
 from mgsim.studies.pareto import OBJECTIVES, pareto, scores
 from mgsim.studies.uncertainty import uncertainty
 
 _NAME, _INPUTS = "four_microgrids", "stand-ins: all profiles"
-_SMALL = {"population": 20, "iterations": 15}
 _PAPER = {  # MG1 to MG4, and the total
     ("cost", "certain"): (-2422, 947, 3625, 6382, 8559),
     ("cost", "uncertain"): (-3631, 1985, 2232, 7425, 8011),
@@ -26,24 +38,31 @@ def rerun(bench: Bench) -> Results:
     runs = bench.run({**jobs, "mojaya": front(_NAME, "mojaya"), "exact": front(_NAME, "exact")})
     found: dict[tuple[str, str, str], Any] = {(goal, "certain", by): flatten(runs[goal, by]) for goal, by in pairs}
     for goal, by in pairs:
-        scenario = case(_NAME, {"objective.minimize": goal, "ems.scheduler": by, "scheduler.jaya": _SMALL})
+        scenario = case(_NAME, {"objective.minimize": goal, "ems.scheduler": by, "scheduler.jaya": SMALL_SEARCH})
         found[goal, "uncertain", by] = uncertainty(scenario, "ut", **pool)["mean"]
-    results = Results()
+    results, totals = Results(), {}
     for (goal, knowledge), printed in _PAPER.items():
         ours, proven = (_by_microgrid(found[goal, knowledge, by], goal) for by in ("jaya", "milp"))
         title = f"{'profit at least cost' if goal == 'cost' else 'least emission in kg'}, {knowledge}"
         results.add(title, _INPUTS, zip(("MG1", "MG2", "MG3", "MG4", "total"), printed, ours, proven))
-    expected = pareto(case(_NAME, {"scheduler.mojaya": _SMALL}), "mojaya", 7, uncertainty="ut", **pool)
+        totals[goal, knowledge] = np.array([printed[-1], ours[-1], proven[-1]])
+    expected = pareto(case(_NAME, {"scheduler.mojaya": SMALL_SEARCH}), "mojaya", 7, uncertainty="ut", **pool)
     ours, exact = runs["mojaya"][0], runs["exact"][0]
     share: Row = ("MJAYA hypervolume, %", None, 100 * scores(ours, exact)["hypervolume_share"], 100.0)
     results.add("front", _INPUTS, [share])
     fronts = {"MJAYA": ours, "UT-MJAYA": expected[OBJECTIVES].to_numpy(), "exact": exact}
     results.figures["fronts"] = draw_fronts(fronts, "Four microgrids", COST_AND_KG)
-    change = found["cost", "uncertain", "milp"]["objective"] / found["cost", "certain", "milp"]["objective"] - 1
+    for goal, noun in (("cost", "the profit"), ("emissions", "the least emission")):
+        certain, uncertain = (totals[goal, knowledge] for knowledge in ("certain", "uncertain"))
+        paper, by_jaya, at_optimum = uncertain / certain - 1
+        changes = {"At the optimum": at_optimum, "By JAYA": by_jaya}
+        results.effect(f"uncertainty changes {noun}", paper, changes, "{:+.2%}", PROVEN_SHARE)
+    whole, small = (
+        1 - totals["cost", knowledge][1] / totals["cost", knowledge][2] for knowledge in ("certain", "uncertain")
+    )
     results.findings += [
-        f"Uncertainty changes the proven profit by {change:+.2%}, and the paper's by -6.4%.",
+        f"JAYA's profit lies {whole:.2%} below the optimum with certain inputs, and {small:.2%} with {SMALL_SEARCH_TEXT}.",
         "Links are free, so only the totals are unique, and not their split between linked microgrids.",
-        "JAYA and MJAYA run 100 × 100 with certain inputs, and 20 × 15 at each sigma point, which falls further short.",
     ]
     return results
 

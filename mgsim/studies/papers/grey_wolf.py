@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from mgsim.analysis.study_plots import draw_curves, draw_fronts
+from mgsim.scenario.loading import Scenario
 from mgsim.search.fronts import compromise
 from mgsim.simulation.stepping import Simulation
 from mgsim.studies.papers.bench import COST_AND_KG, PRINTED, Bench, Results, Row, case, cost_at, front, planned
@@ -20,6 +21,7 @@ _CASES = {  # the least cost, the least emission, and the compromise's cost and 
 }
 _SCHEDULES = {"table_3_first": ("first case", 373.4, 566.0), "table_3_second": ("second case", 643.7, 1026.0)}
 _SCHEDULES["table_4"] = ("first case", 269.85, float("nan"))
+_BIDS = {"if charging earns the battery's bid": -1, "if it is free": 0, "if it pays the bid": 1}
 
 
 def rerun(bench: Bench) -> Results:
@@ -60,23 +62,31 @@ def rerun(bench: Bench) -> Results:
     )
     rows = [(label, value, runs[goal, "gwo"][key], runs[goal, "milp"][key]) for label, value, goal, key in always_on]
     results.add("units always on", PRINTED, rows)
-    results.add("the paper's schedules through our plant", PRINTED, _repriced({t: runs[t, "exact"][0] for t in _CASES}))
-    results.findings.append("The second case's figures fit no single way of paying for the battery.")
+    _price_printed_schedules({title: runs[title, "exact"][0] for title in _CASES}, results)
     return results
 
 
-def _repriced(exact: dict[str, Any]) -> list[Row]:
+def _price_printed_schedules(exact: dict[str, Any], results: Results) -> None:
     """The proven cost is the least at the emissions that the schedule has."""
     printed = pd.read_csv(Path(__file__).with_name("grey_wolf_schedules.csv"), comment="#")
     rows: list[Row] = []
     for name, (title, cost, kg) in _SCHEDULES.items():
-        simulation = Simulation(case(_CASES[title][0]))
-        for powers in printed[[f"{name}.{unit}" for unit in _UNITS]].to_numpy().tolist():
-            simulation.step(dict(zip(_UNITS, powers)))
-        summary, label = simulation.finish().summary, name.replace("_", " ").capitalize()
-        least = cost_at(exact[title], summary["emissions_kg"])
+        scenario, label = _CASES[title][0], name.replace("_", " ").capitalize()
+        powers = printed[[f"{name}.{unit}" for unit in _UNITS]].to_numpy().tolist()
+        summary = _followed(case(scenario), powers)
         rows += [
-            (f"{label}, cost", cost, summary["operating_cost"], least),
+            (f"{label}, cost", cost, summary["operating_cost"], cost_at(exact[title], summary["emissions_kg"])),
             (f"{label}, kg", kg, summary["emissions_kg"], None),
         ]
-    return rows
+        bid = case(scenario).data["battery"]["storage"]["discharge_cost_per_kwh"]
+        ways = {way: case(scenario, {"battery.storage.charge_cost_per_kwh": sign * bid}) for way, sign in _BIDS.items()}
+        costs = {way: _followed(own, powers)["operating_cost"] for way, own in ways.items()}
+        results.agree(f"the cost of its {label}", cost, costs, 0.05)
+    results.add("the paper's schedules through our plant", PRINTED, rows)
+
+
+def _followed(scenario: Scenario, powers: list[list[float]]) -> dict[str, Any]:
+    simulation = Simulation(scenario)
+    for step_kw in powers:
+        simulation.step(dict(zip(_UNITS, step_kw)))
+    return simulation.finish().summary

@@ -1,5 +1,6 @@
 """Tahmasebi et al. 2021: WOA against PSO, ICA and GA on an island, with and without paid load reduction."""
 
+from collections.abc import Mapping
 from itertools import product
 from statistics import fmean
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mgsim.analysis.study_plots import draw_curves
-from mgsim.studies.papers.bench import Bench, Results, planned
+from mgsim.studies.papers.bench import PROVEN_SHARE, Bench, Results, case, planned
 
 _INPUTS = "stand-ins: emission factors, customer classes"
 _RUNS = range(10)
@@ -19,6 +20,7 @@ _TABLE_5 = {  # best, worst and mean
     "ga": (228.66, 231.07, 229.98),
 }
 _TABLE_7 = {"standalone": (219.16, 335.91, 102.41, 0.0), "standalone_response": (157.385, 250.5, 64.27, 29.243)}
+_TITLES = ("without load reduction", "with load reduction")
 
 
 def rerun(bench: Bench) -> Results:
@@ -42,25 +44,43 @@ def rerun(bench: Bench) -> Results:
         ]
         results.add(f"ten runs with {encoding} genes", _INPUTS, rows)
         means = {name: fmean(values) for name, values in found.items()}
-        results.rank(f"By the mean with {encoding} genes", list(_TABLE_5), means, "{:.2f}", 1e-4 * optimum)
+        results.rank(f"By the mean with {encoding} genes", list(_TABLE_5), means, "{:.2f}", PROVEN_SHARE * optimum)
         curves: dict[str, Any] = {
             name: pd.Series(np.mean([runs[encoding, name, seed]["convergence"] for seed in _RUNS], axis=0))
             for name in _TABLE_5
         }
         title = f"Mean of ten runs with {encoding} genes"
         results.figures[f"convergence {encoding}"] = draw_curves(curves, title, ("iteration", "objective"))
-    for (name, printed), title in zip(_TABLE_7.items(), ("without load reduction", "with load reduction")):
+    for (name, printed), title in zip(_TABLE_7.items(), _TITLES):
         ours, proven = _figures(runs[name, "ours"]), _figures(runs[name, "proven"])
         results.add(title, _INPUTS, zip(ours, printed, ours.values(), proven.values()))
     frame = runs["standalone_response", "ours"]["frame"].reset_index(drop=True)
     demand_kw, reduced_kw = (frame.xs(key, axis=1, level=1).sum(axis=1) for key in ("demand_kw", "reduced_kw"))
     loads = {"before": demand_kw, "after": demand_kw - reduced_kw}
     results.figures["load"] = draw_curves(loads, "Load before and after paid reduction", ("hour", "kW"))
+    before, after = (results.tables[title].drop(columns="inputs").loc["objective"] for title in _TITLES)
+    change = after / before - 1
+    changes = {"At the optimum": change["proven optimum"], "By WOA": change["ours"]}
+    results.effect("paid load reduction changes the objective", change["paper"], changes, "{:+.1%}", PROVEN_SHARE)
     results.findings += [
-        "The paper's mean for WOA, 218.84, lies below its best run, 219.16.",
-        "The load that it cuts would cost more than its 29.24, even at its cheapest offer.",
+        f"The paper's mean for {name}, {mean}, lies outside its runs, which go from {best} to {worst}."
+        for name, (best, worst, mean) in _TABLE_5.items()
+        if not best <= mean <= worst
     ]
+    results.findings.append(_pay_verdict(case("standalone_response").data))
     return results
+
+
+def _pay_verdict(scenario: Mapping[str, Any]) -> str:
+    """The least that the paper's saving could cost: each kWh replaces the costliest unit, at the cheapest offer."""
+    (_, cost_before, _, _), (_, cost_after, _, pay) = _TABLE_7.values()
+    highest = max(unit["cost_per_kwh"] for unit in scenario["generator"].values())
+    lowest = min(offer["price_per_kwh"] for load in scenario["load"].values() for offer in load["response"]["offers"])
+    cut_kwh = (cost_before - (cost_after - pay)) / highest
+    return (
+        f"The paper's saving in fuel takes a cut of at least {cut_kwh:,.0f} kWh, which costs at least "
+        f"{cut_kwh * lowest:.2f}. The {pay:.2f} that it pays is {'too little' if pay < cut_kwh * lowest else 'enough'}."
+    )
 
 
 def _figures(summary: dict[str, Any]) -> dict[str, float]:
