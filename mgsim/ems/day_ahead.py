@@ -21,6 +21,7 @@ from mgsim.scheduling.load_first import solve_load_first
 from mgsim.scheduling.problem import Problem, Scheduler
 from mgsim.scheduling.schedule import Schedule, repriced, unserved_kw
 from mgsim.scheduling.value.planned import cost_to_go_of_plan
+from mgsim.search.box import derived_seed
 
 
 class DayAhead(Replanning):
@@ -40,7 +41,8 @@ class DayAhead(Replanning):
         ahead, forecasts = forecast.ahead(step, stop, asked)
         ahead, paid = ahead.aged(state), self.peaks.as_good_as_billed(step, stop, state)
         seen = expecting_the_rest(forecast, ahead, step, state)
-        schedule, solve_s = solve_load_first(self.scheduler, Problem(seen, paid, plan_seed(self.seed, step)))
+        seed = derived_seed(self.seed, step) if step else self.seed
+        schedule, solve_s = solve_load_first(self.scheduler, Problem(seen, paid, seed))
         warn_of_missed_goals(ahead, schedule, self._warned)
         steps = self.hold_until(step, ahead) - step
         holds = forecast.came_true(ahead, step, steps)
@@ -63,10 +65,6 @@ class DayAhead(Replanning):
         if saved and "peaks" in saved:
             self.peaks.load_state(saved["peaks"])
         super().load_state(saved)
-
-
-def plan_seed(seed: int, step: int) -> int:
-    return seed if step == 0 else int(np.random.SeedSequence([seed, step]).generate_state(1)[0])
 
 
 def warn_of_missed_goals(site: Site, schedule: Schedule, warned: set[str]) -> None:

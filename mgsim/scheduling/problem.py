@@ -47,9 +47,9 @@ class Problem:
 
     def decode(self, genes: ArrayLike) -> Schedule:
         """The feasible plan that one row of genes stands for, with the record of the search so far."""
-        whole = self._whole
-        plan = self._decoder.schedule(whole.checked(np.ravel(genes))[0])
-        return replace(plan, evaluations=whole.evaluations, convergence=np.array(whole.convergence))
+        row, search = self._whole.checked(np.ravel(genes))[0], self._whole.search
+        plan = self._decoder.schedule(row.clip(search.lower, search.upper))
+        return replace(plan, evaluations=search.evaluations, convergence=np.array(search.convergence))
 
     def search_by_windows(self, search: Callable[[Subproblem], object]) -> Schedule:
         """The best plan that `search` finds, as the built-in methods are run. Up to a week takes one search.

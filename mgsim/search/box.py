@@ -10,6 +10,11 @@ Objective = Callable[[Floats], Floats]
 """From a row of genes for each candidate to its value, or to a row of values."""
 
 
+def derived_seed(seed: int, part: int) -> int:
+    """For one of many searches under one seed."""
+    return int(np.random.SeedSequence([seed, part]).generate_state(1)[0])
+
+
 class Box:
     def __init__(self, objective: Objective, lower: Floats, upper: Floats, seed: int) -> None:
         self.objective, self.lower, self.upper = objective, lower, upper
@@ -31,10 +36,13 @@ class Search(Box):
 
     def __init__(self, objective: Objective, lower: Floats, upper: Floats, seed: int) -> None:
         super().__init__(objective, lower, upper, seed)
-        self.best, self.least = lower, np.inf
+        self.best, self.least = (lower + upper) / 2, np.inf
+        self.convergence: list[float] = []
+        """The least value so far, after each batch."""
 
     def evaluate(self, candidates: Floats) -> tuple[Floats, Floats]:
         inside, values = super().evaluate(candidates)
-        if values[leader := values.argmin()] < self.least:
+        if len(values) and values[leader := values.argmin()] < self.least:
             self.best, self.least = inside[leader].copy(), float(values[leader])
+        self.convergence.append(self.least)
         return inside, values

@@ -44,3 +44,12 @@ def test_the_last_window_ranks_rows_as_the_whole_horizon_does(data):
     whole = np.hstack([np.zeros((6, len(problem.lower) - own.shape[1])), own])
     assert np.ptp(problem.objective(whole)) > 0.01
     assert np.ptp(problem.objective(whole) - parts[-1].objective(own)) < 1e-6
+
+
+@pytest.mark.parametrize("soc_final", ["initial", "cyclic"])
+def test_a_row_has_one_value_whatever_rows_are_decoded_beside_it(soc_final):
+    data = long_site(2, days=2)
+    data["battery"]["battery0"]["soc_final"] = soc_final
+    problem = problem_of(data)
+    rows = np.random.default_rng(0).uniform(-1, 1, (250, len(problem.lower)))
+    assert problem.objective(rows) == pytest.approx([problem.objective(row) for row in rows], rel=1e-12)

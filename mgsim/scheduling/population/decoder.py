@@ -18,6 +18,8 @@ from mgsim.scheduling.population.policy import (
     Controls,
     Policy,
     Stretch,
+    cyclic_soc,
+    scales_of,
     store_controls,
     stored_value,
 )
@@ -56,6 +58,7 @@ class Decoder(ABC):
             stores=np.array([own.stores for own in horizons]),
             cost_weights=np.array([own.site.cost_weight for own in horizons]),
             is_cyclic=np.array([store.cyclic for store in site.stores], bool),
+            scales=scales_of(horizon.stores),
             bounds=bounds,
             levels=levels,
             prices_ahead=ahead.reshape(len(site.stores), horizon.steps, len(horizons) * len(LOOKS_AHEAD)),
@@ -93,7 +96,8 @@ class Decoder(ABC):
         for place, store in enumerate(stores):
             own = store_controls(self.policy, controls, stretch, place, stretch.stop - 1, 0)
             if store["soc"] < self.policy.bounds["enough"][place, stretch.stop - 1]:
-                values[place] = stored_value(store, self.policy.levels[0, place], own, store["soc"])[0]
+                scale, levels = self.policy.scales[place], self.policy.levels[0, place]
+                values[place] = stored_value(store, scale, levels, own, store["soc"])[0]
         return Stretch(stretch.stop, self.horizon.steps, 0, np.append(stores["soc"], 0.0), units, values)
 
     def billed_kw(self, genes: Floats) -> Floats:
@@ -104,10 +108,9 @@ class Decoder(ABC):
     def schedule(self, genes: Floats) -> Schedule:
         controls, paths = self.encoding.controls_of(genes[None]), {}
         power_kw, on = self.horizon.read(self._dispatch(controls))
-        for store, start in zip(self.site.stores, controls.start[:, 0].tolist()):
+        for store, own, start in zip(self.site.stores, self.policy.stores[0], controls.start[:, 0].tolist()):
             if store.cyclic:
-                soc = store.pack.soc_min + start * (store.pack.soc_max - store.pack.soc_min)
-                paths[store.name] = store.soc_path(soc, power_kw[store.name])
+                paths[store.name] = store.soc_path(cyclic_soc(own, start), power_kw[store.name])
         return priced(self.site, self.horizon.state, power_kw, on, paths)
 
     @abstractmethod

@@ -16,7 +16,7 @@ from mgsim.scheduling.peaks import allowances, billings
 from mgsim.scheduling.population import live, tabulated
 from mgsim.scheduling.population.decoder import Decoder
 from mgsim.scheduling.population.peak_reserves import peaks_of
-from mgsim.scheduling.population.policy import BOUND, Controls, Policy, Stretch
+from mgsim.scheduling.population.policy import BOUND, Controls, Policy, Stretch, scales_of
 from mgsim.scheduling.population.price_levels import LEVELS, blend_levels
 from mgsim.scheduling.steps import POSITION
 
@@ -74,7 +74,8 @@ class Tabulated(Decoder):
         values += self.fixed_cost
 
     def _state_after(self, stretch: Stretch, controls: Controls) -> tuple[Records, Records]:
-        return self._run(stretch, controls, np.zeros((1, 1)))[:2]
+        scratch = self._run(stretch, controls, np.zeros((1, 1)))
+        return scratch.stores, scratch.units[0]
 
     def _dispatch(self, controls: Controls) -> Records:
         scratch, plan = self._run(self.whole, controls, np.zeros((1, 1))), self.all_running.copy()
@@ -82,9 +83,14 @@ class Tabulated(Decoder):
         return plan
 
     def _run(self, stretch: Stretch, controls: Controls, values: Floats) -> tabulated.TableScratch:
-        steps, heights = self.horizon.steps, np.empty((len(self.table.units), 2))
-        state = copied(self.policy.stores[0]), copied(stretch.units)
-        scratch = tabulated.TableScratch(*state, heights, np.empty(steps, np.int64), np.empty(steps))
+        scratch = tabulated.TableScratch(
+            stores=copied(self.policy.stores[0]),
+            lanes=np.empty(1, tabulated.LANES),
+            units=np.empty((tabulated.LANE_COUNT, len(stretch.units)), r.UNIT_STATE),
+            thresholds=np.empty((len(self.table.units), 2, tabulated.LANE_COUNT)),
+            setting=np.empty(self.horizon.steps, np.int64),
+            kw=np.empty(self.horizon.steps),
+        )
         tabulated.decode_tabulated(self.policy, self.table, scratch, stretch, controls, values)
         return scratch
 
@@ -96,6 +102,7 @@ def _with_a_store(policy: Policy) -> Policy:
     return policy._replace(
         stores=NO_STORE[None].copy(),
         is_cyclic=np.zeros(1, bool),
+        scales=scales_of(NO_STORE),
         bounds=np.zeros((1, *policy.bounds.shape[1:]), BOUND),
         levels=np.zeros((1, 1, LEVELS)),
         prices_ahead=np.zeros((1, *policy.prices_ahead.shape[1:])),

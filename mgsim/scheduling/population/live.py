@@ -145,11 +145,9 @@ def post_bids(
         if port.primitive == r.STORE:
             store = equipment.stores[port.place]
             read_bounds(store, policy.offers, row)
-            own, bound = (
-                store_controls(policy, controls, stretch, port.place, row, candidate),
-                policy.bounds[port.place, row],
-            )
-            bid = store_bid(store, bound, scratch.levels[port.place], own, policy.by_power, store.soc)
+            own = store_controls(policy, controls, stretch, port.place, row, candidate)
+            scale, bound = policy.scales[port.place], policy.bounds[port.place, row]
+            bid = store_bid(store, scale, bound, scratch.levels[port.place], own, policy.by_power, store.soc)
             store.rested_soc, port.top_kw = bid.soc, top_kw(store, bid.soc, bid.most_kw)
             keep_kw, keep_price = keeping(shared, scratch, store, port.place, bid, row, blend)
             post_store_bid(step, number, bid, keep_kw, keep_price)

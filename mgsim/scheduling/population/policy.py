@@ -14,12 +14,14 @@ what a needless start and stop would cost. The dispatch does the rest.
 from math import inf
 from typing import NamedTuple
 
+import numpy as np
+
 from mgsim.arrays import Bools, Floats, Ints, Record, Records, record
 from mgsim.dispatch.compiler import helper, inlined, inlined_kernel
 from mgsim.physics import battery
 from mgsim.physics.commitment import choices
 from mgsim.physics.costs import depth_cost
-from mgsim.scheduling.stores import miss_cost, power_fit_at
+from mgsim.scheduling.stores import miss_cost
 
 BOUND = record(reserve=float, scale=float, floor=float, ceiling=float, enough=float, backup=float, backup_in=float)
 """After a step, a store should hold its reserve, and lie between `goal * scale` plus floor and ceiling.
@@ -27,6 +29,9 @@ BOUND = record(reserve=float, scale=float, floor=float, ceiling=float, enough=fl
 It has no use for more than `enough`. The highest `backup` that it has still to reach is due in this share of the
 horizon.
 """
+SCALE = record(in_kw=float, out_kw=float, in_drop=float, out_drop=float, per_span=float, steep=float)
+"""Of a store: the power that fills or empties it in a step, the inverses of those, the inverse of its range of charge,
+and the price for each kW beyond its bounds. They spare each bid a dozen divisions."""
 UNIT_COSTS = record(cycle=float, idling=float)
 """What a needless start and stop would cost, and a step of running without output."""
 
@@ -78,7 +83,8 @@ class Policy(NamedTuple):
     cost_weights: Floats
     """By objective."""
     is_cyclic: Bools
-    """By store."""
+    scales: Records
+    """These two by store."""
     bounds: Records
     """By store and step."""
     levels: Floats
@@ -123,12 +129,27 @@ class StoreBid(NamedTuple):
     steep: float
 
 
+def scales_of(stores: Records) -> Records:
+    """With the voltage law, those of a gentle step from half full."""
+    scales = []
+    for store in stores.view(np.recarray):
+        in_kw, out_kw = (max(battery.power_for(store, 0.5, drop) / drop, 1e-30) for drop in (-1e-6, 1e-6))
+        span, price = (max(-store.soc_min, 1e-9), store.floor_price) if store.is_deferrable else (1, store.miss_price)
+        scales.append((in_kw, out_kw, 1 / in_kw, 1 / out_kw, 1 / span, price / out_kw))
+    return np.array(scales, SCALE)
+
+
+@inlined_kernel
+def cyclic_soc(store: Record, start: float) -> float:
+    return float(store.soc_min + start * (store.soc_max - store.soc_min))
+
+
 @helper
 def begin_store(policy: Policy, store: Record, place: int, stretch: Stretch, start: float) -> None:
     """A cyclic store starts where its control says, and is to end there."""
     store.soc = stretch.soc[place]
     if policy.is_cyclic[place]:
-        store.goal_low = store.goal_high = store.soc_min + start * (store.soc_max - store.soc_min)
+        store.goal_low = store.goal_high = cyclic_soc(store, start)
         store.soc = store.goal_low if stretch.first == 0 else store.soc
 
 
@@ -156,18 +177,20 @@ def store_controls(
 
 
 @inlined_kernel
-def stored_value(store: Record, levels: Floats, own: StoreControls, soc: float) -> tuple[float, float]:
+def stored_value(store: Record, scale: Record, levels: Floats, own: StoreControls, soc: float) -> tuple[float, float]:
     """What a full store would be worth at the margin of this charge, and by how much less with a capacity more."""
-    span = -min(store.soc_min, -1e-9) if store.is_deferrable else 1.0
+    fill = soc * scale.per_span + store.is_deferrable
     spread = 2 * (levels[3 * len(levels) // 4] - levels[len(levels) // 4])
-    return level_at(levels, own.share - own.tilt * (soc / span + store.is_deferrable - 0.5)), own.tilt * spread / span
+    return level_at(levels, own.share - own.tilt * (fill - 0.5)), own.tilt * spread * scale.per_span
 
 
 @inlined
-def store_bid(store: Record, bound: Record, levels: Floats, own: StoreControls, by_power: bool, soc: float) -> StoreBid:
+def store_bid(
+    store: Record, scale: Record, bound: Record, levels: Floats, own: StoreControls, by_power: bool, soc: float
+) -> StoreBid:
     """The store's record has the step's own bounds in it."""
     soc = battery.rested(store, soc)
-    (least_kw, most_kw), fit = battery.power_range_kw(store, soc), power_fit_at(store, soc)
+    least_kw, most_kw = battery.power_range_kw(store, soc)
     floor = max(bound.reserve, store.goal_low * bound.scale + bound.floor)
     if bound.backup_in < own.lead:
         floor = max(floor, bound.backup)
@@ -177,16 +200,16 @@ def store_bid(store: Record, bound: Record, levels: Floats, own: StoreControls, 
         high_kw = min(max(power_to(store, soc, min(floor, store.soc_max), most_kw), least_kw), most_kw)
     if store.goal_high < 1 and ceiling < store.soc_max:
         low_kw = min(max(power_to(store, soc, max(ceiling, store.soc_min), most_kw), least_kw), high_kw)
-    value, slope = stored_value(store, levels, own, soc)
+    value, slope = stored_value(store, scale, levels, own, soc)
     if by_power:
         value, slope, wanted_kw = 0.0, 0.0, own.share * (store.charge_kw + store.discharge_kw) - store.charge_kw
         low_kw = high_kw = min(max(wanted_kw, low_kw), high_kw)
     spare = soc - bound.enough
-    spare_kw = min(max(spare * (fit.out_kw if spare > 0 else fit.in_kw), low_kw), high_kw)
+    spare_kw = min(max(spare * (scale.out_kw if spare > 0 else scale.in_kw), low_kw), high_kw)
     out_cost = store.discharge_per_kwh * store.step_h
     if store.wear_scale > 0 and most_kw > 0:
         half_kw = most_kw / 2
-        out_cost += (depth_cost(store, soc - half_kw / fit.out_kw) - depth_cost(store, soc)) / half_kw
+        out_cost += (depth_cost(store, soc - half_kw * scale.out_drop) - depth_cost(store, soc)) / half_kw
     return StoreBid(
         soc,
         least_kw,
@@ -197,11 +220,11 @@ def store_bid(store: Record, bound: Record, levels: Floats, own: StoreControls, 
         -store.charge_per_kwh * store.step_h,
         out_cost,
         store.per_kw2h * store.step_h,
-        value / fit.in_kw,
-        value / fit.out_kw,
-        slope / fit.in_kw**2,
-        slope / fit.out_kw**2,
-        (store.floor_price if store.is_deferrable else store.miss_price) / fit.out_kw,
+        value * scale.in_drop,
+        value * scale.out_drop,
+        slope * scale.in_drop**2,
+        slope * scale.out_drop**2,
+        scale.steep,
     )
 
 

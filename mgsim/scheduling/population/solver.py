@@ -6,7 +6,6 @@ from mgsim.scenario.schema import SearchOptions
 from mgsim.scheduling.population.windows import Subproblem
 from mgsim.scheduling.problem import Problem
 from mgsim.scheduling.schedule import Schedule
-from mgsim.search.box import Search
 from mgsim.search.registry import OPTIMISERS
 
 
@@ -23,5 +22,4 @@ class PopulationMethod:
         return problem.with_encoding(self.options.encoding).search_by_windows(self._search)
 
     def _search(self, part: Subproblem) -> None:
-        search = Search(part.objective, part.lower, part.upper, part.seed)
-        OPTIMISERS[self.name](search, self.options.population, self.options.iterations)
+        OPTIMISERS[self.name](part.search, self.options.population, self.options.iterations)

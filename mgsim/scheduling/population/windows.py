@@ -20,56 +20,50 @@ from mgsim.errors import MgsimError
 from mgsim.scheduling.population.decoder import Decoder
 from mgsim.scheduling.population.policy import Stretch
 from mgsim.scheduling.schedule import Schedule
+from mgsim.search.box import Search, derived_seed
 
 _LONGEST_WHOLE_H, _LONGEST_WITH_PEAKS_H = 169, 49  # a day may have 25 hours
 _WINDOW_H, _LOOK_AHEAD_H = 96, 24
 
 
 class Subproblem:
-    """Some genes as an optimiser sees them: a box, an objective and a seed. It remembers the best row."""
+    """Some genes as an optimiser sees them: a box, an objective and a seed."""
 
     def __init__(self, values: Callable[[Floats], Floats], size: int, seed: int) -> None:
-        self._values, self.upper, self.lower, self.seed = values, np.ones(size), -np.ones(size), seed
-        self.best, self.evaluations = np.zeros(size), 0
-        self.convergence: list[float] = []
-        """The least value so far, after each call."""
+        self.upper, self.lower, self.seed = np.ones(size), -np.ones(size), seed
+        self.search = Search(lambda rows: values(rows)[:, 0], -np.ones(size), np.ones(size), seed)
+        """It remembers the best row."""
 
     def objective(self, candidates: ArrayLike) -> Any:
-        rows, least = self.checked(candidates), self.convergence[-1] if self.convergence else np.inf
-        values = self._values(rows)[:, 0]
-        if len(rows) and values[leader := values.argmin()] < least:
-            self.best, least = rows[leader], float(values[leader])
-        self.evaluations += len(rows)
-        self.convergence.append(least)
+        values = self.search.evaluate(self.checked(candidates))[1]
         return float(values[0]) if np.ndim(candidates) == 1 else values
 
     def checked(self, candidates: ArrayLike) -> Floats:
-        rows, size = np.atleast_2d(np.asarray(candidates, dtype=float)), len(self.best)
+        rows, size = np.atleast_2d(np.asarray(candidates, dtype=float)), len(self.search.best)
         if rows.shape[1:] != (size,) or np.isnan(rows).any():
             found = "NaN" if rows.shape[1:] == (size,) else f"the shape {np.shape(candidates)}"
             raise MgsimError(f"a candidate is a row of {size} numbers, but these have {found}.")
-        return np.asarray(np.minimum(np.maximum(rows, -1.0), 1.0))
+        return rows
 
 
 def search_by_windows(decoder: Decoder, seed: int, search: Callable[[Subproblem], object]) -> Schedule:
-    encoding = decoder.encoding
+    def searched(values: Callable[[Floats], Floats], size: int, own_seed: int) -> Search:
+        search(part := Subproblem(values, size, own_seed))
+        return part.search
+
+    encoding, rest = decoder.encoding, decoder.whole
     is_long = encoding.hours > (_LONGEST_WITH_PEAKS_H if encoding.peaks else _LONGEST_WHOLE_H)
-    search(first := Subproblem(decoder.values, encoding.shared if is_long else encoding.size, seed))
+    first = searched(decoder.values, encoding.shared if is_long else encoding.size, seed)
     genes = np.append(first.best, np.zeros(encoding.size - len(first.best)))
-    evaluations, convergence, rest = first.evaluations, first.convergence, decoder.whole
-    least = convergence[-1] if convergence else np.inf
+    least, evaluations, convergence = first.least, first.evaluations, first.convergence
     for hour in range(0, encoding.hours if is_long else 0, _WINDOW_H):
         window = _Window(decoder, genes, rest, hour)
-        search(part := Subproblem(window.values, window.size, _seed_of(seed, hour)))
+        part = searched(window.values, window.size, derived_seed(seed, hour))
         evaluations, convergence = evaluations + part.evaluations, convergence + [least] * len(part.convergence)
         if part.evaluations and (value := float(decoder.values(window.among(part.best)[None])[0, 0])) < least:
             genes, least, convergence[-1] = window.among(part.best), value, value
         rest = decoder.after(genes, rest._replace(stop=encoding.first_step(hour + _WINDOW_H)))
     return replace(decoder.schedule(genes), evaluations=evaluations, convergence=np.array(convergence))
-
-
-def _seed_of(seed: int, hour: int) -> int:
-    return int(np.random.SeedSequence([seed, hour]).generate_state(1)[0])
 
 
 class _Window:
