@@ -20,7 +20,7 @@ rule's order. The result is exact as long as no price is below zero behind a los
 power in the links, and the dispatch does not look for that.
 
 A trade takes one pass over the ports of the buses that it has to look at, and there is one trade for each block or
-link that fills up.
+link that fills up. A large network joins its buses one by one, which keeps those that a trade looks at few.
 """
 
 from math import inf
@@ -292,6 +292,36 @@ def close_gaps(step: Step) -> None:
     for bus in step.buses:
         open_gap(step, bus.turn)
         close_gap(step, bus.turn)
+
+
+@merged
+def pass_power_through(step: Step, bus: int) -> None:
+    """For as long as one port sells to this bus for less than another buys from it, its gap takes and gives that."""
+    number, tally = step.buses[bus].stop_port - 1, step.tally[0]
+    while abs(step.ports[number].kw) <= tally.tiny_kw:
+        (buyer, bid), cost_before = best_offer(step, number, -1.0), total_cost(step)
+        if buyer < 0:
+            return
+        port = step.ports[buyer]
+        wanted_kw = (port.kw - quote(step, buyer, -1.0)[1]) / step.buses[port.bus].factor
+        if not trade(step, number, step.ports[number].kw - wanted_kw, bid):
+            return
+        close_gap(step, bus)
+        if total_cost(step) >= cost_before:
+            return
+
+
+@merged
+def join_buses(step: Step) -> None:
+    """As `close_gaps`, but a bus is out of reach until its turn. Those in reach are then all at their optimum, so the
+    search for an offer stops after a few links, and the time grows as the buses and not as their square."""
+    for bus in step.buses:
+        bus.is_closed = True
+    for bus in range(len(step.buses)):
+        step.buses[bus].is_closed = False
+        open_gap(step, bus)
+        close_gap(step, bus)
+        pass_power_through(step, bus)
 
 
 @inlined

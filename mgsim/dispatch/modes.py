@@ -15,6 +15,7 @@ from mgsim.dispatch import records as r
 from mgsim.dispatch.balance import (
     close_gap,
     close_gaps,
+    join_buses,
     measure_gaps,
     shift,
     total_cost,
@@ -25,6 +26,8 @@ from mgsim.dispatch.bids import cost_in_mode, falls, free_link, used_kw
 from mgsim.dispatch.compiler import helper, inlined, merged
 from mgsim.dispatch.joint import count_limits, recount
 from mgsim.dispatch.records import Step
+
+_FEW_BUSES = 4
 
 
 @inlined
@@ -137,7 +140,10 @@ def dispatch_from_scratch(step: Step) -> None:
         step.ports[number].kw = 0.0
     measure_gaps(step)
     count_limits(step, step.terms)
-    close_gaps(step)
+    if len(step.buses) > _FEW_BUSES and not step.tally[0].heeds:
+        join_buses(step)
+    else:
+        close_gaps(step)
     trade_under_limits(step, step.terms)
 
 

@@ -37,6 +37,17 @@ def test_one_step_costs_what_the_milp_proves_and_the_plant_finds_it_feasible(see
     assert [plan.objective, run.summary["objective"]] == pytest.approx([least, least], rel=1e-7, abs=1e-3)
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_a_large_mesh_with_convex_costs_is_dispatched_to_its_optimum(seed):
+    """Its buses join one by one, so each ring has to be closed by a bus that passes power through."""
+    data = meshed_site(seed, buses=10 + seed) | {"generator": {}}
+    for grid in data["grid"].values():
+        grid["export_price_per_kwh"] = min(grid["export_price_per_kwh"], grid["import_price_per_kwh"])
+    scenario = mgsim.load_scenario(data)
+    least = mgsim.schedule(scenario, "milp").summary["objective"]
+    assert dispatched(scenario).objective == pytest.approx(least, rel=1e-7, abs=1e-3)
+
+
 @pytest.mark.parametrize("seed", [*range(60), 144, 609, 855])
 def test_load_following_meets_a_deficit_as_cheaply_as_the_milp(seed):
     data = meshed_site(seed)
