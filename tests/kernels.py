@@ -7,6 +7,7 @@ import sys
 
 import mgsim
 from benchmarks.one_step import dispatched
+from benchmarks.sites import feeder_site
 from mgsim.simulation.runs import simulate_for_study
 from tests.sites import site
 
@@ -36,3 +37,4 @@ if __name__ == "__main__":
     mgsim.outages(run)
     if not has_limits:
         dispatched(plain.with_values({"time.duration": "1h", "battery": {}}))
+        mgsim.schedule(mgsim.load_scenario(feeder_site(0, 11), {"time.duration": "2h"}), "dp")

@@ -171,14 +171,13 @@ class Horizon:
 
     def trading_areas(self, plan: Records, swings_kw: Mapping[str, float]) -> dict[str, set[str]]:
         """For each of these buses, the nearest ones, and all that so much more or less power there would reach."""
-        areas = {bus: set(self.site.reach(bus, TRADING_BUSES)) for bus in swings_kw}
-        if len(self.site.buses) > TRADING_BUSES:
-            names, homes = list(self.layout.bus), np.array([self.layout.bus[bus] for bus in swings_kw], np.int64)
-            reached = np.zeros((len(homes), len(names)), bool)
-            probe_trades(self.work, plan, homes, np.array([*swings_kw.values()], float), reached)
-            for area, row in zip(areas.values(), reached):
-                area.update(names[number] for number in np.flatnonzero(row))
-        return areas
+        names, homes = list(self.layout.bus), np.array([self.layout.bus[bus] for bus in swings_kw], np.int64)
+        reached = np.zeros((len(homes), len(names)), bool)
+        probe_trades(self.work, plan, homes, np.array([*swings_kw.values()], float), reached)
+        return {
+            bus: {*self.site.reach(bus, TRADING_BUSES), *(names[number] for number in np.flatnonzero(row))}
+            for bus, row in zip(swings_kw, reached)
+        }
 
     def curves(self, plan: Records, choices: Choices) -> Curves:
         count = self.steps * len(choices.settings)

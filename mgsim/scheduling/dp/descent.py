@@ -61,14 +61,13 @@ class Descent:
     def survey(self, groups: Sequence[Group]) -> None:
         """Finds whom these groups would trade with, as the plan is now."""
         site, swings_kw = self.site, defaultdict[str, float](float)
-        for store, switches, (bus, *_) in groups if len(site.buses) > TRADING_BUSES else ():
-            parts = [site.units[own.unit] for own in switches if own.unit is not None]
-            swing_kw = sum(
-                part.peak_kw(site.axis.step_h) for part in (*parts, *site.stores[store:][: store is not None])
-            )
-            swings_kw[bus] = max(swings_kw[bus], swing_kw)
-        if swings_kw:
-            self.areas = {**self.areas, **self.horizon.trading_areas(self.plan, swings_kw)}
+        if len(site.buses) <= TRADING_BUSES or not groups:
+            return
+        for place, switches, (bus, *_) in groups:
+            units = [site.units[own.unit] for own in switches if own.unit is not None]
+            stores = [] if place is None else [site.stores[place]]
+            swings_kw[bus] = max(swings_kw[bus], sum(part.peak_kw(site.axis.step_h) for part in (*units, *stores)))
+        self.areas = {**self.areas, **self.horizon.trading_areas(self.plan, swings_kw)}
 
     def run(self, groups: Sequence[Group]) -> None:
         """Visits each group, and again those near any that gained."""
@@ -104,9 +103,8 @@ class Descent:
                 if not self.improve(group, is_forced=True):
                     return False
                 waiting -= ports
-                for other in [own for bus in group.buses for own in by_bus[bus] if own.store != group.store][
-                    :_SETTLING
-                ]:
+                near = [own for bus in group.buses for own in by_bus[bus] if own.store != group.store]
+                for other in near[:_SETTLING]:
                     self.improve(other)
         return not waiting
 
@@ -164,7 +162,7 @@ class Descent:
         self.horizon.adopt(self.plan, visit.choices, setting, outcome.course.kw, outcome.store["soc"][0])
         if (place := visit.place) is None:
             return
-        store, path = self.site.stores[place], np.concatenate([outcome.store["soc"], outcome.course.soc])
+        store, path = self.site.stores[place], outcome.path
         if isinstance(store, Deferrable):
             self.horizon.make_due(self.plan, store, store.due_kw(path))
             self.price_job(place)

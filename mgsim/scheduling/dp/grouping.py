@@ -34,8 +34,9 @@ def groups_of(horizon: Horizon) -> list[Group]:
 def stores_alone(groups: Sequence[Group]) -> list[Group]:
     """One group without switches for each of their stores."""
     alone: dict[int, Group] = {}
-    for group in (group for group in groups if group.store is not None):
-        alone.setdefault(group.store or 0, group._replace(switches=()))
+    for group in groups:
+        if group.store is not None:
+            alone.setdefault(group.store, group._replace(switches=()))
     return list(alone.values())
 
 

@@ -29,6 +29,11 @@ class Outcome(NamedTuple):
     store: Records
     """With the start and the goal that this course has."""
 
+    @property
+    def path(self) -> Floats:
+        """The charge at the start and after each step."""
+        return np.concatenate([self.store["soc"], self.course.soc])
+
 
 class Passes:
     def __init__(self, store: Records, curves: Curves, statuses: Statuses, levels: int, horizon: Horizon) -> None:
@@ -69,8 +74,7 @@ class Passes:
     def near(self, path: Floats, width: float) -> Outcome:
         """In a corridor that reaches this far to either side of a path."""
         self.cell = min(width, self.pack["soc_max"] - self.pack["soc_min"]) / (_CORRIDOR // 2) + 1e-12
-        origin, bands = path - _CORRIDOR // 2 * self.cell, 1 + 2 * self.varies
-        return self.refined(self._run(self.store, Lattice(origin, self.cell, _CORRIDOR, bands, self.any_status)))
+        return self.refined(self._in_corridor(self.store, path, self.cell, _CORRIDOR, self.any_status))
 
     def best_cycle(self) -> Outcome:
         """Tries levels for both ends on a coarse grid, and then ever nearer to the best."""
@@ -101,8 +105,10 @@ class Passes:
         return outcome
 
     def _around(self, outcome: Outcome, cell: float, levels: int, only: Ints) -> Outcome:
-        origin = np.concatenate([outcome.store["soc"], outcome.course.soc]) - levels // 2 * cell
-        return self._run(outcome.store, Lattice(origin, cell, levels, 1 + 2 * self.varies, only))
+        return self._in_corridor(outcome.store, outcome.path, cell, levels, only)
+
+    def _in_corridor(self, store: Records, path: Floats, cell: float, levels: int, only: Ints) -> Outcome:
+        return self._run(store, Lattice(path - levels // 2 * cell, cell, levels, 1 + 2 * self.varies, only))
 
     def _near_switching(self, status: Ints) -> Ints:
         if not self.has_jumps:

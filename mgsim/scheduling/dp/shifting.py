@@ -7,7 +7,7 @@ each other. `shifts` has the recursion's side of this.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -42,29 +42,34 @@ class Trial(NamedTuple):
         return self.group.store, self.place
 
 
-def balance_stores(descent: Descent, groups: Sequence[Group], is_rough: bool = False) -> None:
-    """With the units as they are. The finest cells are tried only where the last ones gained.
-
-    A rough balance is for a plan that is only compared with others. It has one round for each cell, and none if a
-    small shift gains nothing, since on a convex cost no larger one would.
-    """
-    pairs, gained = list(_pairs(descent, stores_alone(groups), _MOST_PARTNERS)), set[tuple[int | None, int]]()
-    if is_rough and pairs:
-        before = descent.total()
-        for group, place in pairs:
-            _shift(descent, Trial(group, place, Reach(_BALANCING_CELLS[1], 0.0)))
-        if before - descent.total() <= _ROUNDING * abs(before):
-            return
-    for cells in _BALANCING_CELLS[:-1] if is_rough else _BALANCING_CELLS:
+def balance_stores(descent: Descent, groups: Sequence[Group]) -> None:
+    """With the units as they are. The finest cells are tried only where the last ones gained."""
+    pairs, gained = _pairs(descent, stores_alone(groups), _MOST_PARTNERS), set[tuple[int | None, int]]()
+    for cells in _BALANCING_CELLS:
         trials = [Trial(group, place, Reach(cells, 0.0)) for group, place in pairs]
         trials = [own for own in trials if cells < _BALANCING_CELLS[-1] or own.stores in gained]
         gained = set()
-        for count in range(1 if is_rough else _MOST_BALANCING_ROUNDS):
+        for count in range(_MOST_BALANCING_ROUNDS):
             if not trials or (count == _MOST_ROUNDS and not descent.falls_short()):
                 break
             moved = {own.stores for own in trials if _shift(descent, own)}
             touched = {store for pair in moved for store in pair}
             trials, gained = [own for own in trials if touched & {*own.stores}], gained | moved
+
+
+def balance_roughly(descent: Descent, groups: Sequence[Group]) -> None:
+    """For a plan that is only compared with others: one round for each cell but the finest.
+
+    A small shift comes first. If that gains nothing, then on a convex cost no larger one would.
+    """
+    if not (pairs := _pairs(descent, stores_alone(groups), _MOST_PARTNERS)):
+        return
+    before = descent.total()
+    for cells in (_BALANCING_CELLS[1], *_BALANCING_CELLS[:-1]):
+        for group, place in pairs:
+            _shift(descent, Trial(group, place, Reach(cells, 0.0)))
+        if before - descent.total() <= _ROUNDING * abs(before):
+            return
 
 
 def shift_stores(descent: Descent, groups: Sequence[Group], budget: int) -> None:
@@ -81,18 +86,17 @@ def shift_stores(descent: Descent, groups: Sequence[Group], budget: int) -> None
         trials = [own for own in trials if own.stores in gained]
 
 
-def _pairs(descent: Descent, groups: Sequence[Group], most: int) -> Iterator[tuple[Group, int]]:
+def _pairs(descent: Descent, groups: Sequence[Group], most: int) -> list[tuple[Group, int]]:
     """Each group with the nearest stores that can shift, jobs first. A battery shifts with batteries only."""
     on_bus: dict[str, list[int]] = defaultdict(list)
     for place, store in enumerate(descent.site.stores):
         on_bus[store.bus] += [place] * can_shift(store)
     pairs = []
-    for group in (group for group in groups if group.store is not None):
-        own = group.store or 0
+    for group, own in ((group, group.store) for group in groups if group.store is not None):
         near = [place for bus in group.buses for place in sorted(on_bus[bus], key=lambda place: place < own)]
         near = [place for place in near if place != own and (descent.is_job(place) or not descent.is_job(own))]
         pairs += [(group, place) for place in near[:most]]
-    return iter(sorted(pairs, key=lambda pair: not descent.is_job(pair[1])))
+    return sorted(pairs, key=lambda pair: not descent.is_job(pair[1]))
 
 
 def _shift(descent: Descent, trial: Trial) -> bool:

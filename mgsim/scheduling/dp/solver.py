@@ -1,6 +1,6 @@
 """The `dp` scheduler as a whole: the best of several descents, within searches over a bill's peaks and prices."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -10,9 +10,10 @@ from mgsim.arrays import Floats, Records
 from mgsim.dispatch.bills import bill
 from mgsim.scenario.schema import DpOptions
 from mgsim.scheduling.dp.blending import best_blend
+from mgsim.scheduling.dp.descent import Descent
 from mgsim.scheduling.dp.peak_search import PeakSearch
 from mgsim.scheduling.dp.price_search import search_prices
-from mgsim.scheduling.dp.starts import WORK_PER_BUS, best_descent
+from mgsim.scheduling.dp.starts import best_descent, quick_descent
 from mgsim.scheduling.horizon import Horizon
 from mgsim.scheduling.margins import Margins, are_alike, at_margins, margins_at
 from mgsim.scheduling.problem import Problem
@@ -34,7 +35,7 @@ class DynamicProgramming:
     def solve(self, problem: Problem) -> Schedule:
         site, state = problem.site, problem.state
         if not site.billed:
-            return self._plan(Horizon(site, state), None, WORK_PER_BUS)
+            return self._plan(Horizon(site, state), None)
         # Falling tiers can have a best plan on either side of a limit, so a site that imports nothing is a start too.
         starts = [margins_at(site, state)]
         if any(flow.tariff and flow.tariff.has_falling_tiers for flow in site.billed):
@@ -72,12 +73,12 @@ class DynamicProgramming:
         for _ in range(_MOST_TURNS if site.meters else 1):
             horizon = Horizon(at_margins(site, margins), state)
             judged = problem if heeds_minimum else Problem(horizon.site, state, problem.seed)
-            search = PeakSearch(judged, partial(self._plan, horizon, work_per_bus=0), self.coarseness)
+            search = PeakSearch(judged, partial(self._plan, horizon, descend=quick_descent), self.coarseness)
             _, plan, allowances, *_ = search.run()
             tried.append(replace(plan, evaluations=search.evaluations))
             if not margins:
                 if len(site.stores) + len(site.units) > 1:
-                    tried.append(self._plan(horizon, allowances, WORK_PER_BUS))
+                    tried.append(self._plan(horizon, allowances))
                 return
             plans, _, settled = search_prices(problem, margins, partial(self._plan_at, problem, allowances))
             tried.append(replace(best_blend(problem, plans), evaluations=sum(own.evaluations for own in plans)))
@@ -86,10 +87,12 @@ class DynamicProgramming:
                 return
 
     def _plan_at(self, problem: Problem, allowances: Records | None, margins: Margins) -> Schedule:
-        return self._plan(Horizon(at_margins(problem.site, margins), problem.state), allowances, WORK_PER_BUS)
+        return self._plan(Horizon(at_margins(problem.site, margins), problem.state), allowances)
 
-    def _plan(self, horizon: Horizon, allowances: Records | None, work_per_bus: int) -> Schedule:
+    def _plan(
+        self, horizon: Horizon, allowances: Records | None, descend: Callable[[Horizon, int], Descent] = best_descent
+    ) -> Schedule:
         if allowances is not None:
             horizon.allow(allowances)
-        best = best_descent(horizon, self.options.states, work_per_bus)
+        best = descend(horizon, self.options.states)
         return replace(best.schedule(), evaluations=best.visits)

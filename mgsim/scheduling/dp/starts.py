@@ -9,17 +9,18 @@ that sheds load or misses a goal gets its further starts whatever the budget.
 """
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 from mgsim.arrays import Floats
 from mgsim.dispatch.primitives import Deferrable
 from mgsim.scheduling.bounding import safe_courses
 from mgsim.scheduling.dp.descent import Descent
 from mgsim.scheduling.dp.grouping import Group, groups_of, stores_alone
-from mgsim.scheduling.dp.shifting import balance_stores, shift_stores
+from mgsim.scheduling.dp.shifting import balance_roughly, balance_stores, shift_stores
 from mgsim.scheduling.horizon import Horizon
 
-WORK_PER_BUS = 120_000
+_WORK_PER_BUS = 120_000
 _KEEPING_SHARE = 5  # times that, for starts with a unit kept on
 _SHIFTING_SHARE, _CONSTRAINED_SHARE = 2, 10  # and for shifts, on sites without and with side constraints
 _MOST_BUDGETED_BUSES = 4
@@ -27,47 +28,20 @@ _PERTURBATIONS_PER_BUS = 3
 _PERTURBED_BUSES = 4
 
 
-def best_descent(horizon: Horizon, levels: int, work_per_bus: int) -> Descent:
-    """Without a budget it is a quick plan, for a search that makes many."""
-    site, state, groups = horizon.site, horizon.state, groups_of(horizon)
-    budget = work_per_bus * min(len(site.buses), _MOST_BUDGETED_BUSES)
-    jobs = {place: own for place, own in enumerate(site.stores) if isinstance(own, Deferrable)}
-    even_kw = {place: own.even_kw(state) for place, own in jobs.items()}
+def quick_descent(horizon: Horizon, levels: int) -> Descent:
+    """For a search that makes many plans. It has further starts only if it falls short."""
+    starts = _Starts(horizon, levels, balance_roughly)
+    return starts.best_after(starts.plain(), [starts.with_units_off] if horizon.site.units else [], budget=0)
 
-    def descent(running: bool, power_kw: Mapping[int, Floats], holds_paths: bool = False) -> Descent:
-        own = Descent(horizon, horizon.idle(running), levels, holds_paths)
-        own.start_from(power_kw)
-        own.run(groups)
-        return own
 
-    def dive(order: Sequence[Group]) -> Descent:
-        own = Descent(horizon, horizon.relaxed(), levels)
-        own.start_from(even_kw)
-        if not own.commit(order):
-            return descent(True, even_kw)
-        own.run(groups)
-        return own
-
-    def may_gain(found: Descent) -> bool:
-        return len(groups) > 1 and (found.work < budget or found.falls_short())
-
-    def balanced(found: Descent) -> Descent:
-        balance_stores(found, groups, is_rough=not budget)
-        return found
-
-    dives = len(groups) > 1 and bool(horizon.switches) and budget > 0
-    best = balanced(dive(groups) if dives else descent(True, even_kw))
-    if dives and may_gain(best):
-        best = best.better_of(balanced(dive(groups[::-1])))
-    if dives and may_gain(best):
-        best = best.better_of(balanced(descent(True, even_kw)))
-    if site.units and (site.has_side_constraints or not dives) and may_gain(best):
-        best = best.better_of(balanced(descent(False, {})))
-    if jobs and may_gain(best):
-        best = best.better_of(balanced(descent(True, {place: own.earliest_kw(state) for place, own in jobs.items()})))
-    if (len(site.stores) > 1 or any(own.safe_kw is not None for own in site.stores)) and best.falls_short():
-        safe_kw = dict(enumerate(safe_courses(site, state)))
-        best = best.better_of(balanced(descent(True, safe_kw, holds_paths=True)))
+def best_descent(horizon: Horizon, levels: int) -> Descent:
+    site, starts = horizon.site, _Starts(horizon, levels, balance_stores)
+    groups, budget = starts.groups, _WORK_PER_BUS * min(len(site.buses), _MOST_BUDGETED_BUSES)
+    dives = len(groups) > 1 and bool(horizon.switches)
+    others: list[Callable[[], Descent]] = [partial(starts.dive, groups[::-1]), starts.plain] if dives else []
+    if site.units and (site.has_side_constraints or not dives):
+        others.append(starts.with_units_off)
+    best = starts.best_after(starts.dive(groups) if dives else starts.plain(), others, budget)
     best = _with_stores_rested(best, groups, budget)
     best = _with_units_kept_on(best, groups, _KEEPING_SHARE * budget)
     if not site.has_side_constraints:
@@ -75,6 +49,49 @@ def best_descent(horizon: Horizon, levels: int, work_per_bus: int) -> Descent:
         return best
     shift_stores(best, groups, _CONSTRAINED_SHARE * budget)
     return _with_units_stopped(best, groups, _CONSTRAINED_SHARE * budget)
+
+
+class _Starts:
+    """Each gives a descent that has run to its end, with its stores balanced."""
+
+    def __init__(self, horizon: Horizon, levels: int, balance: Callable[[Descent, Sequence[Group]], None]) -> None:
+        self.horizon, self.levels, self.balance, self.groups = horizon, levels, balance, groups_of(horizon)
+        self.jobs = {place: own for place, own in enumerate(horizon.site.stores) if isinstance(own, Deferrable)}
+        self.even_kw = {place: own.even_kw(horizon.state) for place, own in self.jobs.items()}
+
+    def best_after(self, best: Descent, others: Sequence[Callable[[], Descent]], budget: int) -> Descent:
+        """Tries the others, and then those for jobs and for a plan that still falls short."""
+        site, state = self.horizon.site, self.horizon.state
+        for start in [*others, self.with_jobs_early] if self.jobs else others:
+            if len(self.groups) > 1 and (best.work < budget or best.falls_short()):
+                best = best.better_of(start())
+        if (len(site.stores) > 1 or any(own.safe_kw is not None for own in site.stores)) and best.falls_short():
+            best = best.better_of(self._from(True, dict(enumerate(safe_courses(site, state))), holds_paths=True))
+        return best
+
+    def plain(self) -> Descent:
+        return self._from(True, self.even_kw)
+
+    def with_units_off(self) -> Descent:
+        return self._from(False, {})
+
+    def with_jobs_early(self) -> Descent:
+        return self._from(True, {place: own.earliest_kw(self.horizon.state) for place, own in self.jobs.items()})
+
+    def dive(self, order: Sequence[Group]) -> Descent:
+        descent = Descent(self.horizon, self.horizon.relaxed(), self.levels)
+        descent.start_from(self.even_kw)
+        return self._finished(descent) if descent.commit(order) else self.plain()
+
+    def _from(self, running: bool, power_kw: Mapping[int, Floats], holds_paths: bool = False) -> Descent:
+        descent = Descent(self.horizon, self.horizon.idle(running), self.levels, holds_paths)
+        descent.start_from(power_kw)
+        return self._finished(descent)
+
+    def _finished(self, descent: Descent) -> Descent:
+        descent.run(self.groups)
+        self.balance(descent, self.groups)
+        return descent
 
 
 def _with_units_stopped(best: Descent, groups: Sequence[Group], budget: int) -> Descent:
