@@ -92,7 +92,7 @@ def test_a_reserve_names_a_bus():
 
 @pytest.mark.parametrize(("scheduler", "gap"), [("milp", 1e-4), ("dp", 1e-3), ("jaya", 5e-3)])
 def test_the_ten_units_of_kazarlis_with_their_reserve(scheduler, gap):
-    """The optimum with every start hot, as proven by a MILP that was written without mgsim."""
+    """The optimum with every start hot, as `textbook.optimum` finds it."""
     scenario = mgsim.load_scenario(
         Path(__file__).parents[1] / "fixtures" / "ten_units.toml", {"reserve.main.load_share": 0.1}
     )

@@ -1,4 +1,7 @@
-"""Against optima that a separate MILP proved, and against our own on plausible sites."""
+"""Against optima from the textbook model, which shares no law with mgsim, and against `milp`'s bound beyond its keys.
+
+The slower optima are kept as figures. `textbook.optimum` gives each of them again in less than half a minute.
+"""
 
 from statistics import median
 
@@ -7,6 +10,7 @@ import pytest
 
 import mgsim
 from benchmarks.sites import crowded_site, equipped_site, feeder_site, long_site, peak_site, random_site
+from tests import textbook
 from tests.sites import site, wild_equipped_site
 
 OPTIMA = {
@@ -21,10 +25,16 @@ OPTIMA = {
     "battery_wear": 10911.48,
     "four_microgrids": -11984.3562,
 }
+THREE_BUSES = {0: 638.3402, 1: 1176.9340, 2: 1095.2992, 310: 1036.2415}
 
 
 def gap(run, optimum):
     return (run.summary["objective"] - optimum) / abs(optimum)
+
+
+@pytest.mark.parametrize("name", [name for name in OPTIMA if name.startswith(("lv", "standalone", "four"))])
+def test_the_kept_optima_are_the_textbook_s(name):
+    assert textbook.optimum(name) == pytest.approx(OPTIMA[name], abs=1e-4)
 
 
 @pytest.mark.parametrize("name", OPTIMA)
@@ -51,9 +61,34 @@ def test_a_cyclic_battery_ends_where_it_chose_to_begin():
         mgsim.simulate(scenario)
 
 
-def test_dp_is_near_the_bound_on_plausible_sites():
-    gaps = [mgsim.schedule(random_site(seed), bound=True).summary["gap"] for seed in range(12)]
-    assert min(gaps) > -1e-9 and median(gaps) < 0.001 and max(gaps) < 0.01
+def test_every_scheduler_is_near_the_optimum_of_plausible_sites():
+    sites = [mgsim.load_scenario(random_site(seed)) for seed in range(3, 12)]
+    optima = [textbook.optimum(own) for own in sites]
+    for name, usual, worst in (("milp", 1e-4, 1e-4), ("dp", 2e-4, 0.005), ("jaya", 0.003, 0.02), ("woa", 0.003, 0.02)):
+        gaps = [gap(mgsim.schedule(own, name), optimum) for own, optimum in zip(sites, optima)]
+        assert min(gaps) > -2e-6 and median(gaps) < usual and max(gaps) < worst, name
+
+
+def test_milp_s_bound_lies_just_below_the_optimum_of_linked_buses():
+    assert -2e-6 < 1 - mgsim.schedule(random_site(0, 3), "milp").summary["bound"] / THREE_BUSES[0] < 1e-4
+
+
+def test_dp_is_near_the_optimum_of_linked_buses():
+    gaps = [gap(mgsim.schedule(random_site(seed, 3), "dp"), THREE_BUSES[seed]) for seed in (0, 2, 310)]
+    assert min(gaps) > -2e-6 and median(gaps) < 5e-4 and max(gaps) < 0.005
+
+
+def test_a_search_comes_at_least_twice_as_near_as_chance():
+    """Four days on which a genset's runs have to be timed by the charge. All have the same budget."""
+    data = long_site(12, days=4)
+    (genset,) = data["generator"].values()
+    genset.update({key: (1.5 * np.array(genset[key])).tolist() for key in ("rated_kw", "min_kw", "fuel_curve")})
+    scenario = mgsim.load_scenario(data)
+    gaps = {
+        name: sum(gap(mgsim.schedule(scenario, name, seed=seed), 2480.4403) for seed in range(3))
+        for name in ("jaya", "woa", "random")
+    }
+    assert 0 < max(gaps["jaya"], gaps["woa"]) < gaps["random"] / 2
 
 
 @pytest.mark.parametrize(("day", "optimum"), [("2016-01-15", 434.33), ("2016-06-10", 572.7883)])
@@ -67,13 +102,13 @@ def test_dp_on_ouessant_where_the_charge_is_just_enough(data, day, optimum):
     )
 
 
-def test_twenty_batteries_and_twenty_generators_are_planned_near_the_bound():
+def test_twenty_batteries_and_twenty_generators_are_planned_near_the_optimum():
+    """The twenty can do what the one battery that they were cut from can, and no more."""
     data = random_site(1, generators=20)
     store = data["battery"]["battery0"]
     small = {key: store[key] / 20 for key in ("capacity_kwh", "charge_kw", "discharge_kw")}
     data["battery"] = {f"b{n}": {**store, **small} for n in range(20)}
-    least = mgsim.schedule(random_site(1, generators=20)).summary["objective"]
-    assert abs(gap(mgsim.schedule(data), least)) < 0.01
+    assert -1e-4 < gap(mgsim.schedule(data), 468.2576) < 0.01
 
 
 @pytest.mark.parametrize("scheduler", ["dp", "milp", "jaya"])
@@ -91,6 +126,29 @@ def test_milp_gives_a_plan_even_without_time_to_find_one():
     with pytest.warns(mgsim.MgsimWarning, match="time_limit"):
         run = mgsim.schedule(mgsim.load_scenario("dc_cost_first", {"scheduler.milp.time_limit": 0.001}), "milp")
     assert run.summary["objective"] == pytest.approx(run.summary["plan_objective"])
+
+
+def test_at_its_time_limit_milp_gives_the_better_of_its_own_plan_and_dp_s(monkeypatch):
+    """Here HiGHS is stopped with a plan that leaves the cheap night unused. The optimum buys all 40 kWh at night."""
+    text = """
+    time = { duration = "4h", step = "1h" }
+    load.site.demand_kw = 10
+    battery.store = { capacity_kwh = 100, soc_initial = 0 }
+    grid.utility = { import_kw = 100, import_price_per_kwh = { values = [0.1, 0.5, 0.5, 0.5] } }
+    """
+
+    def stopped(stages, weights):
+        model = stages.model
+        model.high[model.energy["store"]] = 0
+        stages.values = model.solve(model.vector(weights), 10, 0).values
+        stages.is_feasible = stages.timed_out = True
+        return 0.0
+
+    scenario = site(text)
+    mgsim.schedule(scenario, "milp")
+    monkeypatch.setattr("mgsim.scheduling.milp.solver.Stages._search", stopped)
+    with pytest.warns(mgsim.MgsimWarning, match="time_limit, so its plan is dp's"):
+        assert mgsim.schedule(scenario, "milp").summary["objective"] == pytest.approx(4)
 
 
 def test_a_search_keeps_its_convergence_curve_and_counts_its_evaluations():
@@ -116,7 +174,6 @@ def test_dp_sheds_no_more_than_it_must_where_jobs_and_backups_compete():
 @pytest.mark.parametrize(
     ("data", "most"),
     [
-        pytest.param(random_site(310, 3), 0.005, id="three linked buses"),
         pytest.param(peak_site(1, stores=2, days=1), 5e-4, id="two stores and a demand charge"),
         pytest.param(peak_site(9, step_min=10, window_min=15), 5e-4, id="steps that lie in two windows"),
         pytest.param(feeder_site(0, 16), 1e-3, id="batteries far from the only grid"),

@@ -120,7 +120,7 @@ class Program:
 
         rows, columns, values = map(np.concatenate, zip(*self._entries))
         matrix = csc_array((values, (rows, columns)), shape=(len(self.row_low), len(self.low)))
-        solver = highspy.Highs()
+        solver: Any = highspy.Highs()
         solver.silent()
         solver.passModel(
             *(len(self.low), len(self.row_low), matrix.nnz),

@@ -28,7 +28,7 @@ def rerun(bench: Bench) -> Results:
     results.figures["charge"] = draw_curves(by_hour, "State of charge under both weightings", ("hour", "%"))
     before, after = (results.tables[title].drop(columns="inputs") for title in titles.values())
     for figure, noun in (("emissions, kg", "them"), ("total cost", "the total cost")):
-        change = (after / before - 1).loc[figure]
+        change: Any = (after / before - 1).loc[figure]
         found = {"At the optimum": change["proven optimum"], "By dp": change["ours"]}
         results.effect(f"weighting emissions changes {noun}", change["paper"], found, "{:+.1%}", PROVEN_SHARE)
     results.findings.append("The optimum is proven for the energy model of the battery, and dp has the Tremblay model.")

@@ -61,7 +61,7 @@ def rerun(bench: Bench) -> Results:
         1 - totals["cost", knowledge][1] / totals["cost", knowledge][2] for knowledge in ("certain", "uncertain")
     )
     results.findings += [
-        f"JAYA's profit lies {whole:.2%} below the optimum with certain inputs, and {small:.2%} with {SMALL_SEARCH_TEXT}.",
+        f"JAYA's profit falls {whole:.2%} short with certain inputs, and {small:.2%} with {SMALL_SEARCH_TEXT}.",
         "Links are free, so only the totals are unique, and not their split between linked microgrids.",
     ]
     return results

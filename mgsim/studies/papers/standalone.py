@@ -59,7 +59,7 @@ def rerun(bench: Bench) -> Results:
     loads = {"before": demand_kw, "after": demand_kw - reduced_kw}
     results.figures["load"] = draw_curves(loads, "Load before and after paid reduction", ("hour", "kW"))
     before, after = (results.tables[title].drop(columns="inputs").loc["objective"] for title in _TITLES)
-    change = after / before - 1
+    change: Any = after / before - 1
     changes = {"At the optimum": change["proven optimum"], "By WOA": change["ours"]}
     results.effect("paid load reduction changes the objective", change["paper"], changes, "{:+.1%}", PROVEN_SHARE)
     results.findings += [
