@@ -1,8 +1,10 @@
 """Ways to time and weigh work. A machine's speed drifts, so ratios come from turns taken side by side."""
 
+import os
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from time import perf_counter
 from typing import Any
 
@@ -31,6 +33,27 @@ def seconds(work: Callable[[], object]) -> float:
     began = perf_counter()
     work()
     return perf_counter() - began
+
+
+def least_seconds(work: Callable[[], object], for_s: float = 2.0) -> float:
+    """Of at least two runs, and of as many as fit into that time."""
+    times = [seconds(work), seconds(work)]
+    while sum(times) < for_s:
+        times.append(seconds(work))
+    return min(times)
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """For this process and those that it starts."""
+    if not hasattr(os, "sched_setaffinity"):
+        sys.exit("This group holds both sides to one core, which it can do only on Linux.")
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
 
 
 def in_turns(work: Callable[[], object], other: Callable[[], object], turns: int = 5) -> tuple[float, float]:

@@ -1,10 +1,14 @@
 """How far plans and single steps lie above the proven bound, on sites that are made up by seed."""
 
+import os
+from pathlib import Path
+from typing import Any
+
 import numpy as np
 
 import mgsim
 from benchmarks.measure import show
-from benchmarks.measured import island
+from benchmarks.measured import business, island, ouessant, rye, solar_home
 from benchmarks.one_step import dispatched
 from benchmarks.sites import fleet_site, meshed_site, random_site
 from mgsim.studies.pareto import OBJECTIVES, scores
@@ -13,6 +17,7 @@ from mgsim.studies.pareto import OBJECTIVES, scores
 def main() -> None:
     _single_steps()
     _plans()
+    _hard_cases()
     _fronts()
 
 
@@ -26,29 +31,50 @@ def _single_steps() -> None:
 
 
 def _plans() -> None:
+    """No scheduler was tuned on these seeds."""
     year = island()
     starts = [year.site.axis.time(step).replace(tzinfo=None) for step in range(0, year.site.axis.steps, 144 * 18)]
-    groups = {
-        "30 sites of one bus": (
-            [random_site(seed) for seed in range(200, 230)],
-            {"dp": 0.001, "jaya": None, "woa": None},
+    days = [year.with_values({"time.start": start, "time.duration": "1d"}) for start in starts]
+    groups: dict[str, tuple[list[Any], dict[str, tuple[float, float]]]] = {
+        "100 sites of one bus": (
+            [random_site(seed) for seed in range(9000, 9100)],
+            {"dp": (0.0002, 0.005), "jaya": (0.003, 0.02), "woa": (0.003, 0.02)},
         ),
-        f"21 days of {year.name}": (
-            [year.with_values({"time.start": s, "time.duration": "1d"}) for s in starts],
-            {"dp": 0.001},
-        ),
-        "12 sites of three buses": (
-            [random_site(seed, 3) for seed in range(200, 212)],
-            {"dp": 0.005, "jaya": 0.03, "woa": 0.03},
+        f"21 days of {year.name}": (days, {"dp": (0.0002, 0.005)}),
+        "40 sites of three buses": (
+            [random_site(seed, 3) for seed in range(9000, 9040)],
+            {"dp": (0.0005, 0.01), "jaya": (0.007, 0.03), "woa": (0.007, 0.03)},
         ),
     }
     for label, (sites, targets) in groups.items():
         bounds = np.array([mgsim.schedule(site, "milp").summary["bound"] for site in sites])
-        for name, target in targets.items():
+        for name, (usual, worst) in targets.items():
             found = np.array([mgsim.schedule(site, name).summary["objective"] for site in sites])
             gaps = (found - bounds) / np.maximum(np.abs(bounds), 1e-6)
             figures = f"median {np.median(gaps):.3%}, worst {gaps.max():.2%}, least {gaps.min():.3%}"
-            show(f"{label}, {name}", figures, f"median {target or 0:.1%}", target and bool(np.median(gaps) <= target))
+            is_met = bool(np.median(gaps) <= usual and gaps.max() <= worst)
+            show(f"{label}, {name}", figures, f"{usual:.2%} and {worst:.1%}", is_met)
+
+
+def _hard_cases() -> None:
+    """`random` has the same budget, decoder and windows, so what a method gains on it is the work of its search."""
+    ten_units = mgsim.load_scenario(Path(__file__).parents[1] / "tests" / "fixtures" / "ten_units.toml")
+    week = {"time.start": "2016-06-01", "time.duration": "7d", "time.step": "1h"}
+    cases = {"ten units": ten_units.with_values({"scheduler.milp.gap": 1e-6})}
+    if data := os.environ.get("MGSIM_TEST_DATA"):
+        cases["a week of Ouessant"] = ouessant(Path(data)).with_values(week)
+        cases["a business's week"] = business(Path(data)).with_values(
+            {"time.start": "2019-11-04", "time.duration": "7d"}
+        )
+        cases |= {"a home's month": solar_home(Path(data)), "a month at Rye": rye(Path(data))}
+    for label, case in cases.items():
+        bound = mgsim.schedule(case, "milp").summary["bound"]
+        gaps = {
+            name: np.mean([mgsim.schedule(case, name, seed=seed).summary["objective"] for seed in range(5)]) / bound - 1
+            for name in ("jaya", "woa", "random")
+        }
+        figures = ", ".join(f"{name} {gap:.3%}" for name, gap in gaps.items())
+        show(label, figures, "half of random's", bool(max(gaps["jaya"], gaps["woa"]) <= gaps["random"] / 2))
 
 
 def _fronts() -> None:

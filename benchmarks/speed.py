@@ -15,7 +15,7 @@ def main() -> None:
     year = island()
     for strategy in ("battery_first", "load_following", "cycle_charging", "day_ahead"):
         run = partial(mgsim.simulate, year, strategy, "year.h5")
-        against_idle(f"{year.name}: a year by {strategy}", run, 7 if strategy == "day_ahead" else 3)
+        against_idle(f"{year.name}: a year by {strategy}", run, 4 if strategy == "day_ahead" else 3)
     day = mgsim.load_scenario("dc_cost_first")
     plan = planner(day, "dp")
     plans_s, idle_s = in_turns(lambda: [plan() for _ in range(50)], idle_year)

@@ -1,6 +1,8 @@
 """mgsim beside other tools, each in an environment of its own and given the same site.
 
-A peer's script reads a JSON task from its standard input, and prints its time and its answers as JSON.
+Both sides run on the same one core, with their imports done. Each starts from plain lists and numbers, builds its own
+model of the site, and ends with its results in memory. A peer's script reads a JSON task from its standard input,
+and prints its time and its answers as JSON.
 """
 
 import json
@@ -9,14 +11,20 @@ import os
 import subprocess
 import sys
 import venv
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import mgsim
-from benchmarks.measure import planner, seconds, show
-from benchmarks.measured import island
+import numpy as np
 
+import mgsim
+from benchmarks.measure import least_seconds, one_core, planner, show
+from benchmarks.measured import island
+from mgsim.search.box import Search
+from mgsim.search.registry import OPTIMISERS
+
+_TURNS = 3
 _HOME = Path(os.environ.get("MGSIM_PEERS", Path(sys.prefix) / "peers"))
 _NEEDS = {
     "python_microgrid": ["python-microgrid", "numpy<2"],
@@ -30,10 +38,11 @@ _NEEDS = {
 
 
 def main() -> None:
-    _rule_year()
-    _sweep()
-    _unit_commitment()
-    _searches()
+    with one_core():
+        _rule_year()
+        _sweep()
+        _unit_commitment()
+        _searches()
 
 
 def ask(peer: str, task: dict[str, Any]) -> dict[str, Any]:
@@ -53,26 +62,52 @@ def _agree(peer: str, theirs: float, ours: float, share: float) -> None:
         sys.exit(f"{peer} answers {theirs}, and mgsim {ours}, so their times cannot be compared.")
 
 
-def _profiles(site: Any, key: str) -> list[Any]:
-    return [component.profiles[key] for component in site.components if key in component.profiles]
+def _profiles(site: Any, key: str) -> list[list[float]]:
+    return [component.profiles[key].tolist() for component in site.components if key in component.profiles]
+
+
+def _scenario(site: Any, step: str, duration: str, curtailable: bool = True, **tables: Any) -> dict[str, Any]:
+    """The load and the renewables of a site as plain lists, which is what a peer starts from too."""
+    (demand_kw,), sources_kw = _profiles(site, "demand_kw"), _profiles(site, "available_kw")
+    sources = ({"available_kw": {"values": kw}, "curtailable": curtailable} for kw in sources_kw)
+    return {
+        "time": {"start": "2016-01-01", "step": step, "duration": duration},
+        "load": {"site": {"demand_kw": {"values": demand_kw}}},
+        "pv": {f"source{number}": source for number, source in enumerate(sources)},
+        **tables,
+    }
+
+
+def _task(scenario: dict[str, Any]) -> dict[str, Any]:
+    sources_kw = [source["available_kw"]["values"] for source in scenario["pv"].values()]
+    return {"demand_kw": scenario["load"]["site"]["demand_kw"]["values"], "sources_kw": sources_kw}
+
+
+def _race(peer: str, task: dict[str, Any], *works: Callable[[], object]) -> tuple[dict[str, Any], list[float]]:
+    """The peer's answer with its least time, and the least time of each of our works."""
+    answers, times = [], []
+    for _ in range(_TURNS):
+        answers.append(ask(peer, task))
+        times.append([least_seconds(work) for work in works])
+    return min(answers, key=lambda answer: answer["seconds"]), np.min(times, axis=0).tolist()
+
+
+def _compare(label: str, theirs_s: float, own_s: float, target: float | None = None, remark: str = "") -> None:
+    figures = f"{theirs_s:.3g} s, ours {own_s:.3g} s: {theirs_s / own_s:.3g} times as fast{remark}"
+    show(label, figures, f"{target}", None if target is None else theirs_s >= target * own_s)
 
 
 def _rule_year() -> None:
-    """A lossless battery and a grid that never binds, which all three model alike."""
+    """A lossless battery and a grid that never binds, which all three model alike. Each ends with a table of steps."""
     grid = {"utility": {"import_kw": 9000, "export_kw": 9000, "import_price_per_kwh": 0.2}}
-    year = island().with_values({"generator": {}, "battery": {"storage": {"capacity_kwh": 5000}}, "grid": grid})
-    site = year.site
-    task = {"demand_kw": sum(_profiles(site, "demand_kw")).tolist(), "capacity_kwh": 5000, "grid_kw": 9000}
-    task["sources_kw"] = [kw.tolist() for kw in _profiles(site, "available_kw")]
+    year = _scenario(island().site, "10min", "365d", battery={"storage": {"capacity_kwh": 5000}}, grid=grid)
+    task, imported_kwh = _task(year), mgsim.simulate(year, "battery_first").summary["import_kwh"]
     for peer, target in (("python_microgrid", 25), ("vessim", 4)):
-        theirs = ask(peer, task)
-        own_s = min(seconds(lambda: mgsim.simulate(year, "battery_first", "year.h5")) for _ in range(3))
-        _agree(peer, theirs["import_kwh"], mgsim.read_log("year.h5").summary["import_kwh"], 1e-6)
-        ratio, per_step = theirs["seconds"] / own_s, 1e6 / site.axis.steps
-        figures = (
-            f"{theirs['seconds'] * per_step:.0f} µs a step, ours {own_s * per_step:.1f}: {ratio:.1f} times as fast"
+        theirs, (own_s,) = _race(
+            peer, {**task, "capacity_kwh": 5000, "grid_kw": 9000}, lambda: mgsim.simulate(year, "battery_first").frame()
         )
-        show(f"a year by rule, {peer} {theirs['version']}", figures, f"{target}", ratio >= target)
+        _agree(peer, theirs["import_kwh"], imported_kwh, 1e-6)
+        _compare(f"a year by rule, {peer} {theirs['version']}", theirs["seconds"], own_s, target)
 
 
 def _sweep() -> None:
@@ -80,44 +115,52 @@ def _sweep() -> None:
     diesel = {"rated_kw": 1800, "fuel_curve": [[0, 60], [1800, 492]], "fuel_price_per_l": 1}
     store = {"capacity_kwh": 5000, "charge_kw": 2000, "discharge_kw": 2000, "soc_min": 0.1}
     store |= {"charge_efficiency": 0.95, "discharge_efficiency": 1 / 1.05}
-    keys = {"generator": {"diesel": diesel}, "battery": {"storage": store}}
-    year = island().with_values({**keys, "ems.strategy": "battery_first", "time.step": "1h"})
-    sizes = range(1000, 11_000, 50)
-    task = {"demand_kw": sum(_profiles(year.site, "demand_kw")).tolist(), "capacities_kwh": list(sizes)}
-    theirs = ask("microgrids", {**task, "sources_kw": sum(_profiles(year.site, "available_kw")).tolist()})
+    tables = {"generator": {"diesel": diesel}, "battery": {"storage": store}, "ems": {"strategy": "battery_first"}}
+    year, sizes = (
+        _scenario(island().with_values({"time.step": "1h"}).site, "1h", "365d", **tables),
+        range(1000, 11_000, 50),
+    )
     sweep = partial(mgsim.sweep, year, {"battery.storage.capacity_kwh": sizes}, workers=1)
+    theirs, (own_s,) = _race("microgrids", {**_task(year), "capacities_kwh": list(sizes)}, sweep)
     for their_l, own_l in zip(theirs["fuel_l"], sweep()["fuel_l"], strict=True):
         _agree("microgrids", their_l, own_l, 1e-6)
-    own_s, per_step = min(seconds(sweep) for _ in range(3)), 1e6 / len(sizes) / year.site.axis.steps
-    ratio = theirs["seconds"] / own_s
-    figures = f"{theirs['seconds'] * per_step:.1f} µs a step, ours {own_s * per_step:.2f}: {ratio:.1f} times as fast"
-    show(f"200 hourly years, Microgrids.py {theirs['version']}", figures, "5", ratio >= 5)
+    _compare(f"200 hourly years, Microgrids.py {theirs['version']}", theirs["seconds"], own_s, 5)
 
 
 def _unit_commitment() -> None:
-    """dc_cost_first with linear costs, since HiGHS takes no quadratic one beside binaries."""
+    """dc_cost_first with linear costs, since HiGHS takes no quadratic one beside binaries. Both gaps are 1e-4."""
+    site = mgsim.load_scenario("dc_cost_first").site
     diesel = {"rated_kw": 55, "min_kw": 13.75, "cost_per_kwh": 0.25, "cost_per_hour": 3.3, "start_cost": 1}
     store = {"capacity_kwh": 87.5, "charge_kw": 54.25, "discharge_kw": 54.25, "discharge_cost_per_kwh": 0.1}
     store |= {"charge_efficiency": 0.95, "discharge_efficiency": 0.95, "soc_final": "free"}
-    free = {"pv.array.cost_per_kwh": 0, "wind.turbine.cost_per_kwh": 0, "objective": {}}
-    day = mgsim.load_scenario("dc_cost_first", {"generator.diesel": diesel, "battery.li_ion": store, **free})
-    prices = _profiles(day.site, "import_price_per_kwh")[0].tolist()
-    task = {"net_kw": day.site.net_load_kw().tolist(), "prices": prices, "diesel": diesel, "store": store}
-    theirs, plan = ask("pypsa", {**task, "import_kw": 60, "export_kw": 30, "export_price": 0.068}), planner(day, "dp")
-    own_s, cost = min(seconds(plan) for _ in range(50)), plan().objective
-    _agree("pypsa", theirs["cost"], cost, 5e-4)
-    ratio = theirs["seconds"] / own_s
-    figures = f"{theirs['seconds']:.2f} s, ours {1000 * own_s:.2f} ms: {ratio:.0f} times as fast"
-    figures += f", {cost / theirs['cost'] - 1:+.3%} in cost"
-    show(f"a day's unit commitment, pypsa {theirs['version']}", figures, "1,000", ratio >= 1000)
+    (prices,), grid = _profiles(site, "import_price_per_kwh"), {"import_kw": 60, "export_kw": 30}
+    utility = {**grid, "import_price_per_kwh": {"values": prices}, "export_price_per_kwh": 0.068}
+    tables = {"generator": {"diesel": diesel}, "battery": {"li_ion": store}, "grid": {"utility": utility}}
+    day = _scenario(site, "10min", "1d", curtailable=False, **tables)
+    task = {**_task(day), **grid, "prices": prices, "export_price": 0.068, "diesel": diesel, "store": store}
+    plans = {name: partial(_objective, day, name) for name in ("milp", "dp")}
+    theirs, (*times, plan_s) = _race("pypsa", task, *plans.values(), planner(mgsim.load_scenario(day), "dp"))
+    for (name, plan), own_s, target, share in zip(plans.items(), times, (15, 1000), (1e-4, 5e-4)):
+        _agree("pypsa", theirs["cost"], plan(), share)
+        remark = f", {plan() / theirs['cost'] - 1:+.3%} in cost"
+        _compare(f"unit commitment by {name}, pypsa {theirs['version']}", theirs["seconds"], own_s, target, remark)
+    show("of that, dp's plan for a site that is built", f"{plan_s:.3g} s")
+
+
+def _objective(scenario: Any, scheduler: str) -> float:
+    return float(mgsim.schedule(scenario, scheduler).summary["objective"])
 
 
 def _searches() -> None:
-    """mealpy gets a sphere function with as many variables as we have genes."""
-    day = mgsim.load_scenario("dc_cost_first")
-    theirs = ask("mealpy", {"size": len(mgsim.Problem(day.site, day.site.initial_state(), 0).lower)})
+    """Each makes 10,100 evaluations. mealpy's are of a sphere function, with as many variables as our day has genes."""
+    site = mgsim.load_scenario("dc_cost_first").site
+    ones = mgsim.Problem(site, site.initial_state(), 0).upper
+
+    def on_the_sphere(name: str) -> None:
+        OPTIMISERS[name](Search(lambda rows: np.einsum("ij,ij->i", rows, rows), -ones, ones, 0), 100, 100)
+
     for name in ("jaya", "woa"):
-        plan = planner(day, name)
-        rate = plan().evaluations / min(seconds(plan) for _ in range(7))
-        figures = f"{theirs[name]:,.0f} evaluations a second, ours {rate:,.0f}: {rate / theirs[name]:.1f} times as many"
-        show(f"{name}, 100 × 100, mealpy {theirs['version']}", figures, "3", rate >= 3 * theirs[name])
+        works = partial(on_the_sphere, name), partial(_objective, "dc_cost_first", name)
+        theirs, (sphere_s, day_s) = _race("mealpy", {"size": len(ones), "method": name}, *works)
+        _compare(f"{name} on the sphere, mealpy {theirs['version']}", theirs["seconds"], sphere_s)
+        _compare("the same, while ours plans dc_cost_first", theirs["seconds"], day_s, 3)

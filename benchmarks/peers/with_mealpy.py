@@ -4,21 +4,20 @@ import time
 
 import mealpy
 
-size = json.load(sys.stdin)["size"]
+task = json.load(sys.stdin)
+size, optimiser = task["size"], {"jaya": mealpy.JA.OriginalJA, "woa": mealpy.WOA.OriginalWOA}[task["method"]]
 
 
-def rate(optimiser: type) -> float:
+def search() -> float:
+    began = time.perf_counter()
     problem = {
         "obj_func": lambda x: x @ x,
         "bounds": mealpy.FloatVar([-1] * size, [1] * size),
         "minmax": "min",
         "log_to": None,
     }
-    began = time.perf_counter()
     optimiser(epoch=100, pop_size=100).solve(problem, seed=0)
-    return 10_100 / (time.perf_counter() - began)
+    return time.perf_counter() - began
 
 
-optimisers = {"jaya": mealpy.JA.OriginalJA, "woa": mealpy.WOA.OriginalWOA}
-rates = {name: max(rate(optimiser) for _ in range(5)) for name, optimiser in optimisers.items()}
-print(json.dumps({**rates, "version": mealpy.__version__}))
+print(json.dumps({"seconds": min(search() for _ in range(5)), "version": mealpy.__version__}))

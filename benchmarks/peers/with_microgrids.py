@@ -8,7 +8,7 @@ import numpy as np
 
 task = json.load(sys.stdin)
 demand_kw = np.array(task["demand_kw"])
-sources = {"all": microgrids.WindPower(1, np.array(task["sources_kw"]), 0, 0, 25)}
+sources = {"all": microgrids.WindPower(1, np.sum(task["sources_kw"], axis=0), 0, 0, 25)}
 diesel = microgrids.DispatchableGenerator(1800, 60 / 1800, 0.24, 1, 0, 0, 15_000)
 
 

@@ -13,10 +13,10 @@ diesel, store = task["diesel"], task["store"]
 def plan() -> tuple[float, float]:
     began = time.perf_counter()
     network = pypsa.Network()
-    network.set_snapshots(range(len(task["net_kw"])))
+    network.set_snapshots(range(len(task["demand_kw"])))
     network.snapshot_weightings = network.snapshot_weightings / 6
     network.add("Bus", "main")
-    network.add("Load", "net", bus="main", p_set=pd.Series(task["net_kw"]))
+    network.add("Load", "net", bus="main", p_set=pd.Series(task["demand_kw"]) - pd.DataFrame(task["sources_kw"]).sum())
     network.add("Generator", "import", bus="main", p_nom=task["import_kw"], marginal_cost=pd.Series(task["prices"]))
     network.add(
         "Generator",

@@ -8,9 +8,8 @@ from pymgrid import modules
 from pymgrid.algos import RuleBasedControl
 
 task = json.load(sys.stdin)
-kwh = task["capacity_kwh"]
+kwh, began = task["capacity_kwh"], time.perf_counter()
 demand, *sources = (np.array(kw) / 6 for kw in (task["demand_kw"], *task["sources_kw"]))  # it counts energy per step
-began = time.perf_counter()
 microgrid = pymgrid.Microgrid(
     [
         modules.LoadModule(demand, forecast_horizon=0),

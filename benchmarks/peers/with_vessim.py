@@ -16,9 +16,9 @@ def watts(kw: list[float]) -> vessim.Trace:
 
 
 def year() -> tuple[float, pd.DataFrame]:
+    began = time.perf_counter()
     actors = [vessim.Producer(f"source{number}", watts(kw)) for number, kw in enumerate(task["sources_kw"])]
     actors.append(vessim.Consumer("load", watts(task["demand_kw"])))
-    began = time.perf_counter()
     environment, recorder = vessim.Environment("2016-01-01", step_size=600), vessim.Recorder(metrics=False)
     battery = vessim.SimpleBattery("storage", 1000 * task["capacity_kwh"], initial_soc=0.5, c_rate=1)
     environment.add_microgrid(actors, [battery, vessim.GridConnection("grid")], name="site")
