@@ -1,6 +1,11 @@
 """How time and memory grow with the steps and with the number of linked microgrids."""
 
+from pathlib import Path
+
+import mgsim
 from benchmarks.measure import in_a_process, show
+from benchmarks.sites import random_site
+from mgsim.scheduling.milp.network import formulate
 
 _LONG = """
 keys = ("load.homes.demand_kw", "pv.array.available_kw", "wind.turbine.available_kw")
@@ -10,14 +15,21 @@ scenario = mgsim.load_scenario("dc_cost_first", rule | repeats)
 mgsim.simulate(scenario.with_values({{"time.duration": "1d"}}))
 """
 _LINKED = """
-from benchmarks.measure import planner
 from benchmarks.sites import random_site
-scenario = mgsim.load_scenario(random_site(0, {buses}, generators=1), {{"scheduler.jaya.iterations": 10}})
-mgsim.schedule(random_site(0, 2), "{scheduler}")
+scenario = random_site(0, {buses}, generators=1) | {{"scheduler": {{"jaya": {{"iterations": 10}}}}}}
+small = mgsim.load_scenario(random_site(0, 11, generators=1), {{"time.duration": "2h", "scheduler.jaya.iterations": 1}})
+mgsim.{command}(small, "{method}").summary
 """
+_WORK = 'open("objective", "w").write(str(mgsim.{command}(scenario, "{method}").summary["objective"]))'
+_BOUND_S = {10: 60, 100: 60, 1000: 240}
 
 
 def main() -> None:
+    _steps()
+    _microgrids()
+
+
+def _steps() -> None:
     runs = {
         days: min(
             in_a_process(_LONG.format(days=days), "mgsim.simulate(scenario, output='long.h5').summary")
@@ -32,19 +44,28 @@ def main() -> None:
         )
     ratio = runs[3650][0] / runs[365][0]
     show("ten times the steps", f"{ratio:.1f} times the time", "at most 11", ratio <= 11)
-    for label, scheduler, work, sizes in (
-        (
-            "a day by battery_first",
-            "dp",
-            "mgsim.simulate(scenario, 'battery_first').summary",
-            (10, 100, 1000),
-        ),
-        ("a day's plan by dp", "dp", "planner(scenario, 'dp')()", (4, 10, 40, 100)),
-        ("100 × 10 by jaya", "jaya", "planner(scenario, 'jaya')()", (4, 10, 40, 100)),
-    ):
-        for buses in sizes:
-            work_s, _, peak_mb = in_a_process(_LINKED.format(buses=buses, scheduler=scheduler), work)
-            show(
-                f"{buses:5} linked microgrids, {label}",
-                f"{work_s:.2f} s = {1000 * work_s / buses:.1f} ms each, {peak_mb:.0f} MB",
-            )
+
+
+def _microgrids() -> None:
+    """Each from the scenario to the summary, in a process of its own that has loaded its kernels."""
+    bounds = {buses: _bound(buses, seconds) for buses, seconds in _BOUND_S.items()}
+    for command, method in (("simulate", "battery_first"), ("schedule", "dp"), ("schedule", "jaya")):
+        before_s = None
+        for buses, bound in bounds.items():
+            names = {"buses": buses, "command": command, "method": method}
+            work_s, _, peak_mb = in_a_process(_LINKED.format(**names), _WORK.format(**names))
+            figures = f"{work_s:.2f} s, {peak_mb:.0f} MB"
+            if command == "schedule":
+                figures += f", {float(Path('objective').read_text()) / bound - 1:.2%} above the bound"
+            if before_s:
+                figures += f", {work_s / before_s:.1f} times the time"
+            is_met = work_s <= 15 * before_s if before_s else None
+            show(f"{buses:5} linked microgrids, a day by {method}", figures, "at most 15", is_met)
+            before_s = work_s
+
+
+def _bound(buses: int, seconds: float) -> float:
+    """What branch and bound has proved by then. `milp` itself would go on to make a plan."""
+    site = mgsim.load_scenario(random_site(0, buses, generators=1)).site
+    model = formulate(site, site.initial_state())
+    return model.solve(model.vector({"cost": 1.0, "unserved_cost": 1.0, "miss": 1.0}), seconds, 1e-4).bound

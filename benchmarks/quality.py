@@ -37,12 +37,12 @@ def _plans() -> None:
     days = [year.with_values({"time.start": start, "time.duration": "1d"}) for start in starts]
     groups: dict[str, tuple[list[Any], dict[str, tuple[float, float]]]] = {
         "100 sites of one bus": (
-            [random_site(seed) for seed in range(9000, 9100)],
+            [random_site(seed) for seed in range(20_000, 20_100)],
             {"dp": (0.0002, 0.005), "jaya": (0.003, 0.02), "woa": (0.003, 0.02)},
         ),
         f"21 days of {year.name}": (days, {"dp": (0.0002, 0.005)}),
         "40 sites of three buses": (
-            [random_site(seed, 3) for seed in range(9000, 9040)],
+            [random_site(seed, 3) for seed in range(20_000, 20_040)],
             {"dp": (0.0005, 0.01), "jaya": (0.007, 0.03), "woa": (0.007, 0.03)},
         ),
     }

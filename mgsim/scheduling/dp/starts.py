@@ -26,6 +26,7 @@ _SHIFTING_SHARE, _CONSTRAINED_SHARE = 2, 10  # and for shifts, on sites without 
 _MOST_BUDGETED_BUSES = 4
 _PERTURBATIONS_PER_BUS = 3
 _PERTURBED_BUSES = 4
+_MOST_FINENESS, _FINE_STEPS = 4, 192  # times the levels, and the steps that one plan with the usual ones may cost
 
 
 def quick_descent(horizon: Horizon, levels: int) -> Descent:
@@ -35,7 +36,7 @@ def quick_descent(horizon: Horizon, levels: int) -> Descent:
 
 
 def best_descent(horizon: Horizon, levels: int) -> Descent:
-    site, starts = horizon.site, _Starts(horizon, levels, balance_stores)
+    site, starts = horizon.site, _Starts(horizon, levels * _fineness(horizon), balance_stores)
     groups, budget = starts.groups, _WORK_PER_BUS * min(len(site.buses), _MOST_BUDGETED_BUSES)
     dives = len(groups) > 1 and bool(horizon.switches)
     others: list[Callable[[], Descent]] = [partial(starts.dive, groups[::-1]), starts.plain] if dives else []
@@ -49,6 +50,12 @@ def best_descent(horizon: Horizon, levels: int) -> Descent:
         return best
     shift_stores(best, groups, _CONSTRAINED_SHARE * budget)
     return _with_units_stopped(best, groups, _CONSTRAINED_SHARE * budget)
+
+
+def _fineness(horizon: Horizon) -> int:
+    """With several units and long steps, the best commitment may leave the charge a way narrower than a cell."""
+    has_choice = len(horizon.site.stores) == 1 and sum(switch.unit is not None for switch in horizon.switches) > 1
+    return min(max(_FINE_STEPS // horizon.steps, 1), _MOST_FINENESS) if has_choice else 1
 
 
 class _Starts:

@@ -7,6 +7,10 @@ most from which it can still come down to its goal. None of them weighs one pric
 
 Free energy to come lowers the second bound only on sites with units that start and stop, whose runs would otherwise
 overshoot. Elsewhere, how much room to leave for the sun is the search's to find.
+
+The least charge counts on the units, so a store that only just keeps to it can be forced to start one in the last
+hours. Where a grid could spare that, the store also gets the charge with which it can finish without them, as a backup.
+A gene says for how long it keeps to that.
 """
 
 from collections.abc import Sequence
@@ -39,8 +43,8 @@ def soc_bounds(horizons: Sequence[Horizon], curves: Sequence[Sequence[Residual]]
         buses = site.reach(store.bus, NEAR_BUSES)
         share = store.pack.charge_kw / max(sum(charging_kw[bus] for bus in buses), 1e-30)
         is_battery = not isinstance(store, Deferrable)
+        need_kw, unaided_kw, short_kw = np.sum([lack_kw[bus] for bus in buses], axis=0) * share
         if is_battery and share < 1:  # batteries that draw on the same sources cannot all count on the whole of them
-            need_kw, short_kw = np.sum([lack_kw[bus] for bus in buses], axis=0) * share
             least_kw = np.maximum(np.minimum(least_kw, least_kw * share), short_kw)
             most_kw, use_kw = np.minimum(most_kw, need_kw.clip(0)), np.maximum(use_kw, use_kw * share)
         own[["reserve", "scale", "floor", "ceiling"]] = _worked_back(store, least_kw, most_kw)
@@ -48,23 +52,26 @@ def soc_bounds(horizons: Sequence[Horizon], curves: Sequence[Sequence[Residual]]
         own["enough"] = _NO_LIMIT if has_other_use else _enough(store, use_kw if has_lumps else use_kw.clip(0))
         if store.bounds and is_battery:
             own["backup"], own["backup_in"] = _backups_ahead(each_step(store.bounds.soc_floor, horizon.steps))
+        if is_battery and not own["backup"].any() and np.any(short_kw < unaided_kw) and np.any(unaided_kw < need_kw):
+            _add_unaided_floor(store, own, unaided_kw)
     return bounds
 
 
 def _by_bus(horizon: Horizon) -> tuple[dict[str, float], dict[str, Floats]]:
-    """What its batteries can take. And its net load, with a second row for what its sources leave of that."""
+    """What its batteries can take. And its net load, with rows for what is left of that by the sources that cannot
+    stop, and by all sources."""
     site = horizon.site
     charging_kw = dict.fromkeys(site.buses, 0.0)
-    lack_kw = {bus: np.zeros((2, horizon.steps)) for bus in site.buses}
+    lack_kw = {bus: np.zeros((3, horizon.steps)) for bus in site.buses}
     for battery in site.batteries:
         charging_kw[battery.bus] += battery.pack.charge_kw
     for load in site.deferrables:
         lack_kw[load.bus] -= load.wanted_kw
     for flow in site.flows:
         lack_kw[flow.bus] -= flow.wanted_kw
-        lack_kw[flow.bus][1] -= flow.high_kw if flow.is_controlled else 0.0
+        lack_kw[flow.bus][1:] -= flow.high_kw if flow.is_controlled else 0.0
     for unit in site.units:
-        lack_kw[unit.bus][1] -= unit.max_kw
+        lack_kw[unit.bus][1 if unit.duty.must_run else 2 :] -= unit.max_kw
     return charging_kw, lack_kw
 
 
@@ -80,6 +87,17 @@ def _backups_ahead(floor: Floats) -> tuple[Floats, Floats]:
     highest, steps = np.maximum.accumulate(floor[::-1])[::-1], np.arange(len(floor))
     due = np.flatnonzero(floor == highest)
     return highest, (due[np.searchsorted(due, steps)] - steps) / len(floor)
+
+
+def _add_unaided_floor(store: Store, own: Records, unaided_kw: Floats) -> None:
+    """It holds only after the last step that even a full store could not get through."""
+    goal, steps = store.soc_final or 0.0, len(own)
+    power_kw = np.minimum(unaided_kw, store.pack.discharge_kw)
+    reserve, scale, rise, _ = np.transpose(_worked_back(store, power_kw, power_kw))
+    floor = np.maximum(reserve, goal * scale + rise)
+    floor[np.maximum.accumulate(floor[::-1])[::-1] >= store.pack.soc_max] = 0.0
+    if np.any(floor > np.maximum(own["reserve"], goal * own["scale"] + own["floor"]).clip(store.pack.soc_min) + 1e-6):
+        own["backup"], own["backup_in"] = floor, np.arange(steps)[::-1] / steps
 
 
 def _own_bounds(store: Store, steps: int) -> list[list[float]]:

@@ -4,13 +4,14 @@
 
 **By value**, a few genes say where among its price levels the value of a store's charge stands:
 
-    share = 0.5 + 0.2 · (level + level³ + course(hour)) + 0.1 · offset[store]
+    share = 0.5 + 0.2 · (level + course(hour)) + 0.1 · offset[store]
             + Σ looks ahead  (1 + foresight[look]) / 2 · prices_ahead[store, step, look]
             − tilt[store] · (soc − 0.5)
 
-The course is interpolated between nodes six hours apart. The prices ahead give the value its shape from step to step,
-so a day needs some ten genes for its stores, where JAYA and WOA cope with about thirty. A site with no store uses the
-course for its units instead, whose cost of idling then counts more or less from hour to hour.
+The course is interpolated between nodes six hours apart. The level is x + x³ of its gene x, and so is each node where
+units start and stop. The prices ahead give the value its shape from step to step, so a day needs some ten genes for
+its stores, where JAYA and WOA cope with about thirty. A site with no store uses the course for its units instead,
+whose cost of idling then counts more or less from hour to hour.
 
 The nodes come last, so the genes of any span of hours follow those that all hours share.
 """
@@ -53,6 +54,8 @@ class Encoding:
         self._ending = int(self._take([(switching & is_lasting).any()])[0])
         self._peaks, self._blend = self._take([True] * peaks), self._take([objectives > 1] * 2)
         self._bias = self._take(switching if has_biases else [])
+        self._times_runs = has_values and switching.any()
+        """Then the value has to swing far, to bring a unit's run forward or to put it off."""
         self._offset_ranges = _offset_ranges(site)
         self.size = max(self.genes_of(0, self.hours).stop, 1)
         """A site with nothing to choose still gets one gene."""
@@ -77,23 +80,24 @@ class Encoding:
         count, size = candidates.shape
         genes = np.zeros((size + 1, count))
         genes[:size] = candidates.T
-        shares, hourly = (genes + 1) / 2, self._by_hour(genes[self.shared : size])
+        shares, nodes = (genes + 1) / 2, genes[self.shared : size]
+        hourly = self._by_hour(_widened(nodes) if self._times_runs else nodes)
         foresight = shares[self._foresight] * (self._level != _NO_GENE)
         if self._objectives > 1:
             foresight = np.vstack([foresight * (1 - shares[self._blend[1]]), foresight * shares[self._blend[1]]])
         if self._power.size:
             course = shares[self._power]
         else:
-            level = genes[self._level]
-            own = 0.5 + _LEVEL_RANGE * (level + level**3) + self._offset_ranges * genes[self._offset]
+            own = 0.5 + _LEVEL_RANGE * _widened(genes[self._level]) + self._offset_ranges * genes[self._offset]
             course = own[:, None] + _LEVEL_RANGE * hourly
+        reluctance = shares[self._reluctance] ** 2
         return Controls(
             course=course,
             foresight=foresight,
             tilt=_USUAL_TILT * _TILT_FACTOR ** (genes[self._tilt] + _OWN_TILT * genes[self._own_tilt]),
             start=shares[self._start],
             lead=shares[self._lead] ** 2 * (self._lead != _NO_GENE)[:, None],
-            reluctance=shares[self._reluctance] ** 2,
+            reluctance=reluctance * (1 + 2 * reluctance * reluctance),
             bias=genes[self._bias, None] + hourly,
             ending=shares[self._ending] * (self._ending != _NO_GENE),
             peaks=shares[self._peaks] ** 2,
@@ -105,6 +109,11 @@ class Encoding:
             return np.zeros((0 if self._power.size else self.period_of_step[-1] + 1, nodes.shape[1]))
         along = np.arange(_NODE_H)[:, None] / _NODE_H
         return np.asarray(nodes[:-1, None] + along * (nodes[1:] - nodes[:-1])[:, None]).reshape(-1, nodes.shape[1])
+
+
+def _widened(genes: Floats) -> Floats:
+    """As fine near 0, where most sites have their best, but with twice the reach."""
+    return genes * (1 + genes * genes)
 
 
 def _offset_ranges(site: Site) -> Floats:

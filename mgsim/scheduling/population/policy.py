@@ -26,8 +26,8 @@ from mgsim.scheduling.stores import miss_cost
 BOUND = record(reserve=float, scale=float, floor=float, ceiling=float, enough=float, backup=float, backup_in=float)
 """After a step, a store should hold its reserve, and lie between `goal * scale` plus floor and ceiling.
 
-It has no use for more than `enough`. The highest `backup` that it has still to reach is due in this share of the
-horizon.
+It has no use for more than `enough`. Its `backup` is a charge that it may do well to hold already, and is due in this
+share of the horizon.
 """
 SCALE = record(in_kw=float, out_kw=float, in_drop=float, out_drop=float, per_span=float, steep=float)
 """Of a store: the power that fills or empties it in a step, the inverses of those, the inverse of its range of charge,
