@@ -115,13 +115,15 @@ def _sweep() -> None:
     diesel = {"rated_kw": 1800, "fuel_curve": [[0, 60], [1800, 492]], "fuel_price_per_l": 1}
     store = {"capacity_kwh": 5000, "charge_kw": 2000, "discharge_kw": 2000, "soc_min": 0.1}
     store |= {"charge_efficiency": 0.95, "discharge_efficiency": 1 / 1.05}
-    tables = {"generator": {"diesel": diesel}, "battery": {"storage": store}, "ems": {"strategy": "battery_first"}}
-    year, sizes = (
-        _scenario(island().with_values({"time.step": "1h"}).site, "1h", "365d", **tables),
-        range(1000, 11_000, 50),
-    )
-    sweep = partial(mgsim.sweep, year, {"battery.storage.capacity_kwh": sizes}, workers=1)
-    theirs, (own_s,) = _race("microgrids", {**_task(year), "capacities_kwh": list(sizes)}, sweep)
+    keys = {"generator": {"diesel": diesel}, "battery": {"storage": store}, "ems.strategy": "battery_first"}
+    keys, sizes = {**keys, "time.step": "1h"}, range(1000, 11_000, 50)
+
+    def sweep() -> Any:
+        """Ours reads its series from their file, since each run's record would repeat them if they were lists."""
+        return mgsim.sweep(island().with_values(keys), {"battery.storage.capacity_kwh": sizes}, workers=1)
+
+    task = _task(_scenario(island().with_values(keys).site, "1h", "365d"))
+    theirs, (own_s,) = _race("microgrids", {**task, "capacities_kwh": list(sizes)}, sweep)
     for their_l, own_l in zip(theirs["fuel_l"], sweep()["fuel_l"], strict=True):
         _agree("microgrids", their_l, own_l, 1e-6)
     _compare(f"200 hourly years, Microgrids.py {theirs['version']}", theirs["seconds"], own_s, 5)

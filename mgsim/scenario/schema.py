@@ -78,7 +78,7 @@ class MilpOptions(Table):
     """Mixed-integer linear programming."""
 
     time_limit: Positive | Span = key(
-        'For one plan, in seconds or such as "5min". Then it gives its best plan and bound so far.', 60.0
+        'For one plan, in seconds or such as "5min". Then it gives a good plan and its bound so far.', 60.0
     )
     gap: Share = key("It stops when its plan is within this share of its bound.", 1e-4)
 
