@@ -43,11 +43,12 @@ def test_a_genset_runs_once_if_the_battery_can_take_it_all():
     assert (cost, runs(kw["genset"])) == (pytest.approx(198, rel=1e-9), 1)
 
 
-def test_like_gensets_do_not_take_turns():
+@pytest.mark.parametrize("battery", [{}, {"store": {"capacity_kwh": 1}}])
+def test_like_gensets_do_not_take_turns(battery):
     """One is always needed, and a second one from 8:00 to 16:00."""
     genset = {"rated_kw": 100, "min_kw": 30, "cost_per_kwh": 0.25, "cost_per_hour": 8}
     demand = {"default": 70, "periods": [{"hours": "8-16", "value": 150}]}
-    cost, kw = planned(ISLAND, battery={}, generator=dict.fromkeys("abc", genset), load__site__demand_kw=demand)
+    cost, kw = planned(ISLAND, battery=battery, generator=dict.fromkeys("abc", genset), load__site__demand_kw=demand)
     assert cost == pytest.approx((16 * 70 + 8 * 150) * 0.25 + 32 * 8, rel=1e-9)
     assert sum(runs(kw[name]) for name in "abc") == 2
 

@@ -11,21 +11,23 @@ Proving the fewest switches takes branch and bound far longer than the plan did,
     postpone    steps from the next run of the same mode are moved ahead of a switch
 
 It goes from the first step to the last, so each run grows until a store is full or empty. A linear program judges each
-move, and starts from the basis of the one before. That takes a few solves for each switch.
+move, and starts from the basis of the one before. Its reduced costs bound what a move costs, which spares the solve
+where prices alone rule the move out. The search gives up after many solves in a row that gain nothing.
 """
 
 from collections.abc import Iterator, Mapping
-from itertools import permutations
+from itertools import chain, permutations
 from time import perf_counter
 
 import numpy as np
 
-from mgsim.arrays import Floats, Ints
+from mgsim.arrays import Floats
 from mgsim.scheduling.milp.model import Model
 from mgsim.scheduling.milp.program import Answer, FixedIntegers
 
 _VARIATION_TIE = 0.02  # for each kW, in ties for a kW in one step: too little to curtail or to cycle for
 _ROUNDING = 1e-11
+_MOST_FAILURES = 100  # of solves in a row
 
 
 def steadiest(model: Model, optimum: Answer) -> Floats:
@@ -42,20 +44,23 @@ def steadiest(model: Model, optimum: Answer) -> Floats:
 
 
 def calm_modes(model: Model, weights: Mapping[str, float], values: Floats, gap: float, deadline: float) -> Floats:
-    """A solution that is no worse, with fewer switches if one is found. Those that cost more than the gap are few."""
+    """A solution that is no worse, with fewer switches if one is found.
+
+    A unit whose start and stop cost more than the gap is left alone, since the search has seen to its switches.
+    """
     objective = model.vector(weights)
     least_seen = gap * abs(objective @ values)
     units = [u for u in model.site.units if weights.get("cost", 0.0) * (u.start_cost + u.stop_cost) <= least_seen]
     names = [part.name for part in (*units, *model.site.batteries) if part.name in model.modes]
-    search = _Search(model, objective, values, deadline)
-    if not (before := search.switches(names)):
+    if not (before := _switches(model, values, names)):
         return values
-    for one, other in permutations(units, 2):
-        if one.bus == other.bus and model.modes[one.name].shape == model.modes[other.name].shape:
-            search.hand_over(one.name, other.name, model.site.units.index(one) > model.site.units.index(other))
+    search = _Search(model, objective, values, deadline)
+    for (rank, giver), (other_rank, taker) in permutations(enumerate(units), 2):
+        if giver.bus == taker.bus and model.modes[giver.name].shape == model.modes[taker.name].shape:
+            search.hand_over(giver.name, taker.name, least_gain=0 if other_rank < rank else 1)
     for name in names:
         search.lengthen_runs(name)
-    calm = steadiest(model, search.best) if search.best and search.switches(names) < before else values
+    calm = steadiest(model, search.best) if _switches(model, search.values, names) < before else values
     return values if model.abused(calm) else calm
 
 
@@ -63,81 +68,94 @@ class _Search:
     """Its state is a solution, of which only the integers count."""
 
     def __init__(self, model: Model, objective: Floats, values: Floats, deadline: float) -> None:
-        self.model, self.objective, self.values, self.deadline = model, objective, values, deadline
+        self.model, self.values, self.deadline, self.failures_left = model, values, deadline, _MOST_FAILURES
         self.most = objective @ values + _ROUNDING * (np.abs(objective) @ np.abs(values))
-        self.best: Answer | None = None
-        self._program: FixedIntegers | None = None
+        self.program = FixedIntegers(model, objective)
+        self.best = self.program.solve(values)
+        switches = [own.columns for own in model.switches if own.columns.shape == model.zero.shape]
+        self.all_modes = np.unique(np.vstack([*model.modes.values(), *switches]), axis=0)
+        """With those of grids and links, which may have to move with a battery's."""
 
-    def switches(self, names: list[str], values: Floats | None = None) -> int:
-        changes = (np.abs(np.diff(self._modes(name, values))) for name in names)
-        return sum(int(np.count_nonzero(own == 1)) for own in changes)
+    @property
+    def may_go_on(self) -> bool:
+        return self.best.values is not None and self.failures_left > 0 and perf_counter() < self.deadline
 
-    def hand_over(self, giver: str, taker: str, takes_ties: bool) -> None:
-        """With `takes_ties` a run changes hands even if that saves no switch, which gathers the runs on one unit."""
-        names, given, taken = [giver, taker], self.model.modes[giver], self.model.modes[taker]
-        is_alone = (self._modes(giver)[1:] == 1) & (self._modes(taker)[1:] == 0)
+    def hand_over(self, giver: str, taker: str, least_gain: int) -> None:
+        """Of each run, if that saves so many switches. With 0, the runs gather on one unit, where they can join."""
+        model, names = self.model, [giver, taker]
+        is_alone = (_modes(model, self.values, giver)[1:] == 1) & (_modes(model, self.values, taker)[1:] == 0)
         for first, stop in np.flatnonzero(np.diff(is_alone, prepend=False, append=False)).reshape(-1, 2).tolist():
-            trial, one, other = self.values.copy(), given[:, first:stop], taken[:, first:stop]
+            trial, one, other = self.values.copy(), *(model.modes[name][:, first:stop] for name in names)
             trial[one], trial[other] = self.values[other], self.values[one]
-            if self.switches(names, trial) < self.switches(names) + takes_ties:
-                self._accepts(trial)
+            if self.may_go_on and _switches(model, self.values, names) - _switches(model, trial, names) >= least_gain:
+                self._take(trial)
 
     def lengthen_runs(self, name: str) -> None:
+        """A move that is taken does away with the switch into its step, so the next one lies later either way."""
         step = 0
-        while perf_counter() < self.deadline:
-            if not len(later := np.flatnonzero(np.abs(np.diff(self._modes(name)[step:])) == 1)):
+        while self.may_go_on:
+            modes = _modes(self.model, self.values, name)
+            if not len(later := np.flatnonzero(np.abs(np.diff(modes[step:])) == 1)):
                 return
             step += int(later[0])
-            step += not any(map(self._accepts, self._moves(name, step)))
+            for trial in chain(self._skipped(name, modes, step), self._postponed(name, modes, step)):
+                if self._take(trial):
+                    break
+            step += 1
 
-    def _moves(self, name: str, step: int) -> Iterator[Floats]:
-        """Those that do away with the switch into this step."""
-        columns, modes = self.model.modes[name], self._modes(name)
-        back = step + _run_length(modes[step + 1 :])
-        is_filling_idly = modes[step] == 1 and any(
-            u.name == name and u.running.min_kw == 0 for u in self.model.site.units
-        )
-        if not is_filling_idly and (step > 0 or modes[step] == 0):
-            trial = self.values.copy()
-            trial[columns[:, step:back]] = self.values[columns[:, step - 1, None]] if step else 0.0
+    def _skipped(self, name: str, modes: Floats, step: int) -> Iterator[Floats]:
+        """Without the run that begins in this step. A unit that could fill a gap with no output does not."""
+        columns = self.model.modes[name]
+        may_idle = any(unit.name == name and unit.running.min_kw == 0 for unit in self.model.site.units)
+        if modes[step] == 0 or (step > 0 and not may_idle):
+            trial, stop = self.values.copy(), step + _run_length(modes[step + 1 :])
+            trial[columns[:, step:stop]] = self.values[columns[:, step - 1, None]] if modes[step] else 0.0
             yield trial
+
+    def _postponed(self, name: str, modes: Floats, step: int) -> Iterator[Floats]:
+        """With all of the run after that one moved ahead of it, or half, and so on. Other modes may move along."""
+        columns, back = self.model.modes[name], step + _run_length(modes[step + 1 :])
         count = _run_length(modes[back + 1 :]) if back + 1 < len(modes) and modes[back + 1] == modes[step] else 0
-        everything = np.vstack([*self.model.modes.values(), *self._other_switches()])
         while count:
-            for series in (columns, everything):
-                window = series[:, step : back + count]
-                window = window[self.model.integer[window].all(axis=1)]
-                if series is columns or len(window) > len(columns):
-                    trial = self.values.copy()
-                    trial[window] = np.roll(self.values[window], count, axis=1)
-                    yield trial
+            own, every = columns[:, step : back + count], self.all_modes[:, step : back + count]
+            every = every[self.model.integer[every].all(axis=1)]
+            for window in [own, every] if len(every) > len(own) else [own]:
+                trial = self.values.copy()
+                trial[window] = np.roll(self.values[window], count, axis=1)
+                yield trial
             count //= 2
 
-    def _other_switches(self) -> list[Ints]:
-        """Such as a grid's direction, which has to move with a battery's."""
-        own = {int(columns[0, 0]) for columns in self.model.modes.values()}
-        every = (switch.columns for switch in self.model.switches)
-        return [columns for columns in every if columns.shape == self.model.zero.shape and columns[0] not in own]
-
-    def _modes(self, name: str, values: Floats | None = None) -> Floats:
-        """Before the first step and in each: 1 or 0, or NaN where the model leaves that open."""
-        columns = self.model.modes[name][0]
-        modes = np.where(self.model.integer[columns], (self.values if values is None else values)[columns], np.nan)
-        return np.append(self.model.state.on.get(name, np.nan), modes.round())
-
-    def _accepts(self, trial: Floats) -> bool:
-        """Takes these integers if the plan is then no worse."""
-        model, whole = self.model, trial.round()
-        if perf_counter() > self.deadline or np.any(model.integer & ((whole < model.low) | (whole > model.high))):
+    def _take(self, trial: Floats) -> bool:
+        """Takes these integers if the plan is then no worse. Returns whether it did."""
+        model, columns = self.model, self.program.integers
+        whole = trial[columns].round()
+        if not self.may_go_on or np.any((whole < model.low[columns]) | (whole > model.high[columns])):
             return False
-        self._program = self._program or FixedIntegers(model, self.objective)
-        answer = self._program.solve(trial)
-        if answer.values is None or answer.objective > self.most:
+        if self.best.objective + self.best.reduced_costs[columns] @ (whole - self.values[columns]) > self.most:
             return False
-        if model.abused(answer.values) and model.abused(steadiest(model, answer)):
+        answer = self.program.solve(trial)
+        if answer.values is None or answer.objective > self.most or not _is_lawful(model, answer):
+            self.failures_left -= 1
             return False
-        self.values, self.best = answer.values, answer
+        self.values, self.best, self.failures_left = answer.values, answer, _MOST_FAILURES
         return True
+
+
+def _is_lawful(model: Model, answer: Answer) -> bool:
+    """An abuse that gains nothing is gone once the ties have had their say."""
+    return answer.values is not None and not (model.abused(answer.values) and model.abused(steadiest(model, answer)))
+
+
+def _modes(model: Model, values: Floats, name: str) -> Floats:
+    """Before the first step and in each: 1 or 0, or NaN where the model leaves that open."""
+    columns = model.modes[name][0]
+    return np.append(
+        model.state.on.get(name, np.nan), np.where(model.integer[columns], values[columns].round(), np.nan)
+    )
+
+
+def _switches(model: Model, values: Floats, names: list[str]) -> int:
+    return sum(int(np.count_nonzero(np.abs(np.diff(_modes(model, values, name))) == 1)) for name in names)
 
 
 def _run_length(modes: Floats) -> int:

@@ -19,7 +19,8 @@ _EXACT = 1e-9
 _SEARCH_OPTIONS = dict.fromkeys(
     ("mip_allow_restart", "mip_heuristic_run_feasibility_jump", "mip_heuristic_run_root_reduced_cost"), False
 )
-_SUBSTITUTIONS = 1 << 8 | 1 << 12  # HiGHS's presolve rules "free col substitution" and "aggregator"
+_SUBSTITUTIONS = 1 << 8 | 1 << 12  # HiGHS's presolve rules that would take a sum of binaries out again
+_PROBING, _FEWEST_TO_PROBE = 1 << 15, 150  # with fewer integers that rule gains nothing
 
 
 class Answer(NamedTuple):
@@ -41,7 +42,8 @@ class Program:
         self.row_low, self.row_high = np.zeros(0), np.zeros(0)
         self._entries: list[tuple[Ints, Ints, Floats]] = []
         self._ledgers: dict[str, list[Term]] = defaultdict(list)
-        self._options: dict[str, Any] = dict(_SEARCH_OPTIONS)
+        self.sums: list[int] = []
+        """The integers that only count others."""
 
     def columns(self, low: Any, high: Any, integer: bool = False, **ledgers: Any) -> Ints:
         """New columns in the shape of their bounds."""
@@ -83,8 +85,9 @@ class Program:
 
     def branch_on_sum(self, binaries: Ints) -> None:
         """Where binaries can stand in for each other, only a branch on their number moves the bound."""
-        self.require([(self.columns([0], len(binaries), integer=True), -1.0), (binaries[:, None], 1.0)], 0, 0)
-        self._options["presolve_rule_off"] = _SUBSTITUTIONS  # they would take the sum out again
+        total = self.columns([0], len(binaries), integer=True)
+        self.require([(total, -1.0), (binaries[:, None], 1.0)], 0, 0)
+        self.sums.append(int(total[0]))
 
     def cap(self, weights: Mapping[str, float], most: float) -> int:
         row = self.rows(-np.inf, most)
@@ -94,7 +97,8 @@ class Program:
     def solve(self, objective: Floats, seconds: float, gap: float, start: Floats | None = None) -> Answer:
         solver, has_integers = self.loaded(objective, self.integer), bool(self.integer.any())
         limits = {"time_limit": max(seconds, 1e-3), "mip_rel_gap": gap, "mip_abs_gap": 1e-9}
-        for name, value in (limits | self._options).items():
+        rules_off = (_SUBSTITUTIONS if self.sums else 0) | (_PROBING if self.integer.sum() < _FEWEST_TO_PROBE else 0)
+        for name, value in {**limits, **_SEARCH_OPTIONS, "presolve_rule_off": rules_off}.items():
             solver.setOptionValue(name, value)
         if start is not None and has_integers:
             solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
@@ -138,16 +142,16 @@ class FixedIntegers:
     """
 
     def __init__(self, program: Program, objective: Floats) -> None:
-        self._integers = np.flatnonzero(program.integer).astype(np.int32)
+        self.integers = np.setdiff1d(np.flatnonzero(program.integer), program.sums).astype(np.int32)
         self._solver = program.loaded(objective, np.zeros(len(objective), bool))
         for name in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
             self._solver.setOptionValue(name, _EXACT)
 
     def solve(self, values: Floats) -> Answer:
         """With the integers of these values."""
-        if len(self._integers):
-            whole = values[self._integers].round()
-            self._solver.changeColsBounds(len(whole), self._integers, whole, whole)
+        if len(self.integers):
+            whole = values[self.integers].round()
+            self._solver.changeColsBounds(len(whole), self.integers, whole, whole)
         return _run(self._solver, False)
 
 
