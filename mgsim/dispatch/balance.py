@@ -20,7 +20,7 @@ rule's order. The result is exact as long as no price is below zero behind a los
 power in the links, and the dispatch does not look for that.
 
 A trade takes one pass over the ports of the buses that it has to look at, and there is one trade for each block or
-link that fills up. A large network joins its buses one by one, which keeps those that a trade looks at few.
+link that fills up. A large network without rings joins its buses one by one, so that a trade looks at few.
 """
 
 from math import inf
@@ -314,7 +314,11 @@ def pass_power_through(step: Step, bus: int) -> None:
 @merged
 def join_buses(step: Step) -> None:
     """As `close_gaps`, but a bus is out of reach until its turn. Those in reach are then all at their optimum, so the
-    search for an offer stops after a few links, and the time grows as the buses and not as their square."""
+    search for an offer stops after a few links, and the time grows as the buses and not as their square.
+
+    That is exact without rings. With them, power may stay on a way that loses more than another, where only the
+    saving in losses would pay for the change.
+    """
     for bus in step.buses:
         bus.is_closed = True
     for bus in range(len(step.buses)):

@@ -120,6 +120,14 @@ def is_joined(step: Step, number: int) -> bool:
     return not is_held and (port.primitive == r.DUMP or (port.exports and step.buses[port.bus].has_export_bar))
 
 
+@merged
+def may_join_buses(step: Step) -> bool:
+    has_ring = False
+    for bus in step.buses:
+        has_ring |= bus.has_ring
+    return len(step.buses) > _FEW_BUSES and not step.tally[0].heeds and (step.tally[0].joins_rings or not has_ring)
+
+
 @helper
 def dispatch_from_scratch(step: Step) -> None:
     """The optimum for the ports' present modes."""
@@ -140,7 +148,7 @@ def dispatch_from_scratch(step: Step) -> None:
         step.ports[number].kw = 0.0
     measure_gaps(step)
     count_limits(step, step.terms)
-    if len(step.buses) > _FEW_BUSES and not step.tally[0].heeds:
+    if may_join_buses(step):
         join_buses(step)
     else:
         close_gaps(step)

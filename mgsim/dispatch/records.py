@@ -144,6 +144,7 @@ TALLY = record(
     shortage_price=float,
     surplus_price=float,
     prices_losses=bool,  # true where prices are costs, and false where they are ranks
+    joins_rings=bool,  # whether speed counts for more than the last saving on a way round a ring
     heeds=int,  # which joint limits count in a trade
     first_limit=int,
     first_reserve=int,  # among the ports

@@ -37,10 +37,14 @@ def test_one_step_costs_what_the_milp_proves_and_the_plant_finds_it_feasible(see
     assert [plan.objective, run.summary["objective"]] == pytest.approx([least, least], rel=1e-7, abs=1e-3)
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_a_large_mesh_with_convex_costs_is_dispatched_to_its_optimum(seed):
-    """Its buses join one by one, so each ring has to be closed by a bus that passes power through."""
-    data = meshed_site(seed, buses=10 + seed) | {"generator": {}}
+@pytest.mark.parametrize("has_rings", [False, True])
+@pytest.mark.parametrize("seed", [*range(0, 30, 3), 194, 571, 900, 931])
+def test_a_large_network_with_convex_costs_is_dispatched_to_its_optimum(seed, has_rings):
+    """The buses of a tree join one by one. In the last four meshes that would leave power on a way that loses more."""
+    data = meshed_site(seed, buses=5 + seed % 30) | {"generator": {}}
+    if not has_rings:
+        by_later_bus = {max(int(own[end][3:]) for end in ("from", "to")): own for own in data["link"].values()}
+        data["link"] = {f"link{bus}": own for bus, own in by_later_bus.items()}
     for grid in data["grid"].values():
         grid["export_price_per_kwh"] = min(grid["export_price_per_kwh"], grid["import_price_per_kwh"])
     scenario = mgsim.load_scenario(data)

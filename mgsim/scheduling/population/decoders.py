@@ -22,6 +22,7 @@ from mgsim.scheduling.steps import POSITION
 
 _MOST_TABULATED_SETTINGS = 32
 _MOST_TABULATED_CURVES = 2_000_000
+_MOST_EXACT_RING_BUSES = 32  # beyond that, the exact dispatch of a ring would take most of a search's time
 _MOST_VALUES = 500_000  # in the arrays for one batch of candidates
 
 
@@ -115,6 +116,7 @@ class Live(Decoder):
         peaks, self.second = peaks_of(horizons, has_reserves=not by_power), horizons[-1]
         super().__init__(horizons, blends, by_power, peaks.controls)
         self.shared = live.Shared(peaks, blends, self.second.layout.offers)
+        self.joins_rings = len(self.site.buses) > _MOST_EXACT_RING_BUSES
 
     def _evaluate(self, stretch: Stretch, candidates: Floats, billed_kw: Floats | None, values: Floats) -> None:
         """The kernel counts all but the tariffs, and notes the power that they are then billed on."""
@@ -143,6 +145,7 @@ class Live(Decoder):
 
     def _scratch(self, candidates: int, kept_steps: int) -> live.LiveScratch:
         shared, policy, step = self.equipment, self.policy, self.equipment.step.copy()
+        step.tally["joins_rings"] = self.joins_rings
         units, stores, meters = map(copied, (shared.units, shared.stores, shared.meters))
         return live.LiveScratch(
             equipment=shared._replace(step=step, units=units, stores=stores, meters=meters),
