@@ -23,7 +23,7 @@ from mgsim.physics.battery import Pack, drop_for, power_range_kw
 from mgsim.scheduling.goals import goal_miss_per_kwh, lost_load_prices
 from mgsim.scheduling.horizon import Horizon
 from mgsim.scheduling.population.policy import BOUND
-from mgsim.scheduling.population.residual import NEAR_BUSES, Residual
+from mgsim.scheduling.population.residual import Residual
 
 _VOLTAGE_MARGIN = 0.95
 _TIES = 30  # more than decide between any two equal prices
@@ -40,7 +40,7 @@ def soc_bounds(horizons: Sequence[Horizon], curves: Sequence[Sequence[Residual]]
     for place, (store, own, curve) in enumerate(zip(site.stores, bounds, curves[0])):
         least_kw, most_kw = curve.power_down_to(steep), curve.kw[curve.last]
         use_kw = np.max([_use_kw(one, place, residual[place]) for one, residual in zip(horizons, curves)], axis=0)
-        buses = site.reach(store.bus, NEAR_BUSES)
+        buses = curve.buses
         share = store.pack.charge_kw / max(sum(charging_kw[bus] for bus in buses), 1e-30)
         is_battery = not isinstance(store, Deferrable)
         need_kw, unaided_kw, short_kw = np.sum([lack_kw[bus] for bus in buses], axis=0) * share

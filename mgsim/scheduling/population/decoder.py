@@ -46,7 +46,8 @@ class Decoder(ABC):
         """There is a horizon for each objective, and `blends` are the weights of the last that a control can pick."""
         horizon, site = self.horizon, self.site = horizons[0], horizons[0].site
         self.equipment = horizon.layout.equipment(site, horizon.state)
-        curves, levels = [residuals(own) for own in horizons], value_levels(horizons, blends)
+        curves = [residuals(own) for own in horizons]
+        levels = value_levels(horizons, blends, curves[0])
         bounds, unit_costs = soc_bounds(horizons, curves), _unit_costs(horizon)
         backups, switching = bounds["backup_in"].max(axis=1) > 0, unit_costs["cycle"] > 0
         self.encoding = Encoding(site, by_power, backups, switching, peaks, len(horizons))

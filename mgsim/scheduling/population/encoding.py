@@ -13,7 +13,9 @@ units start and stop. The prices ahead give the value its shape from step to ste
 its stores, where JAYA and WOA cope with about thirty. A site with no store uses the course for its units instead,
 whose cost of idling then counts more or less from hour to hour.
 
-The nodes come last, so the genes of any span of hours follow those that all hours share.
+A row has those of these genes that the site needs, in this order: power, level, tilt, foresight, each store's own tilt,
+their offsets, each store's start and lead, each unit's reluctances, the ending, the peaks, the blend, the biases and
+the nodes. So the genes of any span of hours follow those that all hours share.
 """
 
 import numpy as np

@@ -13,9 +13,8 @@ import numpy as np
 
 from mgsim.arrays import Floats, Ints, Record, Records, each_step, record
 from mgsim.dispatch.compiler import helper, inlined
-from mgsim.scheduling.horizon import Horizon
+from mgsim.scheduling.horizon import TRADING_BUSES, Horizon
 from mgsim.scheduling.peaks import billings
-from mgsim.scheduling.population.residual import NEAR_BUSES
 from mgsim.scheduling.stores import power_fit_at
 
 PEAK_CHOICE = record(control=int, base_kw=float, span_kw=float)
@@ -60,7 +59,7 @@ def peaks_of(horizons: Sequence[Horizon], has_reserves: bool) -> Peaks:
     need_kw, guarded = np.zeros((horizon.steps, len(site.billed))), np.full(len(site.stores), -1)
     for place, flow in enumerate(site.billed):
         if has_reserves and flow.tariff and flow.tariff.meters:
-            buses = site.reach(flow.bus, NEAR_BUSES)
+            buses = site.reach(flow.bus, TRADING_BUSES)
             others = (own for own in site.flows if own.bus in buses and own is not flow)
             given_kw = [own.high_kw if own.is_controlled else own.wanted_kw for own in others]
             given_kw += [unit.max_kw for unit in site.units if unit.bus in buses]

@@ -13,7 +13,7 @@ from mgsim.arrays import Floats, Ints, Record
 from mgsim.dispatch import records as r
 from mgsim.dispatch.ties import TIES
 from mgsim.scheduling.horizon import Horizon
-from mgsim.scheduling.population.residual import NEAR_BUSES, Residual
+from mgsim.scheduling.population.residual import Residual
 
 LEVELS = 65
 LOOKS_AHEAD = (0.5, 2.0)
@@ -23,14 +23,14 @@ _MOST_COMPARED = 48
 _RATES = ("charge_per_kwh", "discharge_per_kwh", "per_kw2h", "charge_efficiency", "discharge_efficiency")
 
 
-def value_levels(horizons: Sequence[Horizon], blends: Floats) -> Floats:
+def value_levels(horizons: Sequence[Horizon], blends: Floats, curves: Sequence[Residual]) -> Floats:
     """By blend and store, the values of a full store at which charging or discharging begins to pay."""
     first, last = horizons[0], horizons[-1]
     (prices, bus), limit = _prices(first), _usual_limit(first, last)
     second = prices if last is first else _prices(last)[0]
     levels = np.zeros((len(blends), len(first.stores), LEVELS))
-    for place, (own, one, other) in enumerate(zip(first.site.stores, first.stores, last.stores)):
-        is_near = np.isin(bus, [-1, *(first.layout.bus[near] for near in first.site.reach(own.bus, NEAR_BUSES))])
+    for place, (curve, one, other) in enumerate(zip(curves, first.stores, last.stores)):
+        is_near = np.isin(bus, [-1, *(first.layout.bus[near] for near in curve.buses)])
         for row, blend in zip(levels, blends):
             price = (1 - blend) * prices[:, is_near] + blend * second[:, is_near]
             store = {key: (1 - blend) * one[key] + blend * other[key] for key in _RATES}

@@ -9,10 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mgsim.arrays import Floats, Ints, Profile
-from mgsim.scheduling.horizon import Horizon
-
-NEAR_BUSES = 8
-"""A store looks no further, which keeps the work linear in a large network."""
+from mgsim.scheduling.horizon import TRADING_BUSES, Horizon
 
 
 class Residual(NamedTuple):
@@ -25,6 +22,8 @@ class Residual(NamedTuple):
     width_kw: Floats
     price: Floats
     """These two hold up to the next point. The price is for a kWh."""
+    buses: tuple[str, ...]
+    """Those that the store trades with. In a large network it looks no further, which keeps the work linear."""
 
     def power_down_to(self, price: Profile) -> Floats:
         """By step, the power from which the site pays no more than this."""
@@ -41,13 +40,18 @@ class Residual(NamedTuple):
 def residuals(horizon: Horizon) -> list[Residual]:
     """By store."""
     site, plan, found = horizon.site, horizon.relaxed(), []
+    swings_kw = dict.fromkeys((store.bus for store in site.stores), 0.0)
+    for store in site.stores:
+        swings_kw[store.bus] += store.peak_kw(site.axis.step_h)
+    areas = horizon.trading_areas(plan, swings_kw) if len(site.buses) > TRADING_BUSES else {}
     for place, store in enumerate(site.stores):
-        with horizon.within(site.reach(store.bus, NEAR_BUSES)):
+        buses = tuple(sorted(areas.get(store.bus, site.buses), key=horizon.layout.bus.__getitem__))
+        with horizon.within(buses):
             curves = horizon.curves(plan, horizon.choices(place, ())[0])
         first, last = curves.first[:-1], curves.first[1:] - 1
         kw, cost = (values[: last[-1] + 1] for values in (curves.kw, curves.cost))
         width_kw = np.diff(kw, append=0)
         width_kw[last] = width_kw[width_kw < 1e-7] = 0.0
         price = -np.diff(cost, append=0) / np.maximum(width_kw, 1e-7) / site.axis.step_h
-        found.append(Residual(first, last, kw, width_kw, price))
+        found.append(Residual(first, last, kw, width_kw, price, buses))
     return found

@@ -5,7 +5,7 @@ later one sets those of a few days. It decodes only these days and one more, fro
 and values the charge at their end as that plan does. Its best row is kept if the whole horizon then costs less.
 
 Every search has the method's whole budget. All together decode each step a little over twice as often as one
-search of the whole horizon would.
+search of the whole horizon would. A tariff is billed for the whole horizon in each, so that part grows as its square.
 """
 
 from collections.abc import Callable
@@ -30,8 +30,8 @@ class Subproblem:
     """Some genes as an optimiser sees them: a box, an objective and a seed."""
 
     def __init__(self, values: Callable[[Floats], Floats], size: int, seed: int) -> None:
-        self.upper, self.lower, self.seed = np.ones(size), -np.ones(size), seed
-        self.search = Search(lambda rows: values(rows)[:, 0], -np.ones(size), np.ones(size), seed)
+        self.lower, self.upper, self.seed = -np.ones(size), np.ones(size), seed
+        self.search = Search(lambda rows: values(rows)[:, 0], self.lower.copy(), self.upper.copy(), seed)
         """It remembers the best row."""
 
     def objective(self, candidates: ArrayLike) -> Any:
