@@ -72,7 +72,7 @@ def warn_of_missed_goals(site: Site, schedule: Schedule, warned: set[str]) -> No
     for store in site.batteries:
         start, end = schedule.soc[store.name][0], schedule.soc[store.name][-1]
         goal = start if store.cyclic else store.soc_final
-        if goal is not None and end < goal - 1e-6 and store.name not in warned:
+        if goal is not None and end < goal - (1e-4 if store.cyclic else 1e-6) and store.name not in warned:
             warned.add(store.name)
             warn(
                 f"{site.owner(store).path}.soc_final of {goal:g} is out of reach for the plan from "

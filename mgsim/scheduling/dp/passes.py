@@ -20,6 +20,7 @@ _MOST_CORRIDORS = 10
 _WORTH_A_PASS = 2e-4  # as a share of the cost
 _CELL_WORTH = 0.006
 _MOST_REFINEMENT = 6
+_CYCLE_HALVINGS = 10  # of the range of charge
 
 
 class Outcome(NamedTuple):
@@ -77,7 +78,10 @@ class Passes:
         return self.refined(self._in_corridor(self.store, path, self.cell, _CORRIDOR, self.any_status))
 
     def best_cycle(self) -> Outcome:
-        """Tries levels for both ends on a coarse grid, and then ever nearer to the best."""
+        """Tries levels for both ends on a grid, and then ever nearer to the best.
+
+        Without units the cost is convex in that level. With them it has narrow valleys, so the grid is finer.
+        """
         low, high = self.pack["soc_min"], self.pack["soc_max"]
 
         def cycle(level: float) -> Outcome:
@@ -85,9 +89,10 @@ class Passes:
             store["soc"] = store["goal_low"] = store["goal_high"] = min(max(level, low), high)
             return self.refined(self._broad(store, self.levels))
 
-        width = (high - low) / 8
-        best = min(map(cycle, [self.pack["soc"], *np.linspace(low, high, 9)]), key=_cost)
-        for _ in range(7):
+        halvings = 3 if len(self.statuses.pattern) == 1 else 5
+        width = (high - low) / 2**halvings
+        best = min(map(cycle, [self.pack["soc"], *np.linspace(low, high, 2**halvings + 1)]), key=_cost)
+        for _ in range(halvings, _CYCLE_HALVINGS):
             width, level = width / 2, best.store["soc"][0]
             best = min(best, cycle(level - width), cycle(level + width), key=_cost)
         return best
@@ -119,6 +124,8 @@ class Passes:
 
     def _broad(self, store: Records, levels: int) -> Outcome:
         low, self.cell, count = levels_in_reach(self.pack, float(store["soc"][0]), self.steps, levels)
+        if count > 1 and (goal := float(store["goal_low"][0])) == store["goal_high"][0]:
+            low, count = low - (low - goal) % self.cell, count + 1  # between levels, no course could end on it
         lattice = self._lattice(np.full(self.steps + 1, low), count)
         if count > 1 and len(self.statuses.pattern) > 1 and not self.pack["is_deferrable"]:
             self.has_jumps = follow_need(store, self.curves, 20 * self.kwh_price * self.pack["step_h"], lattice)

@@ -50,7 +50,7 @@ def balance_stores(descent: Descent, groups: Sequence[Group]) -> None:
         trials = [own for own in trials if cells < _BALANCING_CELLS[-1] or own.stores in gained]
         gained = set()
         for count in range(_MOST_BALANCING_ROUNDS):
-            if not trials or (count == _MOST_ROUNDS and not descent.falls_short()):
+            if not trials or (count >= _MOST_ROUNDS and not descent.falls_short()):
                 break
             moved = {own.stores for own in trials if _shift(descent, own)}
             touched = {store for pair in moved for store in pair}
@@ -64,12 +64,16 @@ def balance_roughly(descent: Descent, groups: Sequence[Group]) -> None:
     """
     if not (pairs := _pairs(descent, stores_alone(groups), _MOST_PARTNERS)):
         return
-    before = descent.total()
-    for cells in (_BALANCING_CELLS[1], *_BALANCING_CELLS[:-1]):
+
+    def one_round(cells: int) -> None:
         for group, place in pairs:
             _shift(descent, Trial(group, place, Reach(cells, 0.0)))
-        if before - descent.total() <= _ROUNDING * abs(before):
-            return
+
+    before = descent.total()
+    one_round(_BALANCING_CELLS[1])
+    if before - descent.total() > _ROUNDING * abs(before):
+        for cells in _BALANCING_CELLS[:-1]:
+            one_round(cells)
 
 
 def shift_stores(descent: Descent, groups: Sequence[Group], budget: int) -> None:

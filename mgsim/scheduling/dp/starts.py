@@ -131,14 +131,11 @@ def _with_units_kept_on(best: Descent, groups: Sequence[Group], budget: int) -> 
     """One at a time, where no group has all on its bus. It may then stand in for more units than a group has."""
     holders = [switch for switch in best.horizon.switches if switch.unit is not None]
     for switch in holders:
+        if best.work >= budget:
+            break
         beside = {other for other in holders if other.bus == switch.bus}
         is_split = not any(beside <= set(group.switches) for group in groups)
-        if (
-            is_split
-            and switch.unit is not None
-            and best.work < budget
-            and not best.plan["status"][:, switch.port].all()
-        ):
+        if is_split and switch.unit is not None and not best.plan["status"][:, switch.port].all():
             trial, near = best.perturbed([switch.unit]), [group for group in groups if group.buses[0] == switch.bus]
             trial.run([group for group in near if switch not in group.switches])
             trial.run(near)
