@@ -120,4 +120,4 @@ def test_the_grey_wolf_paper_s_schedules_price_to_its_figures():
     assert (round(priced["Table 3 first, cost"], 1), round(priced["Table 4, cost"], 2)) == (373.4, 269.85)  # as printed
     assert (tables["first case"]["inputs"] == "all printed").all()
     first, second, _ = (text for text in tables["findings"]["finding"] if text.startswith("The paper prints"))
-    assert "That is met if charging earns" in first and "That is not met" in second
+    assert "That is met: we find 373.42." in first and "That is not met" in second

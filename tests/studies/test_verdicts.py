@@ -11,7 +11,7 @@ from mgsim.studies.papers.bench import Bench, Results
 def test_an_effect_holds_only_if_it_has_the_paper_s_sign(own, verdict):
     results = Results()
     results.effect("wear changes the cost", -5, {"At the optimum": own}, "{:+g}", tie=0.5)
-    assert results.findings == [f"In the paper, wear changes the cost by -5. At the optimum, that {verdict}: {own:+g}."]
+    assert results.findings[0].endswith(f"by -5. At the optimum, that direction {verdict}: {own:+g}.")
 
 
 @pytest.mark.parametrize(("other", "verdict"), [(12, "That holds"), (8, "That does not hold"), (10.1, "That is a tie")])
@@ -21,7 +21,7 @@ def test_a_ranking_holds_only_if_its_winner_leads(other, verdict):
     assert verdict in results.findings[0]
 
 
-@pytest.mark.parametrize(("own", "verdict"), [(99.96, "That is met by the hour:"), (99.9, "That is not met:")])
+@pytest.mark.parametrize(("own", "verdict"), [(99.96, "That is met only by the hour:"), (99.9, "That is not met:")])
 def test_a_printed_figure_is_met_only_to_its_last_digit(own, verdict):
     results = Results()
     results.agree("the cost", 100, {"by the hour": own, "by the day": 80}, tie=0.05)
@@ -37,4 +37,4 @@ def test_a_study_s_verdict_turns_with_its_runs(kg, verdict):
             summary = {**run.summary, "frame": run.frame()}
             return {key: {**summary, "emissions_kg": 50 if key[0] == "dc_cost_first" else kg} for key in jobs}
 
-    assert f"At the optimum, that {verdict}" in dc_microgrid.rerun(Canned(None, None, None)).findings[0]
+    assert f"At the optimum, that direction {verdict}" in dc_microgrid.rerun(Canned(None, None, None)).findings[0]

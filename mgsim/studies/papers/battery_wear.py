@@ -103,8 +103,11 @@ def _scenarios(runs: dict[tuple[object, ...], Any], results: Results) -> None:
     results.add("scenario I", _INPUTS, rows)
 
     def effect(claim: str, paper: float, before: tuple[float, float], after: tuple[float, float]) -> None:
-        found = {"At the optimum": after[1] - before[1], "In our search": after[0] - before[0]}
-        results.effect(claim, paper, found, "{:+.1f}", PROVEN_SHARE * before[1])
+        results.effect(claim, paper, {"At the optimum": after[1] - before[1]}, "{:+.1f}", PROVEN_SHARE * before[1])
+        gap = max(ours - proven for ours, proven in (before, after))
+        results.findings[-1] += (
+            f" Our search finds {after[0] - before[0]:+.1f}, and lies up to {gap:.1f} above the optimum."
+        )
 
     effect(
         "97 % efficiency in place of 93 % changes the least cost",

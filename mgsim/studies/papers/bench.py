@@ -52,21 +52,25 @@ class Results:
             else "is a tie, so it does not hold"
         )
         found = ", ".join(f"{name} {spell.format(abs(scores[name]))}" for name in order)
-        self.findings.append(f"{where}, the paper ranks {claimed[0]} first. That {verdict}: {found}.")
+        margin = f"A tie is within {spell.format(tie)}."
+        self.findings.append(f"{where}, the paper ranks {claimed[0]} first. That {verdict}: {found}. {margin}")
 
     def effect(self, claim: str, paper: float, found: Mapping[str, float], spell: str, tie: float) -> None:
         """Says whether a change has the sign that it has in the paper. One of at most `tie` is no change."""
         sentences = [f"In the paper, {claim} by {spell.format(paper)}."]
         for where, own in found.items():
             verdict = "does not show" if abs(own) <= tie else "holds" if own * paper > 0 else "is reversed"
-            sentences.append(f"{where}, that {verdict}: {spell.format(own)}.")
+            sentences.append(f"{where}, that direction {verdict}: {spell.format(own)}.")
         self.findings.append(" ".join(sentences))
 
     def agree(self, what: str, paper: float, found: Mapping[str, float], tie: float) -> None:
         """Says which of our ways to work out a printed figure give it, to within `tie`."""
         matches = [way for way, own in found.items() if abs(own - paper) <= tie]
-        verdict = f"That is met {' and '.join(matches)}" if matches else "That is not met"
+        verdict = "That is not met" if not matches else "That is met"
+        verdict += f" only {' or '.join(matches)}" if 0 < len(matches) < len(found) else ""
         figures = ", ".join(f"{own:.2f} {way}" for way, own in found.items())
+        if len(distinct := {f"{own:.2f}" for own in found.values()}) == 1:
+            figures = distinct.pop()
         self.findings.append(f"The paper prints {paper:g} for {what}. {verdict}: we find {figures}.")
 
 

@@ -54,9 +54,8 @@ def rerun(bench: Bench) -> Results:
     results.figures["fronts"] = draw_fronts(fronts, "Four microgrids", COST_AND_KG)
     for goal, noun in (("cost", "the profit"), ("emissions", "the least emission")):
         certain, uncertain = (totals[goal, knowledge] for knowledge in ("certain", "uncertain"))
-        paper, by_jaya, at_optimum = uncertain / certain - 1
-        changes = {"At the optimum": at_optimum, "By JAYA": by_jaya}
-        results.effect(f"uncertainty changes {noun}", paper, changes, "{:+.2%}", PROVEN_SHARE)
+        paper, _, at_optimum = uncertain / certain - 1  # JAYA's two budgets differ, so it cannot tell
+        results.effect(f"uncertainty changes {noun}", paper, {"At the optimum": at_optimum}, "{:+.2%}", PROVEN_SHARE)
     whole, small = (
         1 - totals["cost", knowledge][1] / totals["cost", knowledge][2] for knowledge in ("certain", "uncertain")
     )

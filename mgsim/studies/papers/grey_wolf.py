@@ -21,7 +21,7 @@ _CASES = {  # the least cost, the least emission, and the compromise's cost and 
 }
 _SCHEDULES = {"table_3_first": ("first case", 373.4, 566.0), "table_3_second": ("second case", 643.7, 1026.0)}
 _SCHEDULES["table_4"] = ("first case", 269.85, float("nan"))
-_BIDS = {"if charging earns the battery's bid": -1, "if it is free": 0, "if it pays the bid": 1}
+_BIDS = {"if charging earns what discharging costs": -1, "if it is free": 0, "if it costs the same": 1}
 
 
 def rerun(bench: Bench) -> Results:

@@ -78,8 +78,9 @@ def _pay_verdict(scenario: Mapping[str, Any]) -> str:
     lowest = min(offer["price_per_kwh"] for load in scenario["load"].values() for offer in load["response"]["offers"])
     cut_kwh = (cost_before - (cost_after - pay)) / highest
     return (
-        f"The paper's saving in fuel takes a cut of at least {cut_kwh:,.0f} kWh, which costs at least "
-        f"{cut_kwh * lowest:.2f}. The {pay:.2f} that it pays is {'too little' if pay < cut_kwh * lowest else 'enough'}."
+        f"At {highest} a kWh from the costliest unit, the paper's saving before pay takes a cut of {cut_kwh:,.0f} kWh. "
+        f"At the cheapest offer of {lowest}, that costs {cut_kwh * lowest:.2f}. "
+        f"The {pay:.2f} that it pays is {'too little' if pay < cut_kwh * lowest else 'enough'}."
     )
 
 
