@@ -1,5 +1,6 @@
 """How time and memory grow with the steps and with the number of linked microgrids."""
 
+import math
 from pathlib import Path
 
 import mgsim
@@ -49,18 +50,22 @@ def _steps() -> None:
 def _microgrids() -> None:
     """Each from the scenario to the summary, in a process of its own that has loaded its kernels."""
     bounds = {buses: _bound(buses, seconds) for buses, seconds in _BOUND_S.items()}
-    for command, method in (("simulate", "battery_first"), ("schedule", "dp"), ("schedule", "jaya")):
+    for label, command, method in (
+        ("a day by rule", "simulate", "battery_first"),
+        ("a day by dp", "schedule", "dp"),
+        ("100 × 10 by jaya", "schedule", "jaya"),
+    ):
         before_s = None
         for buses, bound in bounds.items():
             names = {"buses": buses, "command": command, "method": method}
             work_s, _, peak_mb = in_a_process(_LINKED.format(**names), _WORK.format(**names))
             figures = f"{work_s:.2f} s, {peak_mb:.0f} MB"
-            if command == "schedule":
+            if command == "schedule" and bound > -math.inf:
                 figures += f", {float(Path('objective').read_text()) / bound - 1:.2%} above the bound"
             if before_s:
                 figures += f", {work_s / before_s:.1f} times the time"
             is_met = work_s <= 15 * before_s if before_s else None
-            show(f"{buses:5} linked microgrids, a day by {method}", figures, "at most 15", is_met)
+            show(f"{buses:5} linked microgrids, {label}", figures, "at most 15", is_met)
             before_s = work_s
 
 

@@ -35,14 +35,6 @@ def seconds(work: Callable[[], object]) -> float:
     return perf_counter() - began
 
 
-def least_seconds(work: Callable[[], object], for_s: float = 2.0) -> float:
-    """Of at least two runs, and of as many as fit into that time."""
-    times = [seconds(work), seconds(work)]
-    while sum(times) < for_s:
-        times.append(seconds(work))
-    return min(times)
-
-
 @contextmanager
 def one_core() -> Iterator[None]:
     """For this process and those that it starts."""

@@ -12,13 +12,19 @@ import numpy as np
 
 import mgsim
 
-_POINTS = 33  # on a smooth curve
+_KINDS = ("load", "pv", "wind", "generator", "battery", "grid", "link")
+_OTHER_TABLES = ("name", "currency", "time", "series", "uncertainty", "objective", "reserve")
+_WEIGHTS = ("cost_weight", "emission_weight", "emission_price_per_kg")
+_OUTPUT_KEYS = ("available_kw", "model", "rated_kw", "knee_w_m2", "irradiance_w_m2", "wind_speed_m_s")
+_OUTPUT_KEYS += ("cut_in_m_s", "rated_m_s", "cut_out_m_s")
+_POINTS = 33  # on a smooth curve, whose chords overprice it by some 1e-4
 
 
 def optimum(source, gap=1e-6):
     scenario = mgsim.load_scenario(source) if isinstance(source, str | dict) else source
     model = _Model(scenario)
-    for kind in ("load", "pv", "wind", "generator", "battery", "grid", "link"):
+    assert {*scenario.data} <= {*_KINDS, *_OTHER_TABLES} and {*model.weights} <= {*_WEIGHTS}
+    for kind in _KINDS:
         for name, table in scenario.data.get(kind, {}).items():
             keys = dict(table)
             getattr(model, kind)(keys, model.series[name], keys.pop("bus", "main"))
@@ -97,7 +103,8 @@ class _Model:
 
     def pv(self, keys, series, bus):
         price, is_curtailable = keys.pop("cost_per_kwh", 0), keys.pop("curtailable", True)
-        keys.clear()  # the others make up the available power
+        for key in _OUTPUT_KEYS:
+            keys.pop(key, None)
         for step, available_kw in enumerate(series["available_kw"]):
             kw = self.flow(0 if is_curtailable else available_kw, available_kw)
             self.pay(price * self.step_h * kw)
@@ -144,9 +151,9 @@ class _Model:
             keys.pop("emissions_kg_per_mwh", 0),
             keys.pop("wear", 0),
         )
-        soc = [self.flow(start, start), *(self.flow(low, high) for _ in self.steps)]
-        if {"initial": True, "free": False}[keys.pop("soc_final", "initial")]:
-            solver.addConstr(soc[-1] >= start)
+        soc, final = [self.flow(low, high) for _ in range(len(self.steps) + 1)], keys.pop("soc_final", "initial")
+        solver.addConstr(soc[0] == (soc[-1] if final == "cyclic" else start))
+        solver.addConstr(soc[-1] >= {"initial": start, "free": 0, "cyclic": 0}[final])
         for step in self.steps:
             charge, discharge, is_charging = self.flow(0, in_kw), self.flow(0, out_kw), solver.addBinary()
             solver.addConstrs(charge <= in_kw * is_charging, discharge <= out_kw - out_kw * is_charging)

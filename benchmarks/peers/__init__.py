@@ -1,7 +1,8 @@
 """mgsim beside other tools, each in an environment of its own and given the same site.
 
 Both sides run on the same one core, with their imports done. Each starts from plain lists and numbers, builds its own
-model of the site, and ends with its results in memory. A peer's script reads a JSON task from its standard input,
+model of the site, and ends with its results in memory. In the sweep and the searches ours reads its files as well.
+A peer's script reads a JSON task from its standard input,
 and prints its time and its answers as JSON.
 """
 
@@ -19,7 +20,7 @@ from typing import Any
 import numpy as np
 
 import mgsim
-from benchmarks.measure import least_seconds, one_core, planner, show
+from benchmarks.measure import one_core, planner, seconds, show
 from benchmarks.measured import island
 from mgsim.search.box import Search
 from mgsim.search.registry import OPTIMISERS
@@ -84,11 +85,11 @@ def _task(scenario: dict[str, Any]) -> dict[str, Any]:
 
 
 def _race(peer: str, task: dict[str, Any], *works: Callable[[], object]) -> tuple[dict[str, Any], list[float]]:
-    """The peer's answer with its least time, and the least time of each of our works."""
+    """The peer's answer with its least time, and the least time of each of our works in as many runs."""
     answers, times = [], []
     for _ in range(_TURNS):
         answers.append(ask(peer, task))
-        times.append([least_seconds(work) for work in works])
+        times.append([min(seconds(work) for _ in range(answers[-1]["runs"])) for work in works])
     return min(answers, key=lambda answer: answer["seconds"]), np.min(times, axis=0).tolist()
 
 

@@ -20,4 +20,4 @@ def search() -> float:
     return time.perf_counter() - began
 
 
-print(json.dumps({"seconds": min(search() for _ in range(5)), "version": mealpy.__version__}))
+print(json.dumps({"runs": 5, "seconds": min(search() for _ in range(5)), "version": mealpy.__version__}))

@@ -25,4 +25,4 @@ def sweep() -> tuple[float, list[float]]:
 
 
 seconds, litres = min(sweep() for _ in range(3))
-print(json.dumps({"seconds": seconds, "fuel_l": litres, "version": version("microgrids")}))
+print(json.dumps({"runs": 3, "seconds": seconds, "fuel_l": litres, "version": version("microgrids")}))

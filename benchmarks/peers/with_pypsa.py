@@ -55,4 +55,4 @@ def plan() -> tuple[float, float]:
 
 
 seconds, cost = min(plan() for _ in range(3))
-print(json.dumps({"seconds": seconds, "cost": cost, "version": pypsa.__version__}))
+print(json.dumps({"runs": 3, "seconds": seconds, "cost": cost, "version": pypsa.__version__}))

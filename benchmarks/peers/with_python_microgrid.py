@@ -23,5 +23,12 @@ microgrid = pymgrid.Microgrid(
 log = RuleBasedControl(microgrid).run()
 seconds = time.perf_counter() - began
 print(
-    json.dumps({"seconds": seconds, "import_kwh": log["grid", 0, "grid_import"].sum(), "version": pymgrid.__version__})
+    json.dumps(
+        {
+            "runs": 1,
+            "seconds": seconds,
+            "import_kwh": log["grid", 0, "grid_import"].sum(),
+            "version": pymgrid.__version__,
+        }
+    )
 )

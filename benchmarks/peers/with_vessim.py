@@ -30,4 +30,8 @@ def year() -> tuple[float, pd.DataFrame]:
 
 seconds, log = min((year() for _ in range(2)), key=lambda result: result[0])
 grid_w = log[next(column for column in log if "grid" in column and column.endswith("power"))]
-print(json.dumps({"seconds": seconds, "import_kwh": -grid_w.clip(upper=0).sum() / 6000, "version": version("vessim")}))
+print(
+    json.dumps(
+        {"runs": 2, "seconds": seconds, "import_kwh": -grid_w.clip(upper=0).sum() / 6000, "version": version("vessim")}
+    )
+)

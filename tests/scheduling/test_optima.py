@@ -1,8 +1,11 @@
 """Against optima from the textbook model, which shares no law with mgsim, and against `milp`'s bound beyond its keys.
 
-The slower optima are kept as figures. `textbook.optimum` gives each of them again in less than half a minute.
+The optima are kept as figures, since some take the textbook model minutes. MGSIM_SLOW_TESTS=1 works those out too.
 """
 
+import os
+from functools import cache
+from itertools import pairwise
 from statistics import median
 
 import numpy as np
@@ -25,16 +28,38 @@ OPTIMA = {
     "battery_wear": 10911.48,
     "four_microgrids": -11984.3562,
 }
-THREE_BUSES = {0: 638.3402, 1: 1176.9340, 2: 1095.2992, 310: 1036.2415}
+SEEDS = range(3, 12)
+CURVED = ("dc_cost_first", "dc_emissions_first", "battery_wear")
+CYCLIC, TWENTY_UNITS = 10845.54, 468.2576
+THREE_BUSES = {0: 638.3402, 2: 1095.2992, 310: 1036.2415}
+
+
+@cache
+def textbook_optimum(seed):
+    return textbook.optimum(random_site(seed))
 
 
 def gap(run, optimum):
     return (run.summary["objective"] - optimum) / abs(optimum)
 
 
-@pytest.mark.parametrize("name", [name for name in OPTIMA if name.startswith(("lv", "standalone", "four"))])
+@pytest.mark.parametrize("name", [name for name in OPTIMA if name not in CURVED])
 def test_the_kept_optima_are_the_textbook_s(name):
     assert textbook.optimum(name) == pytest.approx(OPTIMA[name], abs=1e-4)
+
+
+@pytest.mark.skipif(not os.environ.get("MGSIM_SLOW_TESTS"), reason="MGSIM_SLOW_TESTS is not set")
+@pytest.mark.parametrize(
+    ("source", "overrides", "kept"),
+    [
+        *((name, {}, OPTIMA[name]) for name in CURVED),
+        ("battery_wear", {"battery.li_ion.soc_final": "cyclic"}, CYCLIC),
+        *((random_site(seed, 3), {}, kept) for seed, kept in THREE_BUSES.items()),
+        (random_site(1, generators=20), {}, TWENTY_UNITS),
+    ],
+)
+def test_so_are_the_slow_ones_but_for_its_chords_and_its_gap(source, overrides, kept):
+    assert textbook.optimum(mgsim.load_scenario(source, overrides), gap=5e-5) == pytest.approx(kept, rel=1.5e-4)
 
 
 @pytest.mark.parametrize("name", OPTIMA)
@@ -48,6 +73,7 @@ def test_the_papers_cases(name, scheduler, most):
 
 @pytest.mark.parametrize("scheduler", ["dp", "milp"])
 def test_least_emission_with_cost_to_break_ties(scheduler):
+    """The paper prints 455.9 kg."""
     summary = mgsim.schedule(
         mgsim.load_scenario("lv_always_on", {"objective.minimize": "emissions"}), scheduler
     ).summary
@@ -56,14 +82,13 @@ def test_least_emission_with_cost_to_break_ties(scheduler):
 
 def test_a_cyclic_battery_ends_where_it_chose_to_begin():
     scenario = mgsim.load_scenario("battery_wear", {"battery.li_ion.soc_final": "cyclic"})
-    assert abs(gap(mgsim.schedule(scenario), 10845.54)) < 5e-4
+    assert abs(gap(mgsim.schedule(scenario), CYCLIC)) < 5e-4
     with pytest.raises(mgsim.MgsimError, match="cyclic"):
         mgsim.simulate(scenario)
 
 
 def test_every_scheduler_is_near_the_optimum_of_plausible_sites():
-    sites = [mgsim.load_scenario(random_site(seed)) for seed in range(3, 12)]
-    optima = [textbook.optimum(own) for own in sites]
+    sites, optima = [mgsim.load_scenario(random_site(seed)) for seed in SEEDS], list(map(textbook_optimum, SEEDS))
     for name, usual, worst in (("milp", 1e-4, 1e-4), ("dp", 2e-4, 0.005), ("jaya", 0.003, 0.02), ("woa", 0.003, 0.02)):
         gaps = [gap(mgsim.schedule(own, name), optimum) for own, optimum in zip(sites, optima)]
         assert min(gaps) > -2e-6 and median(gaps) < usual and max(gaps) < worst, name
@@ -74,18 +99,15 @@ def test_milp_s_bound_lies_just_below_the_optimum_of_linked_buses():
 
 
 def test_dp_is_near_the_optimum_of_linked_buses():
-    gaps = [gap(mgsim.schedule(random_site(seed, 3), "dp"), THREE_BUSES[seed]) for seed in (0, 2, 310)]
+    gaps = [gap(mgsim.schedule(random_site(seed, 3), "dp"), THREE_BUSES[seed]) for seed in THREE_BUSES]
     assert min(gaps) > -2e-6 and median(gaps) < 5e-4 and max(gaps) < 0.005
 
 
-def test_a_search_comes_at_least_twice_as_near_as_chance():
-    """Four days on which a genset's runs have to be timed by the charge. All have the same budget."""
-    data = long_site(12, days=4)
-    (genset,) = data["generator"].values()
-    genset.update({key: (1.5 * np.array(genset[key])).tolist() for key in ("rated_kw", "min_kw", "fuel_curve")})
-    scenario = mgsim.load_scenario(data)
+def test_over_several_sites_a_search_comes_at_least_twice_as_near_as_chance():
+    """All have the same budget. On a single site the decoder may leave a search nothing to find."""
+    sites = [mgsim.load_scenario(random_site(seed)) for seed in SEEDS]
     gaps = {
-        name: sum(gap(mgsim.schedule(scenario, name, seed=seed), 2480.4403) for seed in range(3))
+        name: sum(gap(mgsim.schedule(own, name), textbook_optimum(seed)) for seed, own in zip(SEEDS, sites))
         for name in ("jaya", "woa", "random")
     }
     assert 0 < max(gaps["jaya"], gaps["woa"]) < gaps["random"] / 2
@@ -108,7 +130,7 @@ def test_twenty_batteries_and_twenty_generators_are_planned_near_the_optimum():
     store = data["battery"]["battery0"]
     small = {key: store[key] / 20 for key in ("capacity_kwh", "charge_kw", "discharge_kw")}
     data["battery"] = {f"b{n}": {**store, **small} for n in range(20)}
-    assert -1e-4 < gap(mgsim.schedule(data), 468.2576) < 0.01
+    assert -1e-4 < gap(mgsim.schedule(data), TWENTY_UNITS) < 0.01
 
 
 @pytest.mark.parametrize("scheduler", ["dp", "milp", "jaya"])
@@ -145,7 +167,7 @@ def test_at_its_time_limit_milp_gives_the_better_of_its_own_plan_and_dp_s(monkey
         return 0.0
 
     scenario = site(text)
-    mgsim.schedule(scenario, "milp")
+    mgsim.schedule(scenario, "milp")  # so that its warm-up is not stopped too
     monkeypatch.setattr("mgsim.scheduling.milp.solver.Stages._search", stopped)
     with pytest.warns(mgsim.MgsimWarning, match="time_limit, so its plan is dp's"):
         assert mgsim.schedule(scenario, "milp").summary["objective"] == pytest.approx(4)
@@ -205,3 +227,32 @@ def test_dp_raises_a_billed_peak_far_enough_for_a_genset_to_stop(reserve):
     grid.utility = { import_kw = 100, import_price_per_kwh = 0.1, demand_charge = { price_per_kw = 1, window = "1h" } }
     """
     assert mgsim.schedule(site(text).with_values(reserve)).summary["objective"] == pytest.approx(50 + 20, rel=1e-3)
+
+
+@pytest.mark.parametrize("buses", [9, 14])
+@pytest.mark.parametrize("scheduler", ["dp", "jaya"])
+def test_a_battery_at_the_far_end_of_a_feeder_trades_with_the_grid(scheduler, buses):
+    """Each bus takes 10 kW. The battery buys 40 kWh at 0.1 in the first hour, and gives them at 0.4 in the second."""
+    names, prices = [f"bus{number}" for number in range(buses)], {"values": [0.1, 0.4]}
+    data = {
+        "time": {"duration": "2h", "step": "1h"},
+        "scheduler": {"jaya": {"population": 20, "iterations": 10}},
+        "load": {f"load_{bus}": {"bus": bus, "demand_kw": 10} for bus in names},
+        "battery": {"store": {"bus": names[-1], "capacity_kwh": 40, "soc_initial": 0}},
+        "grid": {"utility": {"bus": names[0], "import_kw": 500, "import_price_per_kwh": prices}},
+        "link": {f"link_{to}": {"from": bus, "to": to, "rated_kw": 500} for bus, to in pairwise(names)},
+    }
+    assert mgsim.schedule(data, scheduler).summary["objective"] == pytest.approx(buses * 10 * 0.5 - 40 * 0.3)
+
+
+def test_dp_finds_the_narrow_range_of_cyclic_levels_that_spares_a_start():
+    """Only from about 0.8 can the battery carry the morning and leave the evening to one run."""
+    text = """
+    time = { duration = "1d", step = "1h" }
+    load.site.demand_kw = [15, 21, 17, 11, 16, 23, 24, 41, 0, 0, 0, 0, 0, 0, 0, 0, 38, 71, 63, 43, 77, 36, 26, 29]
+    pv.roof.available_kw = [0, 0, 0, 0, 0, 0, 0, 0, 0, 15, 29, 45, 38, 26, 7, 4, 0, 0, 0, 0, 0, 0, 0, 0]
+    generator.genset = { rated_kw = 70, min_kw = 32, cost_per_kwh = 0.17, cost_per_hour = 4.25, start_cost = 3.15 }
+    battery.store = { capacity_kwh = 221, charge_kw = 87, discharge_kw = 46, soc_min = 0.04, soc_final = "cyclic" }
+    """
+    scenario = site(text, battery__store__charge_efficiency=0.95, battery__store__discharge_efficiency=0.99)
+    assert -2e-6 < gap(mgsim.schedule(scenario, "dp"), textbook.optimum(scenario)) < 1e-3
