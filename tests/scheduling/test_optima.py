@@ -39,6 +39,11 @@ def textbook_optimum(seed):
     return textbook.optimum(random_site(seed))
 
 
+@cache
+def plausible_gaps(scheduler):
+    return [gap(mgsim.schedule(random_site(seed), scheduler), textbook_optimum(seed)) for seed in SEEDS]
+
+
 def gap(run, optimum):
     return (run.summary["objective"] - optimum) / abs(optimum)
 
@@ -88,9 +93,8 @@ def test_a_cyclic_battery_ends_where_it_chose_to_begin():
 
 
 def test_every_scheduler_is_near_the_optimum_of_plausible_sites():
-    sites, optima = [mgsim.load_scenario(random_site(seed)) for seed in SEEDS], list(map(textbook_optimum, SEEDS))
     for name, usual, worst in (("milp", 1e-4, 1e-4), ("dp", 2e-4, 0.005), ("jaya", 0.003, 0.02), ("woa", 0.003, 0.02)):
-        gaps = [gap(mgsim.schedule(own, name), optimum) for own, optimum in zip(sites, optima)]
+        gaps = plausible_gaps(name)
         assert min(gaps) > -2e-6 and median(gaps) < usual and max(gaps) < worst, name
 
 
@@ -105,11 +109,7 @@ def test_dp_is_near_the_optimum_of_linked_buses():
 
 def test_over_several_sites_a_search_comes_at_least_twice_as_near_as_chance():
     """All have the same budget. On a single site the decoder may leave a search nothing to find."""
-    sites = [mgsim.load_scenario(random_site(seed)) for seed in SEEDS]
-    gaps = {
-        name: sum(gap(mgsim.schedule(own, name), textbook_optimum(seed)) for seed, own in zip(SEEDS, sites))
-        for name in ("jaya", "woa", "random")
-    }
+    gaps = {name: sum(plausible_gaps(name)) for name in ("jaya", "woa", "random")}
     assert 0 < max(gaps["jaya"], gaps["woa"]) < gaps["random"] / 2
 
 
