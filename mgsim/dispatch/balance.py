@@ -20,7 +20,7 @@ rule's order. The result is exact as long as no price is below zero behind a los
 power in the links, and the dispatch does not look for that.
 
 A trade takes one pass over the ports of the buses that it has to look at, and there is one trade for each block or
-link that fills up. A large network without rings joins its buses one by one, so that a trade looks at few.
+link that fills up. `gaps` says in which order the gaps trade.
 """
 
 from math import inf
@@ -28,7 +28,6 @@ from math import inf
 from mgsim.dispatch.compiler import helper, inlined, merged, optional
 from mgsim.dispatch.joint import is_under_an_unsettled_limit, limit_price, recount, settle_limits
 from mgsim.dispatch.records import GAP, Step, Terms
-from mgsim.physics.link import received_kw
 
 FORCED = -inf
 """As a port's own price, it makes the port trade at any cost."""
@@ -230,15 +229,6 @@ def trade_both_ways(step: Step, number: int) -> bool:
     return has_moved
 
 
-@merged
-def close_gap(step: Step, bus: int) -> None:
-    number, tally = step.buses[bus].stop_port - 1, step.tally[0]
-    gap = step.ports[number]
-    while abs(gap.kw) > tally.tiny_kw:
-        if not trade(step, number, 0.0, -tally.shortage_price if gap.kw > 0 else -tally.surplus_price):
-            break
-
-
 @optional
 def trade_under_limits(step: Step, terms: Terms) -> None:
     """Where a joint limit has changed its price, its members trade again, and so do the gaps."""
@@ -256,101 +246,3 @@ def trade_under_limits(step: Step, terms: Terms) -> None:
         if not has_moved:
             break
     settle_limits(step)
-
-
-@inlined
-def measure_gaps(step: Step) -> None:
-    """Sets each gap to what its bus lacks at the ports' present power."""
-    step.tally[0].short_kw = step.tally[0].surplus_kw = 0.0
-    for bus in step.buses:
-        net_kw = 0.0
-        for number in range(bus.first_port, bus.stop_port - 1):
-            net_kw += step.ports[number].kw
-        for end in range(bus.first_end, bus.stop_end):
-            link = step.ports[step.ends[end].port]
-            bends = step.blocks[link.first_block + 1 : link.stop_block]
-            net_kw += received_kw(step.ends[end].sign * link.kw, link.efficiency, bends)
-        step.ports[bus.stop_port - 1].kw = 0.0
-        shift(step, bus.stop_port - 1, -net_kw, 0.0)
-
-
-@inlined
-def open_gap(step: Step, bus: int) -> None:
-    """Lets others trade with a bus's gap, at the tally's prices."""
-    gap = step.ports[step.buses[bus].stop_port - 1]
-    gap.low_kw, gap.high_kw = -inf, inf
-    step.blocks[gap.first_block].price = -step.tally[0].surplus_price
-    step.blocks[gap.first_block + 1].price = step.tally[0].shortage_price
-
-
-@merged
-def close_gaps(step: Step) -> None:
-    """Finds the optimum from a start at which only the gaps could gain by trading. They join in one at a time."""
-    for bus in step.buses:
-        gap = step.ports[bus.stop_port - 1]
-        gap.low_kw = gap.high_kw = gap.kw
-    for bus in step.buses:
-        open_gap(step, bus.turn)
-        close_gap(step, bus.turn)
-
-
-@merged
-def pass_power_through(step: Step, bus: int) -> None:
-    """For as long as one port sells to this bus for less than another buys from it, its gap takes and gives that."""
-    number, tally = step.buses[bus].stop_port - 1, step.tally[0]
-    while abs(step.ports[number].kw) <= tally.tiny_kw:
-        (buyer, bid), cost_before = best_offer(step, number, -1.0), total_cost(step)
-        if buyer < 0:
-            return
-        port = step.ports[buyer]
-        wanted_kw = (port.kw - quote(step, buyer, -1.0)[1]) / step.buses[port.bus].factor
-        if not trade(step, number, step.ports[number].kw - wanted_kw, bid):
-            return
-        close_gap(step, bus)
-        if total_cost(step) >= cost_before:
-            return
-
-
-@merged
-def join_buses(step: Step) -> None:
-    """As `close_gaps`, but a bus is out of reach until its turn. Those in reach are then all at their optimum, so the
-    search for an offer stops after a few links, and the time grows as the buses and not as their square.
-
-    That is exact without rings. With them, power may stay on a way that loses more than another, where only the
-    saving in losses would pay for the change.
-    """
-    for bus in step.buses:
-        bus.is_closed = True
-    for bus in range(len(step.buses)):
-        step.buses[bus].is_closed = False
-        open_gap(step, bus)
-        close_gap(step, bus)
-        pass_power_through(step, bus)
-
-
-@inlined
-def sum_gaps_by_island(step: Step, least_kw: float) -> None:
-    """Into `island_kw`. A gap below `least_kw` does not count."""
-    for bus in step.buses:
-        bus.island_kw = 0.0
-    for bus in step.buses:
-        gap_kw = step.ports[bus.stop_port - 1].kw
-        step.buses[bus.island].island_kw += gap_kw if gap_kw > least_kw else 0.0
-
-
-@inlined
-def is_short(step: Step) -> bool:
-    return bool(step.tally[0].short_kw > step.tally[0].resolution_kw / 2)
-
-
-@inlined
-def has_surplus(step: Step) -> bool:
-    return bool(step.tally[0].surplus_kw > step.tally[0].resolution_kw / 2)
-
-
-@inlined
-def total_cost(step: Step) -> float:
-    """Of all bids, and of the gaps that are left."""
-    tally = step.tally[0]
-    short_cost = tally.shortage_price * tally.short_kw if is_short(step) else 0.0
-    return float(tally.cost + short_cost + (tally.surplus_price * tally.surplus_kw if has_surplus(step) else 0.0))

@@ -17,9 +17,9 @@ import numpy as np
 
 from mgsim.arrays import Record, Records, record
 from mgsim.dispatch import records as r
-from mgsim.dispatch.balance import total_cost
 from mgsim.dispatch.bids import cost_in_mode, falls, used_kw
 from mgsim.dispatch.compiler import helper, inlined, merged, optional
+from mgsim.dispatch.gaps import total_cost
 from mgsim.dispatch.modes import change_mode
 from mgsim.dispatch.records import Step, Terms
 

@@ -20,6 +20,7 @@ from mgsim.physics import ageing
 
 _NO_WINDOWS = Meter(np.zeros(1, np.int64), np.zeros(0), np.zeros(0, np.int64))
 _MOST_REVERSALS = 2048
+_FEW_BUSES = 4
 
 Row = dict[str, Any]
 
@@ -120,7 +121,7 @@ class _Builder:
             (r.BLOCK, self.blocks),
             (r.BUS, buses),
             (r.END, ends),
-            (r.TALLY, [self._tally(first_limit)]),
+            (r.TALLY, [self._tally(first_limit, buses)]),
         )
         return Layout(
             port=self.port,
@@ -249,10 +250,11 @@ class _Builder:
             self.highest_cost = max(self.highest_cost, cash)
         return [{"cash": cash}] * (r.STORE_BLOCKS + 1)
 
-    def _tally(self, first_limit: int) -> Row:
+    def _tally(self, first_limit: int, buses: list[Row]) -> Row:
         network = self.network
         usual_price = max(network.highest_price_per_kwh, 0.01) * self.step_h
         return {
+            "joins_buses": len(buses) > _FEW_BUSES and not any(bus["has_ring"] for bus in buses),
             "first_limit": first_limit,
             "first_reserve": len(self.ports) - len(network.reserves),
             "tiny_kw": network.resolution_kw / 8,

@@ -12,22 +12,12 @@ cannot be curtailed. And it exports nothing while a unit runs that may not expor
 from math import inf
 
 from mgsim.dispatch import records as r
-from mgsim.dispatch.balance import (
-    close_gap,
-    close_gaps,
-    join_buses,
-    measure_gaps,
-    shift,
-    total_cost,
-    trade_both_ways,
-    trade_under_limits,
-)
+from mgsim.dispatch.balance import shift, trade_both_ways, trade_under_limits
 from mgsim.dispatch.bids import cost_in_mode, falls, free_link, used_kw
 from mgsim.dispatch.compiler import helper, inlined, merged
+from mgsim.dispatch.gaps import close_gap, close_gaps, join_buses, measure_gaps, total_cost
 from mgsim.dispatch.joint import count_limits, recount
 from mgsim.dispatch.records import Step
-
-_FEW_BUSES = 4
 
 
 @inlined
@@ -120,14 +110,6 @@ def is_joined(step: Step, number: int) -> bool:
     return not is_held and (port.primitive == r.DUMP or (port.exports and step.buses[port.bus].has_export_bar))
 
 
-@merged
-def may_join_buses(step: Step) -> bool:
-    has_ring = False
-    for bus in step.buses:
-        has_ring |= bus.has_ring
-    return len(step.buses) > _FEW_BUSES and not step.tally[0].heeds and (step.tally[0].joins_rings or not has_ring)
-
-
 @helper
 def dispatch_from_scratch(step: Step) -> None:
     """The optimum for the ports' present modes."""
@@ -148,7 +130,7 @@ def dispatch_from_scratch(step: Step) -> None:
         step.ports[number].kw = 0.0
     measure_gaps(step)
     count_limits(step, step.terms)
-    if may_join_buses(step):
+    if step.tally[0].joins_buses and not step.tally[0].heeds:
         join_buses(step)
     else:
         close_gaps(step)

@@ -15,16 +15,10 @@ from math import inf
 
 from mgsim.arrays import Record, Records
 from mgsim.dispatch import records as r
-from mgsim.dispatch.balance import (
-    close_gaps,
-    has_surplus,
-    is_short,
-    measure_gaps,
-    sum_gaps_by_island,
-    trade_under_limits,
-)
+from mgsim.dispatch.balance import trade_under_limits
 from mgsim.dispatch.bids import price_gaps
 from mgsim.dispatch.compiler import inlined, kernel, merged, optional
+from mgsim.dispatch.gaps import close_gaps, has_surplus, is_short, measure_gaps, sum_gaps_by_island
 from mgsim.dispatch.joint import count_limits, excess_kw
 from mgsim.dispatch.modes import join_ports
 from mgsim.dispatch.offers import add_block

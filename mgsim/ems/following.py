@@ -6,8 +6,8 @@ import numpy as np
 
 from mgsim.arrays import Bools, Floats, Ints, Records, each_step
 from mgsim.dispatch import records as r
-from mgsim.dispatch.balance import measure_gaps
 from mgsim.dispatch.compiler import kernel, merged
+from mgsim.dispatch.gaps import measure_gaps
 from mgsim.dispatch.jobs import ALLOTMENT, Queues
 from mgsim.dispatch.network import State
 from mgsim.dispatch.primitives import NOTICED_KW, Flow, Role

@@ -10,10 +10,10 @@ from math import inf
 from mgsim.arrays import Record, Records
 from mgsim.dispatch import orders
 from mgsim.dispatch import records as r
-from mgsim.dispatch.balance import is_short, measure_gaps, sum_gaps_by_island
 from mgsim.dispatch.bids import price_gaps
 from mgsim.dispatch.commitment import commit
 from mgsim.dispatch.compiler import helper, inlined, merged, optional
+from mgsim.dispatch.gaps import is_short, measure_gaps, sum_gaps_by_island
 from mgsim.dispatch.joint import count_limits, excess_kw
 from mgsim.dispatch.modes import dispatch_from_scratch, hold, set_mode, set_widest_mode
 from mgsim.dispatch.offers import add_block

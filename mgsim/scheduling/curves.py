@@ -11,8 +11,9 @@ import numpy as np
 
 from mgsim.arrays import Bools, Floats, Ints, Records
 from mgsim.dispatch import records as r
-from mgsim.dispatch.balance import FORCED, best_offer, has_surplus, is_short, trade, trade_under_limits
+from mgsim.dispatch.balance import FORCED, best_offer, trade, trade_under_limits
 from mgsim.dispatch.compiler import inlined, kernel, merged
+from mgsim.dispatch.gaps import has_surplus, is_short
 from mgsim.dispatch.modes import change_mode, hold
 from mgsim.dispatch.records import Step
 from mgsim.scheduling.steps import Workspace, load_step, repeats, save_step

@@ -6,9 +6,10 @@ import numpy as np
 
 from mgsim.arrays import Bools, Floats, Ints, Record, Records, record
 from mgsim.dispatch import records as r
-from mgsim.dispatch.balance import has_surplus, is_short, open_gap, shift
+from mgsim.dispatch.balance import shift
 from mgsim.dispatch.bids import bid_in_row, cost_in_mode, falls, free_link, price_gaps, used_kw
 from mgsim.dispatch.compiler import helper, inlined, kernel, merged, optional
+from mgsim.dispatch.gaps import has_surplus, is_short, open_gap
 from mgsim.dispatch.joint import count_bus, excess_kw, open_limit, price_of
 from mgsim.dispatch.modes import change_mode, dispatch_from_scratch, hold, join_ports, set_mode
 from mgsim.dispatch.offers import allow_import, offer_link, read_blocks

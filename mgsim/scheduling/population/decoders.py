@@ -116,7 +116,6 @@ class Live(Decoder):
         peaks, self.second = peaks_of(horizons, has_reserves=not by_power), horizons[-1]
         super().__init__(horizons, blends, by_power, peaks.controls)
         self.shared = live.Shared(peaks, blends, self.second.layout.offers)
-        self.joins_rings = len(self.site.buses) > _MOST_EXACT_RING_BUSES
 
     def _evaluate(self, stretch: Stretch, candidates: Floats, billed_kw: Floats | None, values: Floats) -> None:
         """The kernel counts all but the tariffs, and notes the power that they are then billed on."""
@@ -145,7 +144,7 @@ class Live(Decoder):
 
     def _scratch(self, candidates: int, kept_steps: int) -> live.LiveScratch:
         shared, policy, step = self.equipment, self.policy, self.equipment.step.copy()
-        step.tally["joins_rings"] = self.joins_rings
+        step.tally["joins_buses"] |= len(self.site.buses) > _MOST_EXACT_RING_BUSES
         units, stores, meters = map(copied, (shared.units, shared.stores, shared.meters))
         return live.LiveScratch(
             equipment=shared._replace(step=step, units=units, stores=stores, meters=meters),
