@@ -23,6 +23,8 @@ from mgsim.scheduling.schedule import Schedule, repriced, unserved_kw
 from mgsim.scheduling.value.planned import cost_to_go_of_plan
 from mgsim.search.box import derived_seed
 
+_NOTICED_SOC = 1e-4
+
 
 class DayAhead(Replanning):
     _valued: Callable[[], Valued]
@@ -68,13 +70,14 @@ class DayAhead(Replanning):
 
 
 def warn_of_missed_goals(site: Site, schedule: Schedule, warned: set[str]) -> None:
-    """Once for each store."""
+    """Once for each store. A goal has a price, so a plan may miss it by a trace, which is not worth a warning."""
     for store in site.batteries:
         start, end = schedule.soc[store.name][0], schedule.soc[store.name][-1]
         goal = start if store.cyclic else store.soc_final
-        if goal is not None and end < goal - (1e-4 if store.cyclic else 1e-6) and store.name not in warned:
+        if goal is not None and end < goal - _NOTICED_SOC and store.name not in warned:
             warned.add(store.name)
+            wanted, remedy = ('"cyclic"', "Give a lower level") if store.cyclic else (f"{goal:g}", "Lower it")
             warn(
-                f"{site.owner(store).path}.soc_final of {goal:g} is out of reach for the plan from "
-                f'{site.axis.spell(0)}, which ends at {end:.4g}. Lower it, or set it to "free".'
+                f"{site.owner(store).path}.soc_final of {wanted} is out of reach for the plan from "
+                f'{site.axis.spell(0)}, which ends at {end:.4g}. {remedy}, or set it to "free".'
             )

@@ -22,9 +22,10 @@ from mgsim.scenario.schema import DpOptions
 from mgsim.scenario.site import Site
 from mgsim.scheduling.dp.solver import DynamicProgramming
 from mgsim.scheduling.margins import at_margins, price_shifts
+from mgsim.scheduling.pooling import pooled
 from mgsim.scheduling.problem import Problem
 from mgsim.scheduling.value.hedged import hedged_cost_to_go, most_steps
-from mgsim.scheduling.value.pools import pooled, pools_of, shared_out
+from mgsim.scheduling.value.pools import like_pools, shared_out
 from mgsim.scheduling.value.solver import Valuation
 from mgsim.series.clock import HOUR_S
 
@@ -70,7 +71,7 @@ class Stochastic(Replanning):
         centres = self.hindcasts.centres(step, stop, forecasts)
         spread = spread_of(centres, step, stop, self._due - step, self._autonomy_h(step))
         spread = with_outages(spread, outages_of(self.forecast, step))
-        pools = pools_of(ahead, stop == axis.steps)
+        pools = like_pools(ahead, stop == axis.steps)
         site, start = pooled(ahead, state, pools)
         problem = Problem(expecting_the_rest(self.forecast, site, step, start, asked), start, seed=0)
         margins = DynamicProgramming(DpOptions()).best_margins(problem)

@@ -170,7 +170,12 @@ class Horizon:
             self.work, table["is_closed"][beyond] = whole, False
 
     def trading_areas(self, plan: Records, swings_kw: Mapping[str, float]) -> dict[str, set[str]]:
-        """For each of these buses, the nearest ones, and all that so much more or less power there would reach."""
+        """For each of these buses, the nearest ones, and all that so much more or less power there would reach.
+
+        In a small network every bus trades with all, and the answer is empty.
+        """
+        if len(self.site.buses) <= TRADING_BUSES or not swings_kw:
+            return {}
         names, homes = list(self.layout.bus), np.array([self.layout.bus[bus] for bus in swings_kw], np.int64)
         reached = np.zeros((len(homes), len(names)), bool)
         probe_trades(self.work, plan, homes, np.array([*swings_kw.values()], float), reached)

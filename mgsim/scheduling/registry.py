@@ -74,6 +74,12 @@ def make_scheduler(scenario: Scenario, own: object = None) -> Scheduler:
     return own
 
 
+def bound_for(scenario: Scenario, problem: Problem, plan: Schedule) -> float | None:
+    """No plan has a lower objective, if `milp` can prove that within its time limit."""
+    bound: float | None = _built_in("milp", scenario.spec.scheduler.milp).bound_for(problem, plan)
+    return bound
+
+
 def solve(scheduler: Scheduler, problem: Problem) -> tuple[Schedule, float]:
     """The plan, and the seconds that it took."""
     name, began = type(scheduler).__name__, perf_counter()

@@ -20,7 +20,7 @@ from mgsim.log.writer import Claim
 from mgsim.plugins import describe
 from mgsim.scenario.loading import Scenario, Source, as_scenario
 from mgsim.scheduling.problem import Problem
-from mgsim.scheduling.registry import make_scheduler, planner_of, solve
+from mgsim.scheduling.registry import bound_for, make_scheduler, planner_of, solve
 from mgsim.scheduling.schedule import Schedule
 from mgsim.simulation.baseline import left_out, run_baseline, unlike_in
 from mgsim.simulation.couplings import foreseen
@@ -164,12 +164,13 @@ def plan_and_replay(
         warn("within one plan a battery keeps its capacity, so its health is only counted. `simulate` lets it fade.")
     problem = Problem(chosen.site, chosen.site.initial_state(), chosen.spec.seed)
     plan, solve_s = solve(make_scheduler(chosen, _object(scheduler)), problem)
+    planned_by = name_of(_object(scheduler) or planner_of(chosen))
     warn_of_missed_goals(chosen.site, plan, set())
     if bound and chosen.site.has_tremblay:
         warn("no bound can be proven with a Tremblay battery. The energy model has one.")
-    elif bound and plan.bound is None:
-        plan = replace(plan, bound=solve(make_scheduler(chosen.run_by(None, "milp", None)), problem)[0].bound)
-    notes = {**notes, "planned_by": name_of(_object(scheduler) or planner_of(chosen))}
+    elif bound and plan.bound is None and planned_by != "milp":
+        plan = replace(plan, bound=bound_for(chosen, problem, plan))
+    notes = {**notes, "planned_by": planned_by}
     return replay(chosen, plan, solve_s, name_of(scheduler or chosen.spec.ems.scheduler), output, compiled, notes)
 
 

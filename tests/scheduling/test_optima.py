@@ -150,6 +150,15 @@ def test_milp_gives_a_plan_even_without_time_to_find_one():
     assert run.summary["objective"] == pytest.approx(run.summary["plan_objective"])
 
 
+@pytest.mark.parametrize(("scheduler", "says"), [("milp", "plan is"), ("dp", "no bound|true gap may be smaller")])
+def test_a_bound_that_runs_out_of_time_gets_one_warning(scheduler, says):
+    scenario = mgsim.load_scenario("dc_cost_first", {"scheduler.milp.time_limit": 0.001})
+    mgsim.schedule(scenario.with_values({"scheduler.milp.time_limit": 60, "time.duration": "1h"}), "milp")  # warms up
+    with pytest.warns(mgsim.MgsimWarning, match=says) as warned:
+        mgsim.schedule(scenario, scheduler, bound=True)
+    assert len(warned) == 1
+
+
 def test_at_its_time_limit_milp_gives_the_better_of_its_own_plan_and_dp_s(monkeypatch):
     """Here HiGHS is stopped with a plan that leaves the cheap night unused. The optimum buys all 40 kWh at night."""
     text = """

@@ -24,7 +24,7 @@ from mgsim.scheduling.dp.grouping import Group, stores_alone
 from mgsim.scheduling.dp.lattice import NEVER, Statuses
 from mgsim.scheduling.dp.passes import Outcome, Passes
 from mgsim.scheduling.dp.statuses import joint_statuses
-from mgsim.scheduling.horizon import NO_STORE, TRADING_BUSES, Horizon
+from mgsim.scheduling.horizon import NO_STORE, Horizon
 from mgsim.scheduling.schedule import Schedule, goal_penalty, priced, unserved_kwh
 
 _MOST_VISITS = 5
@@ -61,8 +61,6 @@ class Descent:
     def survey(self, groups: Sequence[Group]) -> None:
         """Finds whom these groups would trade with, as the plan is now."""
         site, swings_kw = self.site, defaultdict[str, float](float)
-        if len(site.buses) <= TRADING_BUSES or not groups:
-            return
         for place, switches, (bus, *_) in groups:
             units = [site.units[own.unit] for own in switches if own.unit is not None]
             stores = [] if place is None else [site.stores[place]]

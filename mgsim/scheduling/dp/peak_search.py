@@ -13,6 +13,7 @@ where one runs, the whole range is scanned for such jumps.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from heapq import heappop, heappush
 from itertools import combinations, pairwise
 from typing import Any, NamedTuple
 
@@ -30,7 +31,7 @@ _TOLERANCE = 2e-4  # as a share of the cost
 _FINEST_SHARE = 1e-5  # of the range of a peak
 _TRIALS_PER_PEAK = 40
 _MOST_RESTARTS = 4
-_SCANNED = 12  # stretches of the range of the peaks
+_SCANNED = 16  # trials over the range of the peaks
 _MOST_PROBED_SUBSETS = 4
 _SHORT_HORIZON_H = 15 * 24  # up to this, the months of a horizon are one block
 _LEAD_BACK = 0.1  # the share of its price that a peak counts below what is billed already
@@ -195,16 +196,28 @@ class PeakSearch:
 
 
 def _scan(block: Block, low: Floats, top: tuple[Floats, float], best: tuple[Floats, float]) -> Probes:
-    """From the top down. Lower peaks never make the plan itself cheaper, which rules most of them out untried."""
+    """Branch and bound on the line from the lowest peaks to the top. It ends when its trials are used up.
 
-    def charges(point: Floats) -> float:
-        return sum(billing.cost(kw, period) for (billing, period), kw in zip(block, point.tolist()))
+    Lower peaks never make the plan itself cheaper. So no point of a stretch costs less than the plan at its upper end
+    with the charges of its lower end. The stretch with the least such bound is halved next.
+    """
 
-    least_rest = top[1] - charges(top[0])
-    for point in np.linspace(top[0], low, _SCANNED + 1)[1:-1]:
-        if least_rest + charges(point) < best[1]:
-            cost = yield point
-            best, least_rest = min(best, (point, cost), key=_cost), cost - charges(point)
+    def point_at(share: float) -> Floats:
+        return low + share * (top[0] - low)
+
+    def charges(share: float) -> float:
+        return sum(billing.cost(kw, period) for (billing, period), kw in zip(block, point_at(share).tolist()))
+
+    stretches = [(top[1] - charges(1.0) + charges(0.0), 0.0, 1.0)]
+    for _ in range(_SCANNED):
+        least, start, end = heappop(stretches)
+        if least >= best[1]:
+            break
+        middle = (start + end) / 2
+        cost, rise = (yield point_at(middle)), charges(middle) - charges(start)
+        best = min(best, (point_at(middle), cost), key=_cost)
+        heappush(stretches, (cost - rise, start, middle))
+        heappush(stretches, (least + rise, middle, end))
     return best
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from mgsim.dispatch.primitives import Deferrable
 from mgsim.scenario.schema import DpOptions
 from mgsim.scheduling.dp.descent import Descent
-from mgsim.scheduling.dp.grouping import Group, groups_of
+from mgsim.scheduling.dp.grouping import groups_of, stores_alone
 from mgsim.scheduling.dp.solver import DynamicProgramming
 from mgsim.scheduling.horizon import Horizon
 from mgsim.scheduling.margins import at_margins, margins_at
@@ -29,7 +29,7 @@ def repair(problem: Problem, rough: Schedule | None) -> Schedule:
     descent, groups = Descent(horizon, horizon.following(power_kw, on), options.states), groups_of(horizon)
     settled = [place for place, own in enumerate(site.stores) if isinstance(own, Deferrable) and own.has_overlap]
     groups = [group._replace(store=None) if group.store in settled else group for group in groups]
-    descent.run(list({group.store: Group(group.store, (), group.buses) for group in groups}.values()))
+    descent.run(stores_alone(groups))
     if descent.falls_short():
         descent.run(groups)
     names = [site.stores[place].name for place in settled]

@@ -142,7 +142,7 @@ def _best_of(descent: Descent, passes: Passes, trial: Trial) -> Outcome:
     """A fine shift gains less than coarse levels would lose, so its levels go through the present path."""
     own = trial.group.store
     assert own is not None
-    if trial.reach.cells > _WIDE and not descent.site.stores[own].cyclic and (course := descent.course(own)):
+    if trial.reach.cells > _WIDE and (course := descent.course(own)):
         if trial.reach.lead_h or descent.is_job(own):
             return passes.through(course[1])
         lead_kwh = _CORRIDOR_CELLS * trial.reach.cell_kwh(descent.site.stores[trial.place])

@@ -31,9 +31,9 @@ class Reach(NamedTuple):
 
 
 def can_shift(store: Store) -> bool:
-    """Only if its energy follows its power alone, and its ends are given."""
+    """Only if its energy follows its power alone."""
     pack = store.pack
-    return pack.capacity_ah == 0 and not store.cyclic and pack.capacity_kwh * pack.charge_kw > 0
+    return pack.capacity_ah == 0 and pack.capacity_kwh * pack.charge_kw > 0
 
 
 class Shifts(NamedTuple):
@@ -47,7 +47,10 @@ class Shifts(NamedTuple):
 
     @staticmethod
     def within(reach: Reach, store: Store, power_kw: Floats, path: Floats, unit_statuses: int) -> "Shifts | None":
-        """The lead is cut to what one recursion can afford. None if that leaves no room for a move."""
+        """The lead is cut to what one recursion can afford. None if that leaves no room for a move.
+
+        A cyclic store keeps the level at its ends.
+        """
         pack, moves = store.pack, np.array(sorted(range(-_MOST_MOVE, _MOST_MOVE + 1), key=abs))
         affordable = (_MOST_STATUS_STEPS // (len(power_kw) * unit_statuses * len(moves)) - 1) // 2
         most_lead = min(max(round(reach.lead_h / pack.step_h * reach.cells), 2 * _MOST_MOVE), affordable)
@@ -66,6 +69,7 @@ class Shifts(NamedTuple):
         may_lead = (levels >= lowest - _ROUNDING) & (levels <= bounds.soc_max + _ROUNDING)
         may_lead &= path[1:] >= lowest - _ROUNDING  # below its reserve, a battery could not give back what it gained
         may_lead[:, -1] &= levels[:, -1] >= min(store.soc_final or -np.inf, path[-1]) - _ROUNDING
+        may_lead[:, -1] &= not store.cyclic
         may_move[0] = may_lead[most_lead] = True
         power_kw = np.where(may_move & (moves != 0)[:, None], held_kw, power_kw)
         return Shifts(moves, power_kw, may_move, may_lead.T)

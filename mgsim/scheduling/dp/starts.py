@@ -1,8 +1,8 @@
 """Descents from several starts, since one can stall. Further ones are tried while a budget of work lasts.
 
 The first is a *dive*. The stores are planned with every unit on its convex hull, which is a convex problem and near the
-true one. The groups then commit their units one after the other. Others dive in the opposite order, begin with every
-unit on, or disturb the best plan so far.
+true one. The groups then commit their units one after the other. Others take the commitment of a plan with the
+batteries of each bus as one, dive in the opposite order, begin with every unit on, or disturb the best plan so far.
 
 Work is counted in steps times statuses and settings, and not in seconds, so a plan is the same on every machine. A plan
 that sheds load or misses a goal gets its further starts whatever the budget.
@@ -19,6 +19,7 @@ from mgsim.scheduling.dp.descent import Descent
 from mgsim.scheduling.dp.grouping import Group, groups_of, stores_alone
 from mgsim.scheduling.dp.shifting import balance_roughly, balance_stores, shift_stores
 from mgsim.scheduling.horizon import Horizon
+from mgsim.scheduling.pooling import Pool, pooled, pools_of
 
 _WORK_PER_BUS = 120_000
 _KEEPING_SHARE = 5  # times that, for starts with a unit kept on
@@ -26,7 +27,8 @@ _SHIFTING_SHARE, _CONSTRAINED_SHARE = 2, 10  # and for shifts, on sites without 
 _MOST_BUDGETED_BUSES = 4
 _PERTURBATIONS_PER_BUS = 3
 _PERTURBED_BUSES = 4
-_MOST_FINENESS, _FINE_STEPS = 4, 192  # times the levels, and the steps that one plan with the usual ones may cost
+_MOST_FINENESS = 4  # times the levels
+_FINE_STEPS = (0, 72, 192)  # the most for fineness × steps, with no unit, with one and with several
 
 
 def quick_descent(horizon: Horizon, levels: int) -> Descent:
@@ -38,24 +40,24 @@ def quick_descent(horizon: Horizon, levels: int) -> Descent:
 def best_descent(horizon: Horizon, levels: int) -> Descent:
     site, starts = horizon.site, _Starts(horizon, levels * _fineness(horizon), balance_stores)
     groups, budget = starts.groups, _WORK_PER_BUS * min(len(site.buses), _MOST_BUDGETED_BUSES)
-    dives = len(groups) > 1 and bool(horizon.switches)
-    others: list[Callable[[], Descent]] = [partial(starts.dive, groups[::-1]), starts.plain] if dives else []
-    if site.units and (site.has_side_constraints or not dives):
+    others: list[Callable[[], Descent]] = [partial(starts.dive, groups[::-1]), starts.plain] if starts.dives else []
+    if site.units and (site.has_side_constraints or not starts.dives):
         others.append(starts.with_units_off)
-    best = starts.best_after(starts.dive(groups) if dives else starts.plain(), others, budget)
+    best = starts.best_after(starts.first(), others, budget)
     best = _with_stores_rested(best, groups, budget)
     best = _with_units_kept_on(best, groups, _KEEPING_SHARE * budget)
-    if not site.has_side_constraints:
-        shift_stores(best, groups, _SHIFTING_SHARE * budget)
-        return best
-    shift_stores(best, groups, _CONSTRAINED_SHARE * budget)
-    return _with_units_stopped(best, groups, _CONSTRAINED_SHARE * budget)
+    shifting = (_CONSTRAINED_SHARE if site.has_side_constraints else _SHIFTING_SHARE) * budget
+    shift_stores(best, groups, shifting)
+    if site.units and best.work < 2 * shifting and (pools := pools_of(site, lambda *_: True)):
+        shift_stores(trial := starts.from_pools(pools), groups, shifting)
+        best = best.better_of(trial)
+    return _with_units_stopped(best, groups, shifting) if site.has_side_constraints else best
 
 
 def _fineness(horizon: Horizon) -> int:
-    """With several units and long steps, the best commitment may leave the charge a way narrower than a cell."""
-    has_choice = len(horizon.site.stores) == 1 and sum(switch.unit is not None for switch in horizon.switches) > 1
-    return min(max(_FINE_STEPS // horizon.steps, 1), _MOST_FINENESS) if has_choice else 1
+    """With long steps, the best commitment may leave the charge a way narrower than a cell."""
+    units = sum(switch.unit is not None for switch in horizon.switches) if len(horizon.site.stores) == 1 else 0
+    return min(max(_FINE_STEPS[min(units, 2)] // horizon.steps, 1), _MOST_FINENESS)
 
 
 class _Starts:
@@ -63,6 +65,7 @@ class _Starts:
 
     def __init__(self, horizon: Horizon, levels: int, balance: Callable[[Descent, Sequence[Group]], None]) -> None:
         self.horizon, self.levels, self.balance, self.groups = horizon, levels, balance, groups_of(horizon)
+        self.dives = len(self.groups) > 1 and bool(horizon.switches)
         self.jobs = {place: own for place, own in enumerate(horizon.site.stores) if isinstance(own, Deferrable)}
         self.even_kw = {place: own.even_kw(horizon.state) for place, own in self.jobs.items()}
 
@@ -75,6 +78,9 @@ class _Starts:
         if (len(site.stores) > 1 or any(own.safe_kw is not None for own in site.stores)) and best.falls_short():
             best = best.better_of(self._from(True, dict(enumerate(safe_courses(site, state))), holds_paths=True))
         return best
+
+    def first(self) -> Descent:
+        return self.dive(self.groups) if self.dives else self.plain()
 
     def plain(self) -> Descent:
         return self._from(True, self.even_kw)
@@ -89,6 +95,22 @@ class _Starts:
         descent = Descent(self.horizon, self.horizon.relaxed(), self.levels)
         descent.start_from(self.even_kw)
         return self._finished(descent) if descent.commit(order) else self.plain()
+
+    def from_pools(self, pools: Sequence[Pool]) -> Descent:
+        """The units run as they would if the batteries of each bus were one, and those share its power by size."""
+        horizon, site = self.horizon, self.horizon.site
+        rough = Horizon(*pooled(site, horizon.state, pools))
+        rough.allow(horizon.work.allowances)
+        found = _Starts(rough, self.levels, self.balance).first()
+        power_kw, on = rough.read(found.plan)
+        for pool in pools:
+            kw_per_kwh = power_kw[pool[0].name] / sum(store.pack.usable_kwh for store in pool)
+            power_kw |= {store.name: kw_per_kwh * store.pack.usable_kwh for store in pool}
+        descent = Descent(horizon, horizon.following(power_kw, on), self.levels)
+        descent.work = found.work
+        descent.run(stores_alone(self.groups))
+        self.balance(descent, self.groups)
+        return self._finished(descent)
 
     def _from(self, running: bool, power_kw: Mapping[int, Floats], holds_paths: bool = False) -> Descent:
         descent = Descent(self.horizon, self.horizon.idle(running), self.levels, holds_paths)

@@ -33,7 +33,7 @@ _MOST_FAILURES = 100  # of solves in a row
 def steadiest(model: Model, optimum: Answer) -> Floats:
     """Of the solutions with the same integers and the same objective."""
     assert optimum.values is not None
-    face = model.optimal_face(optimum.values, optimum)
+    face = model.optimal_face(optimum)
     for part in (*model.site.batteries, *model.site.units):
         rise, fall = face.columns(np.zeros((2, len(model.zero) - 1)), np.inf, tie=_VARIATION_TIE * model.step_h)
         now = [(columns[..., 1:], -weight) for columns, weight in model.power[part.name]]

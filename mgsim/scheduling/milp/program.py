@@ -104,13 +104,14 @@ class Program:
             solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
         return _run(solver, has_integers)
 
-    def optimal_face(self, values: Floats, optimum: Answer) -> "Program":
-        """The linear program of all solutions that have these integers and are as good as their `optimum`.
+    def optimal_face(self, optimum: Answer) -> "Program":
+        """The linear program of all solutions that have the integers of an `optimum`, and are as good.
 
         By complementary slackness, those are the ones that leave each column and each row with a price at its bound.
         """
+        assert optimum.values is not None
         face, is_held = Program(), self.integer | (np.abs(optimum.reduced_costs) > _EXACT)
-        face.columns(np.where(is_held, values, self.low), np.where(is_held, values, self.high))
+        face.columns(np.where(is_held, optimum.values, self.low), np.where(is_held, optimum.values, self.high))
         low, high = self.row_low, self.row_high
         at_low, at_high = (optimum.duals > _EXACT) & (low > -np.inf), (optimum.duals < -_EXACT) & (high < np.inf)
         face.rows(np.where(at_high, high, low), np.where(at_low, low, high))

@@ -106,10 +106,7 @@ class Milp:
         self.solve(problem)
 
     def solve(self, problem: Problem) -> Schedule:
-        stages, objective = Stages(problem, self.options), problem.site.objective
-        weights = {"kg": 1.0, "unserved_cost": 1.0}
-        if objective.minimize == "cost":
-            weights = {"cost": objective.cost_weight, "emission_cost": objective.emission_weight, "unserved_cost": 1.0}
+        stages, weights = Stages(problem, self.options), _weights_of(problem)
         bound = stages.minimise(weights)
         if not weights.get("cost") and stages.is_feasible and not stages.timed_out:
             stages.hold(weights)
@@ -117,10 +114,30 @@ class Milp:
         plan = stages.plan()
         if stages.timed_out and stages.values is not None:
             plan = _at_time_limit(problem, plan)
-        is_proven = np.isfinite(bound) and stages.model.is_exact and not problem.site.has_tremblay
-        # A bound above a real plan by more than rounding would be a fault, so that is left to show.
-        bound = plan.objective if 0 < bound - plan.objective < 1e-7 * max(abs(bound), 1.0) else bound
-        return replace(plan, bound=float(bound) if is_proven else None, evaluations=1)
+        return replace(plan, bound=_if_proven(stages, bound, plan), evaluations=1)
+
+    def bound_for(self, problem: Problem, plan: Schedule) -> float | None:
+        """What branch and bound proves beside the plan of another scheduler. It makes no plan of its own."""
+        stages = Stages(problem, self.options)
+        bound = _if_proven(stages, stages.minimise(_weights_of(problem)), plan)
+        if stages.timed_out:
+            outcome = "there is no bound" if bound is None else "the true gap may be smaller"
+            warn(f"milp reached scheduler.milp.time_limit, so {outcome}. Raise the limit.")
+        return bound
+
+
+def _weights_of(problem: Problem) -> Weights:
+    objective = problem.site.objective
+    if objective.minimize != "cost":
+        return {"kg": 1.0, "unserved_cost": 1.0}
+    return {"cost": objective.cost_weight, "emission_cost": objective.emission_weight, "unserved_cost": 1.0}
+
+
+def _if_proven(stages: Stages, bound: float, plan: Schedule) -> float | None:
+    """A bound above a real plan by more than rounding would be a fault, so that is left to show."""
+    if not (np.isfinite(bound) and stages.model.is_exact and not stages.problem.site.has_tremblay):
+        return None
+    return plan.objective if 0 < bound - plan.objective < 1e-7 * max(abs(bound), 1.0) else float(bound)
 
 
 def _at_time_limit(problem: Problem, plan: Schedule) -> Schedule:

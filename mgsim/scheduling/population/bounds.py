@@ -108,7 +108,7 @@ def _own_bounds(store: Store, steps: int) -> list[list[float]]:
 def _drops(pack: Pack, power_kw: Floats, side: float) -> list[float]:
     """By how much each power lowers the charge: at most (side 1) or at least (side -1).
 
-    Power and charge are near enough proportional, by what they are in a gentle step from half full.
+    Power and charge are near enough proportional, by what they are at a quarter of its power from half full.
     """
     margin = _VOLTAGE_MARGIN**side if pack.capacity_ah else 1.0
     low_kw, high_kw = (kw / 4 for kw in power_range_kw(pack._replace(soc_min=0.3, soc_max=0.7), 0.5))

@@ -8,14 +8,17 @@
             + Σ looks ahead  (1 + foresight[look]) / 2 · prices_ahead[store, step, look]
             − tilt[store] · (soc − 0.5)
 
-The course is interpolated between nodes six hours apart. The level is x + x³ of its gene x, and so is each node where
-units start and stop. The prices ahead give the value its shape from step to step, so a day needs some ten genes for
-its stores, where JAYA and WOA cope with about thirty. A site with no store uses the course for its units instead,
-whose cost of idling then counts more or less from hour to hour.
+The course is interpolated between nodes three hours apart, or six on a horizon of more than two days. The level is
+x + x³ of its gene x, and so is each node where units start and stop. The prices ahead give the value its shape from
+step to step, so a day needs some thirteen genes for its stores, where JAYA and WOA cope with about thirty. A site with
+no store uses the course for its units instead, whose cost of idling then counts more or less from hour to hour.
 
-A row has those of these genes that the site needs, in this order: power, level, tilt, foresight, each store's own tilt,
-their offsets, each store's start and lead, each unit's reluctances, the ending, the peaks, the blend, the biases and
-the nodes. So the genes of any span of hours follow those that all hours share.
+Where a site has many stores, they all share one gene of each kind, and so do many units. With genes of their own, what
+one of them adds to a candidate's cost would be lost among all the others.
+
+A row has those of these genes that the site needs, in this order: power, level, tilt, foresight, each store's own tilt
+and offset, each store's start and lead, each unit's reluctances, the ending, the peaks, the blend, the biases and the
+nodes. So the genes of any span of hours follow those that all hours share.
 """
 
 import numpy as np
@@ -28,7 +31,8 @@ from mgsim.scheduling.population.policy import Controls
 from mgsim.scheduling.population.price_levels import LOOKS_AHEAD
 from mgsim.series.clock import HOUR_S
 
-_NODE_H = 6
+_NODE_H, _SHORT_NODE_H, _SHORT_HORIZON_H = 6, 3, 49
+_MOST_WITH_OWN_GENES = 16
 _NO_GENE = -1  # it reads as 0
 _LEVEL_RANGE, _OFFSET_RANGE, _JOB_OFFSET_RANGE = 0.2, 0.1, 0.4
 _USUAL_TILT, _TILT_FACTOR, _OWN_TILT = 0.5, 4.0, 0.3
@@ -44,14 +48,15 @@ class Encoding:
         self.period_of_step = steps if by_power else steps * site.axis.step_s // HOUR_S
         self.hours = int(self.period_of_step[-1]) + 1 if has_values or has_biases else 0
         """Those that have a course."""
+        self._node_h = _SHORT_NODE_H if self.hours <= _SHORT_HORIZON_H else _NODE_H
         self.shared = 0
         """The number of genes that belong to no hour."""
         self._power = self._take(np.full((stores, len(steps) * by_power), True))
         self._level, self._tilt, *self._foresight = self._take([has_values] * (2 + len(LOOKS_AHEAD))).tolist()
-        self._own_tilt, self._offset = self._take(np.full((2, max(stores, 1)), has_values and stores > 1))
+        self._own_tilt, self._offset = self._take_by_row(np.full((max(stores, 1), 2), has_values and stores > 1)).T
         cyclic = [store.cyclic for store in site.stores]
-        self._start, self._lead = self._take(np.column_stack([cyclic, backups]) if stores else [[False, False]]).T
-        self._reluctance = self._take(np.column_stack([switching, switching]))
+        self._start, self._lead = self._take_by_row(np.column_stack([cyclic, backups]) if stores else [[0, 0]]).T
+        self._reluctance = self._take_by_row(np.column_stack([switching, switching]))
         is_lasting = np.array([unit.duty.min_down_steps > 1 for unit in site.units], bool)
         self._ending = int(self._take([(switching & is_lasting).any()])[0])
         self._peaks, self._blend = self._take([True] * peaks), self._take([objectives > 1] * 2)
@@ -69,10 +74,17 @@ class Encoding:
         self.shared += int(is_needed.sum())
         return places
 
+    def _take_by_row(self, needed: ArrayLike) -> Ints:
+        """Likewise, with a row for each store or unit. Many rows share the genes of their columns."""
+        is_needed = np.array(needed, bool)
+        if is_needed.any(axis=1).sum() <= _MOST_WITH_OWN_GENES:
+            return self._take(is_needed)
+        return np.where(is_needed, self._take(is_needed.any(axis=0)), _NO_GENE)
+
     def genes_of(self, first_h: int, stop_h: int) -> slice:
         """The nodes that bear on these hours. The first must be that of a node."""
-        last_node = -(-min(stop_h, self.hours) // _NODE_H)
-        return slice(self.shared + first_h // _NODE_H, self.shared + last_node + (self.hours > 0))
+        last_node = -(-min(stop_h, self.hours) // self._node_h)
+        return slice(self.shared + first_h // self._node_h, self.shared + last_node + (self.hours > 0))
 
     def first_step(self, hour: int) -> int:
         return int(np.searchsorted(self.period_of_step, hour))
@@ -109,7 +121,7 @@ class Encoding:
     def _by_hour(self, nodes: Floats) -> Floats:
         if len(nodes) < 2:
             return np.zeros((0 if self._power.size else self.period_of_step[-1] + 1, nodes.shape[1]))
-        along = np.arange(_NODE_H)[:, None] / _NODE_H
+        along = np.arange(self._node_h)[:, None] / self._node_h
         return np.asarray(nodes[:-1, None] + along * (nodes[1:] - nodes[:-1])[:, None]).reshape(-1, nodes.shape[1])
 
 

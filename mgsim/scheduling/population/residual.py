@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mgsim.arrays import Floats, Ints, Profile
-from mgsim.scheduling.horizon import TRADING_BUSES, Horizon
+from mgsim.scheduling.horizon import Horizon
 
 
 class Residual(NamedTuple):
@@ -43,7 +43,7 @@ def residuals(horizon: Horizon) -> list[Residual]:
     swings_kw = dict.fromkeys((store.bus for store in site.stores), 0.0)
     for store in site.stores:
         swings_kw[store.bus] += store.peak_kw(site.axis.step_h)
-    areas = horizon.trading_areas(plan, swings_kw) if len(site.buses) > TRADING_BUSES else {}
+    areas = horizon.trading_areas(plan, swings_kw)
     for place, store in enumerate(site.stores):
         buses = tuple(sorted(areas.get(store.bus, site.buses), key=horizon.layout.bus.__getitem__))
         with horizon.within(buses):

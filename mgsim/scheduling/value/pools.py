@@ -6,49 +6,23 @@ filling, weighted by its share of the energy. That is exact while all are equall
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from mgsim.dispatch.network import State
 from mgsim.dispatch.primitives import Store
-from mgsim.physics.battery import Pack, scaled
+from mgsim.physics.battery import Pack
 from mgsim.scenario.site import Site
+from mgsim.scheduling.pooling import Pool, pools_of
 from mgsim.scheduling.value.tables import CostToGo
-
-Pool = list[Store]
 
 _LIKE_EFFICIENCY = 0.12
 _LIKE_FACTOR = 2.0
 """For the hours that a store takes to fill or empty, and for the cost of its use."""
 
 
-def pools_of(site: Site, has_goals: bool) -> list[Pool]:
-    """Each has two stores or more, the largest first."""
-    on_bus: dict[str, list[Pool]] = {bus: [] for bus in site.buses}
-    usable = [store for store in site.batteries if store.pack.usable_kwh > 0 and not store.bounds]
-    for store in sorted(usable, key=lambda store: -store.pack.usable_kwh):
-        if pool := next((pool for pool in on_bus[store.bus] if _are_alike(pool[0], store, has_goals)), None):
-            pool.append(store)
-        else:
-            on_bus[store.bus].append([store])
-    return [pool for pools in on_bus.values() for pool in pools if len(pool) > 1]
-
-
-def pooled(site: Site, state: State, pools: Sequence[Pool]) -> tuple[Site, State]:
-    """The first store of each pool stands for all. The others keep their places, with no capacity."""
-    stand_ins, soc = list[Store](), dict(state.soc)
-    for first, *others in pools:
-        packs, rates = [first.pack, *(store.pack for store in others)], first.rates
-        factor = sum(pack.usable_kwh for pack in packs) / first.pack.usable_kwh
-        powers = {key: sum(getattr(pack, key) for pack in packs) for key in ("charge_kw", "discharge_kw")}
-        pack = scaled(first.pack, factor)._replace(**powers)
-        rates = rates._replace(per_kw2h=rates.per_kw2h / factor, wear_scale=rates.wear_scale * factor)
-        stand_ins.append(replace(first, pack=pack, rates=rates))
-        stand_ins += [replace(store, pack=Pack(pack.step_h, 0.0, 0.0, 0.0), soc_final=None) for store in others]
-        held_kwh = sum((state.soc[own.name] - own.pack.soc_min) * own.pack.capacity_kwh for own in (first, *others))
-        soc[first.name] = max(pack.soc_min + held_kwh / pack.capacity_kwh, min(pack.soc_min, state.soc[first.name]))
-    return (site.with_primitives(stand_ins), state._replace(soc=soc)) if pools else (site, state)
+def like_pools(site: Site, has_goals: bool) -> list[Pool]:
+    return pools_of(site, partial(_are_alike, has_goals=has_goals))
 
 
 def shared_out(ahead: CostToGo, site: Site, pools: Sequence[Pool]) -> CostToGo:
