@@ -8,7 +8,7 @@
             + Σ looks ahead  (1 + foresight[look]) / 2 · prices_ahead[store, step, look]
             − tilt[store] · (soc − 0.5)
 
-The course is interpolated between nodes three hours apart, or six on a horizon of more than two days. The level is
+The course is interpolated between nodes six hours apart, or three where that still leaves few genes. The level is
 x + x³ of its gene x, and so is each node where units start and stop. The prices ahead give the value its shape from
 step to step, so a day needs some thirteen genes for its stores, where JAYA and WOA cope with about thirty. A site with
 no store uses the course for its units instead, whose cost of idling then counts more or less from hour to hour.
@@ -31,7 +31,7 @@ from mgsim.scheduling.population.policy import Controls
 from mgsim.scheduling.population.price_levels import LOOKS_AHEAD
 from mgsim.series.clock import HOUR_S
 
-_NODE_H, _SHORT_NODE_H, _SHORT_HORIZON_H = 6, 3, 49
+_NODE_H, _CLOSE_NODE_H, _FEW_GENES = 6, 3, 24
 _MOST_WITH_OWN_GENES = 16
 _NO_GENE = -1  # it reads as 0
 _LEVEL_RANGE, _OFFSET_RANGE, _JOB_OFFSET_RANGE = 0.2, 0.1, 0.4
@@ -48,7 +48,6 @@ class Encoding:
         self.period_of_step = steps if by_power else steps * site.axis.step_s // HOUR_S
         self.hours = int(self.period_of_step[-1]) + 1 if has_values or has_biases else 0
         """Those that have a course."""
-        self._node_h = _SHORT_NODE_H if self.hours <= _SHORT_HORIZON_H else _NODE_H
         self.shared = 0
         """The number of genes that belong to no hour."""
         self._power = self._take(np.full((stores, len(steps) * by_power), True))
@@ -64,6 +63,7 @@ class Encoding:
         self._times_runs = has_values and switching.any()
         """Then the value has to swing far, to bring a unit's run forward or to put it off."""
         self._offset_ranges = _offset_ranges(site)
+        self._node_h = _CLOSE_NODE_H if self.shared + self.hours / _CLOSE_NODE_H < _FEW_GENES else _NODE_H
         self.size = max(self.genes_of(0, self.hours).stop, 1)
         """A site with nothing to choose still gets one gene."""
 
