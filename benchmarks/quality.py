@@ -10,7 +10,7 @@ import mgsim
 from benchmarks.measure import show
 from benchmarks.measured import business, island, ouessant, rye, solar_home
 from benchmarks.one_step import dispatched
-from benchmarks.sites import fleet_site, meshed_site, random_site
+from benchmarks.sites import fleet_site, meshed_site, random_site, shaving_site, spot_site, twin_site
 from mgsim.studies.pareto import OBJECTIVES, scores
 
 
@@ -35,11 +35,13 @@ def _plans() -> None:
     year = island()
     starts = [year.site.axis.time(step).replace(tzinfo=None) for step in range(0, year.site.axis.steps, 144 * 18)]
     days = [year.with_values({"time.start": start, "time.duration": "1d"}) for start in starts]
+    seeds, on_one_bus = range(20_000, 20_100), {"dp": (0.0002, 0.005), "jaya": (0.003, 0.02), "woa": (0.003, 0.02)}
+    with_grid = [seed for seed in seeds if random_site(seed)["grid"]]
     groups: dict[str, tuple[list[Any], dict[str, tuple[float, float]]]] = {
-        "100 sites of one bus": (
-            [random_site(seed) for seed in range(20_000, 20_100)],
-            {"dp": (0.0002, 0.005), "jaya": (0.003, 0.02), "woa": (0.003, 0.02)},
-        ),
+        "100 sites of one bus": ([random_site(seed) for seed in seeds], on_one_bus),
+        "the first 50 with a second battery": ([twin_site(seed) for seed in seeds[:50]], on_one_bus),
+        f"the {len(with_grid)} on a grid, with a demand charge": (list(map(shaving_site, with_grid)), on_one_bus),
+        "the same with prices that jump every hour": (list(map(spot_site, with_grid)), on_one_bus),
         f"21 days of {year.name}": (days, {"dp": (0.0002, 0.005)}),
         "40 sites of three buses": (
             [random_site(seed, 3) for seed in range(20_000, 20_040)],

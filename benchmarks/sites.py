@@ -88,20 +88,49 @@ def equipped_site(seed: int, buses: int = 1, step_min: int = 60) -> dict[str, An
 def crowded_site(seed: int) -> dict[str, Any]:
     """An `equipped_site` that also has the job and the battery of another, at half its own scale."""
     site, other = equipped_site(seed), equipped_site(seed + 50_000)
-    scale = max(site["load"]["load0"]["demand_kw"]) / max(other["load"]["load0"]["demand_kw"]) / 2
-    job, battery = other["deferrable"]["job0"], other["battery"]["battery0"]
+    scale, job = _add_battery_of(other, site), other["deferrable"]["job0"]
     job["max_kw"], job["daily"]["kwh"] = scale * job["max_kw"], scale * job["daily"]["kwh"]
-    battery.update({key: scale * battery[key] for key in ("capacity_kwh", "charge_kw", "discharge_kw")})
-    site["deferrable"]["pump"], site["battery"]["second"] = job, battery
+    site["deferrable"]["pump"] = job
     return site
 
 
 def billed_site(seed: int) -> dict[str, Any]:
     """An `equipped_site` whose grid, if it has one, has a day's share of a demand charge."""
-    site = equipped_site(seed)
-    for grid in site["grid"].values():
-        grid["demand_charge"] = {"price_per_kw": np.random.default_rng(seed).uniform(0.2, 2), "window": "1h"}
+    return _with_demand_charge(equipped_site(seed), np.random.default_rng(seed).uniform(0.2, 2))
+
+
+def shaving_site(seed: int) -> dict[str, Any]:
+    """A `random_site` whose grid, if it has one, has a day's share of a demand charge."""
+    return _with_demand_charge(random_site(seed), np.random.default_rng(seed).uniform(0.2, 3))
+
+
+def twin_site(seed: int) -> dict[str, Any]:
+    """A `random_site` that also has the battery of another, at half its own scale."""
+    site = random_site(seed)
+    _add_battery_of(random_site(seed + 777), site)
     return site
+
+
+def spot_site(seed: int) -> dict[str, Any]:
+    """A `random_site` whose grid, if it has one, has a price that is drawn anew for each hour, and pays nearly that."""
+    site, prices = random_site(seed), np.random.default_rng([seed, 18]).uniform(-0.05, 0.45, 24)
+    for grid in site["grid"].values():
+        grid.update(import_price_per_kwh=prices.tolist(), export_price_per_kwh=(prices - 0.04).tolist())
+    return site
+
+
+def _with_demand_charge(site: dict[str, Any], price_per_kw: float) -> dict[str, Any]:
+    for grid in site["grid"].values():
+        grid["demand_charge"] = {"price_per_kw": price_per_kw, "window": "1h"}
+    return site
+
+
+def _add_battery_of(other: dict[str, Any], site: dict[str, Any]) -> float:
+    """Returns the factor that gives it half the site's scale."""
+    scale = float(max(site["load"]["load0"]["demand_kw"]) / max(other["load"]["load0"]["demand_kw"]) / 2)
+    battery = site["battery"]["second"] = other["battery"]["battery0"]
+    battery.update({key: scale * battery[key] for key in ("capacity_kwh", "charge_kw", "discharge_kw")})
+    return scale
 
 
 def _battery(rng: np.random.Generator, size_kw: float) -> dict[str, Any]:

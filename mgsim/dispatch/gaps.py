@@ -6,7 +6,7 @@ into reach one by one, so that a trade looks at few of them.
 
 from math import inf
 
-from mgsim.dispatch.balance import best_offer, quote, shift, trade
+from mgsim.dispatch.balance import best_offer, merit_order, quote, shift, trade
 from mgsim.dispatch.compiler import inlined, merged
 from mgsim.dispatch.records import Step
 from mgsim.physics.link import received_kw
@@ -58,6 +58,15 @@ def close_gaps(step: Step) -> None:
 
 
 @merged
+def trade_with_neighbours(step: Step, bus: int) -> None:
+    """A bus's ports sell in their merit order, and then buy, for as long as that gains."""
+    for sign in (1.0, -1.0):
+        number, price = merit_order(step, bus, sign, -1)
+        while number >= 0 and trade(step, number, quote(step, number, sign)[1], price):
+            number, price = merit_order(step, bus, sign, -1)
+
+
+@merged
 def pass_power_through(step: Step, bus: int) -> None:
     """For as long as one port sells to this bus for less than another buys from it, its gap takes and gives that."""
     number, tally = step.buses[bus].stop_port - 1, step.tally[0]
@@ -88,7 +97,13 @@ def join_buses(step: Step) -> None:
         step.buses[bus].is_closed = False
         open_gap(step, bus)
         close_gap(step, bus)
-        pass_power_through(step, bus)
+        ways = 0
+        for end in range(step.buses[bus].first_end, step.buses[bus].stop_end):
+            ways += not step.buses[step.ends[end].far].is_closed
+        if ways > 0:
+            trade_with_neighbours(step, bus)
+        if ways > 1:
+            pass_power_through(step, bus)
 
 
 @inlined

@@ -45,6 +45,17 @@ def test_day_ahead_replans_by_calendar_days_and_sets_no_load_that_it_does_not_cu
     assert run.frame()["site", "setpoint_kw"].isna().all()
 
 
+@pytest.mark.filterwarnings("error::mgsim.errors.MgsimWarning")
+def test_a_goal_that_is_missed_by_a_trace_gets_no_warning():
+    """The charger can add 49.999 of the 50 kWh that are asked for."""
+    text = """
+    time = { duration = "1h", step = "1h" }
+    battery.store = { capacity_kwh = 100, charge_kw = 49.999, soc_initial = 0.5, soc_final = 1 }
+    grid.utility = { import_kw = 100, import_price_per_kwh = 0.1 }
+    """
+    assert mgsim.schedule(site(text)).summary["components"]["store"]["soc_final"] == pytest.approx(0.99999, abs=1e-9)
+
+
 def test_a_goal_out_of_reach_is_approached_with_a_warning():
     scenario = site(ISLAND, battery__store__soc_final=1, battery__store__charge_kw=10)
     with pytest.warns(mgsim.MgsimWarning, match="out of reach"):

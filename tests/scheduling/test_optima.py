@@ -12,7 +12,16 @@ import numpy as np
 import pytest
 
 import mgsim
-from benchmarks.sites import crowded_site, equipped_site, feeder_site, long_site, peak_site, random_site
+from benchmarks.sites import (
+    crowded_site,
+    equipped_site,
+    feeder_site,
+    long_site,
+    peak_site,
+    random_site,
+    shaving_site,
+    twin_site,
+)
 from tests import textbook
 from tests.sites import site, wild_equipped_site
 
@@ -207,11 +216,50 @@ def test_dp_sheds_no_more_than_it_must_where_jobs_and_backups_compete():
     [
         pytest.param(peak_site(1, stores=2, days=1), 5e-4, id="two stores and a demand charge"),
         pytest.param(peak_site(9, step_min=10, window_min=15), 5e-4, id="steps that lie in two windows"),
+        pytest.param(shaving_site(80), 1e-3, id="a narrow range of peaks in which a genset can rest"),
         pytest.param(feeder_site(0, 16), 1e-3, id="batteries far from the only grid"),
     ],
 )
 def test_dp_is_near_the_bound_where_a_descent_alone_would_stall(data, most):
     assert -1e-6 < mgsim.schedule(data, "dp", bound=True).summary["gap"] < most
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        pytest.param(twin_site(34), id="a run that two batteries can spare only together"),
+        pytest.param(random_site(10329), id="a run that only a full battery can spare"),
+    ],
+)
+def test_dp_finds_commitments_that_leave_the_charge_a_narrow_way(data):
+    assert -2e-6 < gap(mgsim.schedule(data, "dp"), textbook.optimum(data)) < 1e-3
+
+
+@pytest.mark.parametrize("hours", [8, 12])
+def test_dp_shares_a_weak_grid_between_two_cyclic_batteries(hours):
+    """Whichever is planned first fills the grid's limits, so one has to give way as the other takes over."""
+    demand_kw = [76, 64, 52, 51, 34, 53, 55, 56, 38, 61, 97, 48][:hours]
+    prices = np.array([0.27, 0.12, 0.25, 0.43, 0.06, 0.29, 0.43, 0.21, 0.18, 0.27, 0.12, 0.07][:hours])
+    text = f"""
+    time = {{ duration = "{hours}h", step = "1h" }}
+    load.site.demand_kw.values = {demand_kw}
+    battery.small = {{ capacity_kwh = 100, discharge_kw = 50, charge_efficiency = 0.85, soc_final = "cyclic" }}
+    battery.big = {{ capacity_kwh = 280, charge_efficiency = 0.88, discharge_cost_per_kwh = 0.06, soc_final = "cyclic" }}
+    [grid.utility]
+    import_kw = 100
+    export_kw = 37
+    import_price_per_kwh.values = {prices.tolist()}
+    export_price_per_kwh.values = {(prices - 0.04).tolist()}
+    """
+    assert -2e-6 < gap(mgsim.schedule(site(text), "dp"), textbook.optimum(site(text))) < 1e-3
+
+
+def test_many_stores_and_units_need_no_more_genes_than_fewer_do():
+    def genes(buses):
+        own = mgsim.load_scenario(random_site(0, buses, generators=1)).site
+        return len(mgsim.Problem(own, own.initial_state(), 0).lower)
+
+    assert genes(20) == genes(40) < 30
 
 
 def test_dp_fills_a_slow_store_for_a_need_that_comes_weeks_later():

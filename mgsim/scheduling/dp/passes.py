@@ -1,5 +1,6 @@
 """The best course of one group, by a pass over all charge levels and then passes in narrowing corridors."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -72,10 +73,13 @@ class Passes:
         lattice = self._lattice(low - (low - path) % self.cell, count + 1)
         return self.refined(self._run(self.store, lattice))
 
-    def near(self, path: Floats, width: float) -> Outcome:
-        """In a corridor that reaches this far to either side of a path."""
+    def near(self, path: Floats, width: float, end_moves: Sequence[float] = ()) -> Outcome:
+        """In a corridor that reaches this far to either side of a path. A cyclic store may also move its ends."""
         self.cell = min(width, self.pack["soc_max"] - self.pack["soc_min"]) / (_CORRIDOR // 2) + 1e-12
-        return self.refined(self._in_corridor(self.store, path, self.cell, _CORRIDOR, self.any_status))
+        stores = [self._cycling_at(path[0] + move) for move in end_moves]
+        trials = [(self.store, path), *((own, np.concatenate([own["soc"], path[1:-1], own["soc"]])) for own in stores)]
+        outcomes = (self._in_corridor(*trial, self.cell, _CORRIDOR, self.any_status) for trial in trials)
+        return self.refined(min(outcomes, key=_cost))
 
     def best_cycle(self) -> Outcome:
         """Tries levels for both ends on a grid, and then ever nearer to the best.
@@ -85,9 +89,7 @@ class Passes:
         low, high = self.pack["soc_min"], self.pack["soc_max"]
 
         def cycle(level: float) -> Outcome:
-            store = self.store.copy()
-            store["soc"] = store["goal_low"] = store["goal_high"] = min(max(level, low), high)
-            return self.refined(self._broad(store, self.levels))
+            return self.refined(self._broad(self._cycling_at(level), self.levels))
 
         halvings = 3 if len(self.statuses.pattern) == 1 else 5
         width = (high - low) / 2**halvings
@@ -108,6 +110,11 @@ class Passes:
             at_edge = np.abs(trial.course.soc - outcome.course.soc).max() > (_CORRIDOR // 2 - 0.5) * cell
             outcome, cell = trial, cell if at_edge else cell / _NARROWING
         return outcome
+
+    def _cycling_at(self, level: float) -> Records:
+        store, level = self.store.copy(), min(max(level, self.pack["soc_min"]), self.pack["soc_max"])
+        store["soc"] = store["goal_low"] = store["goal_high"] = level
+        return store
 
     def _around(self, outcome: Outcome, cell: float, levels: int, only: Ints) -> Outcome:
         return self._in_corridor(outcome.store, outcome.path, cell, levels, only)

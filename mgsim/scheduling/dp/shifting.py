@@ -145,6 +145,7 @@ def _best_of(descent: Descent, passes: Passes, trial: Trial) -> Outcome:
     if trial.reach.cells > _WIDE and (course := descent.course(own)):
         if trial.reach.lead_h or descent.is_job(own):
             return passes.through(course[1])
-        lead_kwh = _CORRIDOR_CELLS * trial.reach.cell_kwh(descent.site.stores[trial.place])
-        return passes.near(course[1], lead_kwh / descent.site.stores[own].pack.capacity_kwh)
+        store = descent.site.stores[own]
+        cell = trial.reach.cell_kwh(descent.site.stores[trial.place]) / store.pack.capacity_kwh
+        return passes.near(course[1], _CORRIDOR_CELLS * cell, (-cell, cell) if store.cyclic else ())
     return descent.best_of(passes, own)
