@@ -243,8 +243,8 @@ def test_dp_shares_a_weak_grid_between_two_cyclic_batteries(hours):
     text = f"""
     time = {{ duration = "{hours}h", step = "1h" }}
     load.site.demand_kw.values = {demand_kw}
-    battery.small = {{ capacity_kwh = 100, discharge_kw = 50, charge_efficiency = 0.85, soc_final = "cyclic" }}
-    battery.big = {{ capacity_kwh = 280, charge_efficiency = 0.88, discharge_cost_per_kwh = 0.06, soc_final = "cyclic" }}
+    battery.b1 = {{ capacity_kwh = 100, discharge_kw = 50, charge_efficiency = 0.85, soc_final = "cyclic" }}
+    battery.b2 = {{ capacity_kwh = 280, charge_efficiency = 0.88, discharge_cost_per_kwh = 0.06, soc_final = "cyclic" }}
     [grid.utility]
     import_kw = 100
     export_kw = 37
