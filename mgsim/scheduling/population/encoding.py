@@ -8,10 +8,10 @@
             + Σ looks ahead  (1 + foresight[look]) / 2 · prices_ahead[store, step, look]
             − tilt[store] · (soc − 0.5)
 
-The course is interpolated between nodes six hours apart, or three where that still leaves few genes. The level is
-x + x³ of its gene x, and so is each node where units start and stop. The prices ahead give the value its shape from
-step to step, so a day needs some thirteen genes for its stores, where JAYA and WOA cope with about thirty. A site with
-no store uses the course for its units instead, whose cost of idling then counts more or less from hour to hour.
+The course is interpolated between nodes six hours apart. The level is x + x³ of its gene x, and so is each node where
+units start and stop. The prices ahead give the value its shape from step to step, so a day needs some ten genes for
+its stores, where JAYA and WOA cope with about thirty. A site with no store uses the course for its units instead,
+whose cost of idling then counts more or less from hour to hour.
 
 Where a site has many stores, they all share one gene of each kind, and so do many units. With genes of their own, what
 one of them adds to a candidate's cost would be lost among all the others.
@@ -31,7 +31,7 @@ from mgsim.scheduling.population.policy import Controls
 from mgsim.scheduling.population.price_levels import LOOKS_AHEAD
 from mgsim.series.clock import HOUR_S
 
-_NODE_H, _CLOSE_NODE_H, _FEW_GENES = 6, 3, 24
+_NODE_H = 6
 _MOST_WITH_OWN_GENES = 16
 _NO_GENE = -1  # it reads as 0
 _LEVEL_RANGE, _OFFSET_RANGE, _JOB_OFFSET_RANGE = 0.2, 0.1, 0.4
@@ -63,7 +63,6 @@ class Encoding:
         self._times_runs = has_values and switching.any()
         """Then the value has to swing far, to bring a unit's run forward or to put it off."""
         self._offset_ranges = _offset_ranges(site)
-        self._node_h = _CLOSE_NODE_H if self.shared + self.hours / _CLOSE_NODE_H < _FEW_GENES else _NODE_H
         self.size = max(self.genes_of(0, self.hours).stop, 1)
         """A site with nothing to choose still gets one gene."""
 
@@ -83,8 +82,8 @@ class Encoding:
 
     def genes_of(self, first_h: int, stop_h: int) -> slice:
         """The nodes that bear on these hours. The first must be that of a node."""
-        last_node = -(-min(stop_h, self.hours) // self._node_h)
-        return slice(self.shared + first_h // self._node_h, self.shared + last_node + (self.hours > 0))
+        last_node = -(-min(stop_h, self.hours) // _NODE_H)
+        return slice(self.shared + first_h // _NODE_H, self.shared + last_node + (self.hours > 0))
 
     def first_step(self, hour: int) -> int:
         return int(np.searchsorted(self.period_of_step, hour))
@@ -121,7 +120,7 @@ class Encoding:
     def _by_hour(self, nodes: Floats) -> Floats:
         if len(nodes) < 2:
             return np.zeros((0 if self._power.size else self.period_of_step[-1] + 1, nodes.shape[1]))
-        along = np.arange(self._node_h)[:, None] / self._node_h
+        along = np.arange(_NODE_H)[:, None] / _NODE_H
         return np.asarray(nodes[:-1, None] + along * (nodes[1:] - nodes[:-1])[:, None]).reshape(-1, nodes.shape[1])
 
 
