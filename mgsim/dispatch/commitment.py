@@ -4,7 +4,7 @@ This is branch and bound (Land and Doig 1960). With every port relaxed to its co
 than any true one. If each port then lies where its hull meets its bid, that balance is the optimum. Otherwise the port
 that is furthest from its bid is split in two: a unit into off and on, anything else at a knot where its price falls.
 So is a unit that is off while a reserve counts on it.
-Each half is dispatched from the balance before. The search goes on in the cheaper one, and comes back to the
+Each half is dispatched from the balance before. The search goes on in one of them, and comes back to the
 other only if that could beat the best true balance so far.
 
 With m ways to set all the ports' modes there are fewer than m branchings, and mostly far fewer. The search is exact
@@ -32,7 +32,7 @@ BRANCH = record(
     is_upper=bool,  # the half that is being searched
     other_bound=float,  # the least that the other half can cost, or infinity once it has been searched
 )
-_COMPARED_PORTS = 96
+_COMPARED_PORTS = 96  # a dozen buses: comparing more takes longer, and finds no better balance
 
 
 def branches_for(step: Step) -> Records:
@@ -126,14 +126,17 @@ def enter_half(step: Step, branch: Record, is_upper: bool) -> float:
 
 @merged
 def split(step: Step, number: int, branch: Record) -> None:
-    """Leaves the step in the cheaper half. In a large network the half that is nearer to the port's power is tried
-    first, and is good enough if it adds no more than the port's distance to its bid."""
-    port, is_large = step.ports[number], step.tally[0].joins_buses
+    """Leaves the step in the cheaper half, or in one that is good enough.
+
+    Where buses join one by one, the half that is nearer to the port's power comes first. If that adds no more than the
+    port's distance to its bid, the other is left untried. It keeps the bound of the whole, so the search stays exact.
+    """
+    port, may_skip = step.ports[number], step.tally[0].joins_buses
     branch.port, branch.status, branch.first, branch.stop = number, port.status, port.first, port.stop
     branch.knot = port.first + 1 if port.status == r.UNDECIDED else nearest_fall(step, number)
     border_kw = port.high_kw / 2 if port.status == r.UNDECIDED else step.blocks[branch.knot].low_kw
-    is_upper, branch.other_bound = is_large and port.kw > border_kw, total_cost(step)
-    good_enough = branch.other_bound + distance_to_bid(step, number) if is_large else -inf
+    is_upper, branch.other_bound = may_skip and port.kw > border_kw, total_cost(step)
+    good_enough = branch.other_bound + distance_to_bid(step, number) if may_skip else -inf
     first_bound = enter_half(step, branch, is_upper)
     if first_bound > good_enough:
         second_bound = enter_half(step, branch, not is_upper)

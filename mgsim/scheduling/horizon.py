@@ -129,10 +129,14 @@ class Horizon:
             plan["status"][:, port], plan["kw"][:, port] = on.get(primitive.name, r.ON), kw
         return self.dispatched(plan)
 
-    def dispatched(self, plan: Records) -> Records:
-        """The same plan, with every step solved from scratch for its modes and its stores' power."""
-        for store in () if len(self.work.store_bids) else self.site.stores:
-            self._note_top(plan, store, self.state.soc[store.name], plan["kw"][:, self.layout.port[store.name]])
+    def dispatched(self, plan: Records, start_soc: Sequence[float] = ()) -> Records:
+        """The same plan, with every step solved from scratch for its modes and its stores' power.
+
+        The stores start as the state has them, unless `start_soc` says otherwise.
+        """
+        start_soc = start_soc or [self.state.soc[store.name] for store in self.site.stores]
+        for store, soc in () if len(self.work.store_bids) else zip(self.site.stores, start_soc):
+            self._note_top(plan, store, soc, plan["kw"][:, self.layout.port[store.name]])
         dispatch_all(self.work, plan, self.pieces.safe)
         return plan
 

@@ -12,7 +12,10 @@ Pool = list[Store]
 
 
 def pools_of(site: Site, may_join: Callable[[Store, Store], bool]) -> list[Pool]:
-    """Each has two batteries or more, the largest first. The others are those that may join that one."""
+    """Each has two batteries or more, the largest first. The others are those that may join that one.
+
+    A battery with a `soc_reserve` or other bounds of its own joins no pool.
+    """
     on_bus: dict[str, list[Pool]] = {bus: [] for bus in site.buses}
     usable = [store for store in site.batteries if store.pack.usable_kwh > 0 and not store.bounds]
     for store in sorted(usable, key=lambda store: -store.pack.usable_kwh):
@@ -24,7 +27,8 @@ def pools_of(site: Site, may_join: Callable[[Store, Store], bool]) -> list[Pool]
 
 
 def pooled(site: Site, state: State, pools: Sequence[Pool]) -> tuple[Site, State]:
-    """The first store of each pool stands for all. The others keep their places, with no capacity."""
+    """The first store of each pool stands for all, with their energy, power and goals, but with its own model, losses
+    and rules. The others keep their places, with no capacity."""
     stand_ins, soc = list[Store](), dict(state.soc)
     for pool in pools:
         (first, *others), rates = pool, pool[0].rates
@@ -35,7 +39,7 @@ def pooled(site: Site, state: State, pools: Sequence[Pool]) -> tuple[Site, State
         goal = _joint_soc(pack, pool, [max(store.soc_final or 0.0, store.pack.soc_min) for store in pool])
         stand_ins.append(replace(first, pack=pack, rates=rates, soc_final=goal if goal > pack.soc_min else None))
         empty = Pack(pack.step_h, 0.0, 0.0, 0.0)
-        stand_ins += [replace(store, pack=empty, soc_final=None, cyclic=False) for store in others]
+        stand_ins += [replace(store, pack=empty, soc_final=None) for store in others]
         held = _joint_soc(pack, pool, [state.soc[store.name] for store in pool])
         soc[first.name] = max(held, min(pack.soc_min, state.soc[first.name]))
     return (site.with_primitives(stand_ins), state._replace(soc=soc)) if pools else (site, state)

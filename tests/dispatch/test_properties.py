@@ -21,6 +21,11 @@ class Idle:
         return {}
 
 
+def as_tree(data):
+    by_later_bus = {max(int(own[end][3:]) for end in ("from", "to")): own for own in data["link"].values()}
+    return data | {"link": {f"link{bus}": own for bus, own in by_later_bus.items()}}
+
+
 def step_costs(data, strategy):
     frame = mgsim.simulate(data, strategy).frame()
     lost = sum(frame[name, "unserved_kw"] * load["unserved_cost_per_kwh"] for name, load in data["load"].items())
@@ -43,11 +48,17 @@ def test_a_large_network_with_convex_costs_is_dispatched_to_its_optimum(seed, ha
     """The buses of a tree join one by one. In the last four meshes that would leave power on a way that loses more."""
     data = meshed_site(seed, buses=5 + seed % 30) | {"generator": {}}
     if not has_rings:
-        by_later_bus = {max(int(own[end][3:]) for end in ("from", "to")): own for own in data["link"].values()}
-        data["link"] = {f"link{bus}": own for bus, own in by_later_bus.items()}
+        data = as_tree(data)
     for grid in data["grid"].values():
         grid["export_price_per_kwh"] = min(grid["export_price_per_kwh"], grid["import_price_per_kwh"])
     scenario = mgsim.load_scenario(data)
+    least = mgsim.schedule(scenario, "milp").summary["objective"]
+    assert dispatched(scenario).objective == pytest.approx(least, rel=1e-7, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_units_of_a_tree_are_committed_to_the_optimum_though_halves_are_left_untried(seed):
+    scenario = mgsim.load_scenario(as_tree(meshed_site(seed, buses=5 + seed % 8)))
     least = mgsim.schedule(scenario, "milp").summary["objective"]
     assert dispatched(scenario).objective == pytest.approx(least, rel=1e-7, abs=1e-3)
 

@@ -56,6 +56,17 @@ def test_a_goal_that_is_missed_by_a_trace_gets_no_warning():
     assert mgsim.schedule(site(text)).summary["components"]["store"]["soc_final"] == pytest.approx(0.99999, abs=1e-9)
 
 
+def test_a_cyclic_battery_that_cannot_make_up_for_its_losses_is_named_as_such():
+    text = """
+    time = { duration = "2h", step = "1h" }
+    load.site.demand_kw = 10
+    grid.utility = { import_kw = 100, import_price_per_kwh = 0.1 }
+    battery.b = { capacity_kwh = 100, charge_kw = 0, soc_min = 0.5, self_discharge_per_h = 0.1, soc_final = "cyclic" }
+    """
+    with pytest.warns(mgsim.MgsimWarning, match='soc_final of "cyclic" is out of reach .* ends at 0.405'):
+        mgsim.schedule(site(text))
+
+
 def test_a_goal_out_of_reach_is_approached_with_a_warning():
     scenario = site(ISLAND, battery__store__soc_final=1, battery__store__charge_kw=10)
     with pytest.warns(mgsim.MgsimWarning, match="out of reach"):

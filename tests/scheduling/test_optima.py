@@ -22,6 +22,8 @@ from benchmarks.sites import (
     shaving_site,
     twin_site,
 )
+from mgsim.scheduling.dp.starts import best_descent
+from mgsim.scheduling.horizon import Horizon
 from tests import textbook
 from tests.sites import site, wild_equipped_site
 
@@ -243,15 +245,33 @@ def test_dp_shares_a_weak_grid_between_two_cyclic_batteries(hours):
     text = f"""
     time = {{ duration = "{hours}h", step = "1h" }}
     load.site.demand_kw.values = {demand_kw}
-    battery.b1 = {{ capacity_kwh = 100, discharge_kw = 50, charge_efficiency = 0.85, soc_final = "cyclic" }}
-    battery.b2 = {{ capacity_kwh = 280, charge_efficiency = 0.88, discharge_cost_per_kwh = 0.06, soc_final = "cyclic" }}
+    battery.small = {{ capacity_kwh = 100, charge_kw = 100, discharge_kw = 50, charge_efficiency = 0.85 }}
+    battery.large = {{ capacity_kwh = 280, charge_kw = 280, discharge_kw = 280, charge_efficiency = 0.88 }}
     [grid.utility]
     import_kw = 100
     export_kw = 37
     import_price_per_kwh.values = {prices.tolist()}
     export_price_per_kwh.values = {(prices - 0.04).tolist()}
     """
-    assert -2e-6 < gap(mgsim.schedule(site(text), "dp"), textbook.optimum(site(text))) < 1e-3
+    cyclic = {f"battery.{name}.soc_final": "cyclic" for name in ("small", "large")}
+    scenario = site(text, battery__large__discharge_cost_per_kwh=0.06).with_values(cyclic)
+    assert -2e-6 < gap(mgsim.schedule(scenario, "dp"), textbook.optimum(scenario)) < 1e-3
+
+
+def test_a_cyclic_battery_holds_a_reserve_by_the_level_that_it_picks():
+    """The scenario has it empty. But it picks a level from which it could give the 30 kW, so the genset can rest."""
+    text = """
+    time = { duration = "2h", step = "1h" }
+    load.site.demand_kw = 10
+    grid.utility = { import_kw = 10, import_price_per_kwh = 0.1 }
+    generator.genset = { rated_kw = 50, cost_per_kwh = 0.3, cost_per_hour = 5 }
+    battery.store = { capacity_kwh = 100, soc_initial = 0, soc_final = "cyclic" }
+    reserve.main.kw = 30
+    """
+    own = site(text).site
+    descent = best_descent(Horizon(own, own.initial_state()), 61)
+    descent.dispatch()
+    assert descent.total() == pytest.approx(2, abs=1e-3)
 
 
 def test_many_stores_and_units_need_no_more_genes_than_fewer_do():

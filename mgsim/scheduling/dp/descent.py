@@ -82,7 +82,7 @@ class Descent:
                 waiting.extend(again := sorted(other for other in near if visits[other] < _MOST_VISITS))
                 queued.update(again)
         if self.areas:
-            self.horizon.dispatched(self.plan)
+            self.dispatch()
 
     def commit(self, groups: Sequence[Group]) -> bool:
         """From a relaxed plan to a true one. Returns whether every switch has been decided.
@@ -113,7 +113,9 @@ class Descent:
         store, plan = NO_STORE if place is None else self.stores[place, None], self.released(self.plan, visit)
         with horizon.within(visit.buses) as ports:
             curves = horizon.curves_for_any_charge(plan, visit.choices)
-            outcome = self.best_of(Passes(store, curves, visit.statuses, self.levels, horizon), place)
+            passes = Passes(store, curves, visit.statuses, self.levels, horizon)
+            is_cyclic = place is not None and self.site.stores[place].cyclic
+            outcome = passes.best_cycle() if is_cyclic else self.best_from_start(passes, place)
             before = np.inf if is_forced else self.cost_of(visit, ports)
             if not self.is_promising(outcome, visit, before):
                 return False
@@ -147,9 +149,8 @@ class Descent:
         """A job's recursion does not see what shedding it adds to a reserve, so the dispatch has to judge it."""
         return outcome.cost < NEVER / 10 and (outcome.cost < before or self.is_job(visit.place))
 
-    def best_of(self, passes: Passes, place: int | None) -> Outcome:
-        if place is not None and self.site.stores[place].cyclic:
-            return passes.best_cycle()
+    def best_from_start(self, passes: Passes, place: int | None) -> Outcome:
+        """A cyclic store keeps the level that it now has at its ends."""
         outcome = passes.best()
         if place is not None and self.holds_paths and (course := self.course(place)):
             return min(outcome, passes.through(course[1]), key=lambda own: own.cost)
@@ -168,6 +169,10 @@ class Descent:
             self.stores[place], self.store_cost[place] = outcome.store[0], outcome.store_cost
             self.paths[store.name] = path
 
+    def dispatch(self) -> None:
+        """Every step from scratch. A cyclic store's part in a reserve goes by the start that it has picked."""
+        self.horizon.dispatched(self.plan, self.stores["soc"].tolist())
+
     def start_from(self, power_kw: Mapping[int, Floats]) -> None:
         """Puts the stores at these places on these courses. A job asks for what it is due too."""
         for place, kw in power_kw.items():
@@ -180,7 +185,7 @@ class Descent:
             else:
                 self.paths[store.name] = path
         if power_kw:
-            self.horizon.dispatched(self.plan)
+            self.dispatch()
 
     def note_shift(self, place: int, power_kw: Floats, before: tuple[Floats, Floats]) -> bool:
         """Books another course of a store, which the plan has already. Returns whether the store can hold it."""
@@ -190,7 +195,7 @@ class Descent:
         if not self.is_job(place):
             self.paths[store.name] = path
             if self.horizon.held_reserve(store) >= 0:
-                self.horizon.dispatched(self.plan)
+                self.dispatch()
         return bool(np.abs(held_kw - power_kw).max() <= self.site.resolution_kw)
 
     def is_job(self, place: int | None) -> bool:
@@ -239,7 +244,7 @@ class Descent:
             own, other.store_cost[resting] = other.plan[:, self.horizon.layout.port[name]], np.inf
             own["kw"] = own["due_kw"] = 0.0
         self.horizon.switch_units(other.plan, units, running)
-        self.horizon.dispatched(other.plan)
+        other.dispatch()
         return other
 
     def better_of(self, other: "Descent") -> "Descent":

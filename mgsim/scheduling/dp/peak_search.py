@@ -31,7 +31,8 @@ _TOLERANCE = 2e-4  # as a share of the cost
 _FINEST_SHARE = 1e-5  # of the range of a peak
 _TRIALS_PER_PEAK = 40
 _MOST_RESTARTS = 4
-_SCANNED = 16  # trials over the range of the peaks
+_MOST_SCANNED = 16  # trials over the range of the peaks
+_AROUND_SCANNED = 1 / 16  # of that range, to either side of the best
 _MOST_PROBED_SUBSETS = 4
 _SHORT_HORIZON_H = 15 * 24  # up to this, the months of a horizon are one block
 _LEAD_BACK = 0.1  # the share of its price that a peak counts below what is billed already
@@ -141,8 +142,8 @@ class PeakSearch:
         pieces = _convex_pieces(block[0], low, high) if len(block) == 1 else [(low, high)]
         for start, end in pieces if rise_pays else ():
             best = min(best, (yield from along(start, end)), key=_cost)
-        if has_jumps and (scanned := (yield from _scan(block, low, top, best)))[1] < best[1]:
-            step_kw = (high - low) / _SCANNED
+        if has_jumps and (scanned := (yield from _scan(block, low, top, best, self.tolerance * scale)))[1] < best[1]:
+            step_kw = (high - low) * _AROUND_SCANNED
             around = ((scanned[0] + kw).clip(low, high) for kw in (-step_kw, step_kw))
             best = min(scanned, (yield from along(*around)), key=_cost)
         if len(block) == 1 or (not rise_pays and best[0] is low):
@@ -195,7 +196,9 @@ class PeakSearch:
         return self._last[key]
 
 
-def _scan(block: Block, low: Floats, top: tuple[Floats, float], best: tuple[Floats, float]) -> Probes:
+def _scan(
+    block: Block, low: Floats, top: tuple[Floats, float], best: tuple[Floats, float], least_gain: float
+) -> Probes:
     """Branch and bound on the line from the lowest peaks to the top. It ends when its trials are used up.
 
     Lower peaks never make the plan itself cheaper. So no point of a stretch costs less than the plan at its upper end
@@ -209,9 +212,9 @@ def _scan(block: Block, low: Floats, top: tuple[Floats, float], best: tuple[Floa
         return sum(billing.cost(kw, period) for (billing, period), kw in zip(block, point_at(share).tolist()))
 
     stretches = [(top[1] - charges(1.0) + charges(0.0), 0.0, 1.0)]
-    for _ in range(_SCANNED):
+    for _ in range(_MOST_SCANNED):
         least, start, end = heappop(stretches)
-        if least >= best[1]:
+        if least >= best[1] - least_gain:
             break
         middle = (start + end) / 2
         cost, rise = (yield point_at(middle)), charges(middle) - charges(start)

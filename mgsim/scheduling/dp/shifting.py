@@ -148,4 +148,4 @@ def _best_of(descent: Descent, passes: Passes, trial: Trial) -> Outcome:
         store = descent.site.stores[own]
         cell = trial.reach.cell_kwh(descent.site.stores[trial.place]) / store.pack.capacity_kwh
         return passes.near(course[1], _CORRIDOR_CELLS * cell, (-cell, cell) if store.cyclic else ())
-    return descent.best_of(passes, own)
+    return descent.best_from_start(passes, own)

@@ -48,7 +48,8 @@ def best_descent(horizon: Horizon, levels: int) -> Descent:
     best = _with_units_kept_on(best, groups, _KEEPING_SHARE * budget)
     shifting = (_CONSTRAINED_SHARE if site.has_side_constraints else _SHIFTING_SHARE) * budget
     shift_stores(best, groups, shifting)
-    if site.units and best.work < 2 * shifting and (pools := pools_of(site, lambda *_: True)):
+    pools = pools_of(site, lambda one, other: not (one.cyclic or other.cyclic)) if site.units else []
+    if pools and (best.work < 2 * shifting or best.falls_short()):
         shift_stores(trial := starts.from_pools(pools), groups, shifting)
         best = best.better_of(trial)
     return _with_units_stopped(best, groups, shifting) if site.has_side_constraints else best

@@ -119,6 +119,9 @@ class Milp:
     def bound_for(self, problem: Problem, plan: Schedule) -> float | None:
         """What branch and bound proves beside the plan of another scheduler. It makes no plan of its own."""
         stages = Stages(problem, self.options)
+        if not stages.model.is_exact:
+            warn("no bound can be proven, since milp can only approximate the energy tiers of this site's tariff.")
+            return None
         bound = _if_proven(stages, stages.minimise(_weights_of(problem)), plan)
         if stages.timed_out:
             outcome = "there is no bound" if bound is None else "the true gap may be smaller"

@@ -13,8 +13,8 @@ units start and stop. The prices ahead give the value its shape from step to ste
 its stores, where JAYA and WOA cope with about thirty. A site with no store uses the course for its units instead,
 whose cost of idling then counts more or less from hour to hour.
 
-Where a site has many stores, they all share one gene of each kind, and so do many units. With genes of their own, what
-one of them adds to a candidate's cost would be lost among all the others.
+Where a site has many stores, they all share one gene of each kind, and many units share their reluctances. With genes
+of their own, what one of them adds to a candidate's cost would be lost among all the others.
 
 A row has those of these genes that the site needs, in this order: power, level, tilt, foresight, each store's own tilt
 and offset, each store's start and lead, each unit's reluctances, the ending, the peaks, the blend, the biases and the
