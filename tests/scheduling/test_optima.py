@@ -164,7 +164,6 @@ def test_milp_gives_a_plan_even_without_time_to_find_one():
 @pytest.mark.parametrize(("scheduler", "says"), [("milp", "plan is"), ("dp", "no bound|true gap may be smaller")])
 def test_a_bound_that_runs_out_of_time_gets_one_warning(scheduler, says):
     scenario = mgsim.load_scenario("dc_cost_first", {"scheduler.milp.time_limit": 0.001})
-    mgsim.schedule(scenario.with_values({"scheduler.milp.time_limit": 60, "time.duration": "1h"}), "milp")  # warms up
     with pytest.warns(mgsim.MgsimWarning, match=says) as warned:
         mgsim.schedule(scenario, scheduler, bound=True)
     assert len(warned) == 1

@@ -62,6 +62,8 @@ class PeakSearch:
         self.site, self.state, self.plan_within = problem.site, problem.state, plan_within
         self.billings, self.tolerance = billings(self.site, self.state), _TOLERANCE * coarseness
         self.peaks_kw = [billing.free_kw.copy() for billing in self.billings]
+        self.least_allowances = allowances(self.site, self.billings, self.peaks_kw)
+        """Those of the peaks that are billed already."""
         self.evaluations = 0
         self._best: PeakTrial | None = None
         self._last: dict[bytes, PeakTrial] = {}

@@ -79,6 +79,8 @@ class DynamicProgramming:
             if not margins:
                 if len(site.stores) + len(site.units) > 1:
                     tried.append(self._plan(horizon, allowances))
+                if len(site.batteries) > 1 and site.units and (allowances["kw"] > search.least_allowances["kw"]).any():
+                    tried.append(self._plan(horizon, search.least_allowances))  # quick plans are at their worst there
                 return
             plans, _, settled = search_prices(problem, margins, partial(self._plan_at, problem, allowances))
             tried.append(replace(best_blend(problem, plans), evaluations=sum(own.evaluations for own in plans)))

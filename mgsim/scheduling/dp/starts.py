@@ -19,7 +19,7 @@ from mgsim.scheduling.dp.descent import Descent
 from mgsim.scheduling.dp.grouping import Group, groups_of, stores_alone
 from mgsim.scheduling.dp.shifting import balance_roughly, balance_stores, shift_stores
 from mgsim.scheduling.horizon import Horizon
-from mgsim.scheduling.pooling import Pool, pooled, pools_of
+from mgsim.scheduling.pooling import pooled, pools_of
 
 _WORK_PER_BUS = 120_000
 _KEEPING_SHARE = 5  # times that, for starts with a unit kept on
@@ -32,9 +32,10 @@ _FINE_STEPS = (0, 72, 192)  # the most for fineness × steps, with no unit, with
 
 
 def quick_descent(horizon: Horizon, levels: int) -> Descent:
-    """For a search that makes many plans. It has further starts only if it falls short."""
+    """For a search that makes many plans. Beside that from pools, it has further starts only if it falls short."""
     starts = _Starts(horizon, levels, balance_roughly)
-    return starts.best_after(starts.plain(), [starts.with_units_off] if horizon.site.units else [], budget=0)
+    best = starts.best_after(starts.plain(), [starts.with_units_off] if horizon.site.units else [], budget=0)
+    return best.better_of(starts.from_pools()) if starts.pools else best
 
 
 def best_descent(horizon: Horizon, levels: int) -> Descent:
@@ -48,11 +49,10 @@ def best_descent(horizon: Horizon, levels: int) -> Descent:
     best = _with_units_kept_on(best, groups, _KEEPING_SHARE * budget)
     shifting = (_CONSTRAINED_SHARE if site.has_side_constraints else _SHIFTING_SHARE) * budget
     shift_stores(best, groups, shifting)
-    pools = pools_of(site, lambda one, other: not (one.cyclic or other.cyclic)) if site.units else []
-    if pools and (best.work < 2 * shifting or best.falls_short()):
-        shift_stores(trial := starts.from_pools(pools), groups, shifting)
+    if starts.pools and (best.work < 2 * shifting or best.falls_short()):
+        shift_stores(trial := starts.from_pools(), groups, shifting)
         best = best.better_of(trial)
-    return _with_units_stopped(best, groups, shifting) if site.has_side_constraints else best
+    return _with_units_stopped(best, groups, shifting) if site.has_side_constraints or starts.pools else best
 
 
 def _fineness(horizon: Horizon) -> int:
@@ -67,6 +67,9 @@ class _Starts:
     def __init__(self, horizon: Horizon, levels: int, balance: Callable[[Descent, Sequence[Group]], None]) -> None:
         self.horizon, self.levels, self.balance, self.groups = horizon, levels, balance, groups_of(horizon)
         self.dives = len(self.groups) > 1 and bool(horizon.switches)
+        self.pools = (
+            pools_of(horizon.site, lambda one, other: not (one.cyclic or other.cyclic)) if horizon.site.units else []
+        )
         self.jobs = {place: own for place, own in enumerate(horizon.site.stores) if isinstance(own, Deferrable)}
         self.even_kw = {place: own.even_kw(horizon.state) for place, own in self.jobs.items()}
 
@@ -97,14 +100,14 @@ class _Starts:
         descent.start_from(self.even_kw)
         return self._finished(descent) if descent.commit(order) else self.plain()
 
-    def from_pools(self, pools: Sequence[Pool]) -> Descent:
+    def from_pools(self) -> Descent:
         """The units run as they would if the batteries of each bus were one, and those share its power by size."""
         horizon, site = self.horizon, self.horizon.site
-        rough = Horizon(*pooled(site, horizon.state, pools))
+        rough = Horizon(*pooled(site, horizon.state, self.pools))
         rough.allow(horizon.work.allowances)
         found = _Starts(rough, self.levels, self.balance).first()
         power_kw, on = rough.read(found.plan)
-        for pool in pools:
+        for pool in self.pools:
             kw_per_kwh = power_kw[pool[0].name] / sum(store.pack.usable_kwh for store in pool)
             power_kw |= {store.name: kw_per_kwh * store.pack.usable_kwh for store in pool}
         descent = Descent(horizon, horizon.following(power_kw, on), self.levels)

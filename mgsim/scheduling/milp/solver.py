@@ -103,7 +103,7 @@ class Milp:
     options: MilpOptions
 
     def warm_up(self, problem: Problem) -> None:
-        self.solve(problem)
+        Milp(MilpOptions()).solve(problem)  # the user's time limit is not for this
 
     def solve(self, problem: Problem) -> Schedule:
         stages, weights = Stages(problem, self.options), _weights_of(problem)
@@ -111,9 +111,13 @@ class Milp:
         if not weights.get("cost") and stages.is_feasible and not stages.timed_out:
             stages.hold(weights)
             stages.minimise({"cost": 1.0})
-        plan = stages.plan()
-        if stages.timed_out and stages.values is not None:
-            plan = _at_time_limit(problem, plan)
+        plan = own = stages.plan()
+        if stages.values is not None and (stages.timed_out or problem.site.has_tremblay):  # then it is no optimum
+            plan = _or_by_dp(problem, own)
+        if stages.values is not None and stages.timed_out:
+            better = "dp's, which is better than any that it found by then. Raise the limit"
+            outcome = "the best that it found by then" if plan is own else better
+            warn(f"milp reached scheduler.milp.time_limit, so its plan is {outcome}.")
         return replace(plan, bound=_if_proven(stages, bound, plan), evaluations=1)
 
     def bound_for(self, problem: Problem, plan: Schedule) -> float | None:
@@ -137,23 +141,24 @@ def _weights_of(problem: Problem) -> Weights:
 
 
 def _if_proven(stages: Stages, bound: float, plan: Schedule) -> float | None:
-    """A bound above a real plan by more than rounding would be a fault, so that is left to show."""
+    """A bound above a real plan by more than rounding would be a fault, so that is left to show.
+
+    A search that is stopped early may have a bound so far below the plan that it says nothing.
+    """
+    if stages.timed_out and plan.objective - bound > abs(plan.objective):
+        return None
     if not (np.isfinite(bound) and stages.model.is_exact and not stages.problem.site.has_tremblay):
         return None
     return plan.objective if 0 < bound - plan.objective < 1e-7 * max(abs(bound), 1.0) else float(bound)
 
 
-def _at_time_limit(problem: Problem, plan: Schedule) -> Schedule:
-    """A search that is cut short may have found only a poor plan. `dp` cannot plan jobs that overlap, however."""
-    site, limit = problem.site, "milp reached scheduler.milp.time_limit, so its plan is"
-    if not any(load.has_overlap for load in site.deferrables):
-        other = _by_dp(problem, None)
-        own_value, other_value = (weighed(site, problem.state, own).sum() for own in (plan, other))
-        if other_value < own_value - _SLACK * abs(own_value):
-            warn(f"{limit} dp's, which is better than any that it found by then. Raise the limit.")
-            return other
-    warn(f"{limit} the best that it found by then.")
-    return plan
+def _or_by_dp(problem: Problem, plan: Schedule) -> Schedule:
+    """The better of this plan and `dp`'s, which cannot plan jobs that overlap, however."""
+    if any(load.has_overlap for load in problem.site.deferrables):
+        return plan
+    other = _by_dp(problem, None)
+    own_value, other_value = (weighed(problem.site, problem.state, own).sum() for own in (plan, other))
+    return other if other_value < own_value - _SLACK * abs(own_value) else plan
 
 
 def _by_dp(problem: Problem, rough: Schedule | None) -> Schedule:
