@@ -36,13 +36,21 @@ def pooled(site: Site, state: State, pools: Sequence[Pool]) -> tuple[Site, State
         powers = {key: sum(getattr(store.pack, key) for store in pool) for key in ("charge_kw", "discharge_kw")}
         pack = scaled(first.pack, factor)._replace(**powers)
         rates = rates._replace(per_kw2h=rates.per_kw2h / factor, wear_scale=rates.wear_scale * factor)
-        goal = _joint_soc(pack, pool, [max(store.soc_final or 0.0, store.pack.soc_min) for store in pool])
-        stand_ins.append(replace(first, pack=pack, rates=rates, soc_final=goal if goal > pack.soc_min else None))
+        held, goal = (_joint_soc(pack, pool, socs) for socs in zip(*(_ends(store, state) for store in pool)))
+        is_cyclic = all(store.cyclic for store in pool)
+        goal_if_any = goal if goal > pack.soc_min and not is_cyclic else None
+        stand_ins.append(replace(first, pack=pack, rates=rates, soc_final=goal_if_any, cyclic=is_cyclic))
         empty = Pack(pack.step_h, 0.0, 0.0, 0.0)
-        stand_ins += [replace(store, pack=empty, soc_final=None) for store in others]
-        held = _joint_soc(pack, pool, [state.soc[store.name] for store in pool])
+        stand_ins += [replace(store, pack=empty, soc_final=None, cyclic=False) for store in others]
         soc[first.name] = max(held, min(pack.soc_min, state.soc[first.name]))
     return (site.with_primitives(stand_ins), state._replace(soc=soc)) if pools else (site, state)
+
+
+def _ends(store: Store, state: State) -> tuple[float, float]:
+    """Its charge at the start, and the least at the end. A store that picks its own start begins and ends full."""
+    if store.cyclic:
+        return store.pack.soc_max, store.pack.soc_max
+    return state.soc[store.name], max(store.soc_final or 0.0, store.pack.soc_min)
 
 
 def _joint_soc(pack: Pack, pool: Pool, socs: Sequence[float]) -> float:

@@ -192,6 +192,32 @@ def test_at_its_time_limit_milp_gives_the_better_of_its_own_plan_and_dp_s(monkey
         assert mgsim.schedule(scenario, "milp").summary["objective"] == pytest.approx(4)
 
 
+def test_milp_is_no_worse_than_dp_where_its_energy_model_misjudges_a_tremblay_battery():
+    """On the nearest energy model the genset has to run for one hour more."""
+    text = """
+    time = { duration = "12h", step = "1h" }
+    load.site.demand_kw.values = [12, 15, 14, 28, 24, 40, 25, 10, 1, 17, 7, 9]
+    generator.genset = { rated_kw = 50.2, min_kw = 17, cost_per_kwh = 0.309, cost_per_hour = 4.93, start_cost = 8 }
+    battery.lead = { model = "tremblay", capacity_ah = 25, nominal_v = 400, c_rate = 1, soc_final = 0.759 }
+    battery.spare = { capacity_kwh = 10, c_rate = 0.25, soc_final = "free" }
+    """
+    losses = {"lead": (0.964, 0.837), "spare": (0.911, 0.9)}
+    keys = ("charge_efficiency", "discharge_efficiency", "soc_initial", "self_discharge_per_h")
+    values = {f"battery.{name}.{key}": x for name, own in losses.items() for key, x in zip(keys, (*own, 0.982, 0.02))}
+    by_milp, by_dp = (mgsim.schedule(site(text).with_values(values), name).summary for name in ("milp", "dp"))
+    assert by_milp["objective"] <= by_dp["objective"] + 1e-6
+
+
+def test_a_bound_that_says_nothing_is_left_out(monkeypatch):
+    def stopped(stages, weights):
+        stages.timed_out = True
+        return -1e6
+
+    monkeypatch.setattr("mgsim.scheduling.milp.solver.Stages._search", stopped)
+    with pytest.warns(mgsim.MgsimWarning, match="there is no bound"):
+        assert mgsim.schedule(random_site(3), "dp", bound=True).summary.get("bound") is None
+
+
 def test_a_search_keeps_its_convergence_curve_and_counts_its_evaluations():
     run = mgsim.schedule(mgsim.load_scenario("standalone", {"scheduler.ga": {"population": 10, "iterations": 7}}), "ga")
     curve = run.plans()["convergence"].iloc[0]

@@ -20,8 +20,8 @@ from mgsim.scheduling.dp.passes import Outcome, Passes
 from mgsim.scheduling.dp.shifts import Reach, Shifts, can_shift
 
 _WIDE, _FINE = 2, 8  # in cells for a step at full power
-_JOB_REACHES = (Reach(_WIDE, 2.0), Reach(2 * _WIDE, 1.5), Reach(_FINE, 0.5))
-_BATTERY_REACHES = (Reach(_WIDE, 1.0),)
+_REACHES = (Reach(_WIDE, 2.0), Reach(2 * _WIDE, 1.5), Reach(_FINE, 0.5))
+_REMOTE_REACHES = (Reach(_WIDE, 1.0),)  # for a battery on another bus, of which there may be many
 _BALANCING_CELLS = (4, 16, 64, 256)
 _ROUNDING = 1e-5  # as a share of the cost
 _MOST_PARTNERS = 3
@@ -80,7 +80,8 @@ def shift_stores(descent: Descent, groups: Sequence[Group], budget: int) -> None
     """With the units free to switch. It descends again after each round, and only pairs that gained get another."""
     most_work, trials = descent.work + budget, []
     for group, place in _pairs(descent, [group for group in groups if group.switches], len(descent.site.stores)):
-        trials += [Trial(group, place, own) for own in (_JOB_REACHES if descent.is_job(place) else _BATTERY_REACHES)]
+        is_remote = not descent.is_job(place) and descent.site.stores[place].bus != group.buses[0]
+        trials += [Trial(group, place, own) for own in (_REMOTE_REACHES if is_remote else _REACHES)]
     trials.sort(key=lambda own: own.reach.cells)
     for _ in range(_MOST_ROUNDS):
         if not (gained := {own.stores for own in trials if descent.work < most_work and _shift(descent, own)}):

@@ -67,9 +67,7 @@ class _Starts:
     def __init__(self, horizon: Horizon, levels: int, balance: Callable[[Descent, Sequence[Group]], None]) -> None:
         self.horizon, self.levels, self.balance, self.groups = horizon, levels, balance, groups_of(horizon)
         self.dives = len(self.groups) > 1 and bool(horizon.switches)
-        self.pools = (
-            pools_of(horizon.site, lambda one, other: not (one.cyclic or other.cyclic)) if horizon.site.units else []
-        )
+        self.pools = pools_of(horizon.site, lambda *_: True) if horizon.site.units else []
         self.jobs = {place: own for place, own in enumerate(horizon.site.stores) if isinstance(own, Deferrable)}
         self.even_kw = {place: own.even_kw(horizon.state) for place, own in self.jobs.items()}
 
