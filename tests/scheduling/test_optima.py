@@ -307,6 +307,12 @@ def test_many_stores_and_units_need_no_more_genes_than_fewer_do():
     assert genes(20) == genes(40) < 30
 
 
+def test_like_batteries_that_meet_the_same_prices_need_the_genes_of_one():
+    """The level, the tilt, two of foresight and five nodes. An unlike battery gives each of the four two more."""
+    cases = (mgsim.load_scenario("four_microgrids", own).site for own in ({}, {"battery.battery_1.capacity_kwh": 600}))
+    assert [len(mgsim.Problem(own, own.initial_state(), 0).lower) for own in cases] == [9, 17]
+
+
 def test_dp_fills_a_slow_store_for_a_need_that_comes_weeks_later():
     """The genset runs at its rating whenever the battery has room, and no load is lost. So a plan need lose none."""
     data = long_site(9, days=30)

@@ -50,11 +50,12 @@ class Decoder(ABC):
         levels = value_levels(horizons, blends, curves[0])
         bounds, unit_costs = soc_bounds(horizons, curves), _unit_costs(horizon)
         backups, switching = bounds["backup_in"].max(axis=1) > 0, unit_costs["cycle"] > 0
-        self.encoding = Encoding(site, by_power, backups, switching, peaks, len(horizons))
         ahead = np.zeros((len(site.stores), horizon.steps, len(horizons), len(LOOKS_AHEAD)))
         for objective, place in product(range(len(horizons)), range(len(site.stores))):
             store, curve = horizons[objective].stores[place], curves[objective][place]
             ahead[place, :, objective] = prices_ahead(store, levels[-objective, place], curve).T
+        stores_differ = not (np.allclose(levels, levels[:, :1]) and np.allclose(ahead, ahead[:1]))
+        self.encoding = Encoding(site, by_power, stores_differ, backups, switching, peaks, len(horizons))
         self.policy = Policy(
             stores=np.array([own.stores for own in horizons]),
             cost_weights=np.array([own.site.cost_weight for own in horizons]),

@@ -40,9 +40,19 @@ _USUAL_TILT, _TILT_FACTOR, _OWN_TILT = 0.5, 4.0, 0.3
 
 class Encoding:
     def __init__(
-        self, site: Site, by_power: bool, backups: Bools, switching: Bools, peaks: int, objectives: int
+        self,
+        site: Site,
+        by_power: bool,
+        stores_differ: bool,
+        backups: Bools,
+        switching: Bools,
+        peaks: int,
+        objectives: int,
     ) -> None:
-        """`backups` says which stores must charge for one, and `switching` which units pay for a needless run."""
+        """`backups` says which stores must charge for one, and `switching` which units pay for a needless run.
+
+        Unless the stores differ in their price levels or their prices ahead, none has a tilt or an offset of its own.
+        """
         stores, steps, self.peaks, self._objectives = len(site.stores), np.arange(site.axis.steps), peaks, objectives
         has_values, has_biases = stores > 0 and not by_power, stores == 0 and not by_power and switching.any()
         self.period_of_step = steps if by_power else steps * site.axis.step_s // HOUR_S
@@ -52,7 +62,7 @@ class Encoding:
         """The number of genes that belong to no hour."""
         self._power = self._take(np.full((stores, len(steps) * by_power), True))
         self._level, self._tilt, *self._foresight = self._take([has_values] * (2 + len(LOOKS_AHEAD))).tolist()
-        self._own_tilt, self._offset = self._take_by_row(np.full((max(stores, 1), 2), has_values and stores > 1)).T
+        self._own_tilt, self._offset = self._take_by_row(np.full((max(stores, 1), 2), has_values and stores_differ)).T
         cyclic = [store.cyclic for store in site.stores]
         self._start, self._lead = self._take_by_row(np.column_stack([cyclic, backups]) if stores else [[0, 0]]).T
         self._reluctance = self._take_by_row(np.column_stack([switching, switching]))
