@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 import mgsim
+from benchmarks.gaps import proven_bounds, show_gaps, summaries
 from benchmarks.measure import against_idle, in_a_process, show
 from benchmarks.sites import billed_site, crowded_site, equipped_site
 
@@ -63,10 +64,4 @@ def _gaps() -> None:
         "of three buses": [equipped_site(seed, 3) for seed in seeds[:16]],
     }
     for label, sites in groups.items():
-        bounds = np.array([mgsim.schedule(site, "milp").summary["bound"] for site in sites])
-        plans = [mgsim.schedule(site, "dp").summary for site in sites]
-        gaps = (np.array([plan["objective"] for plan in plans]) - bounds) / np.abs(bounds)
-        seconds = np.median([plan["solve_seconds"] for plan in plans])
-        figures = f"median {np.median(gaps):.3%}, worst {gaps.max():.2%}, {seconds:.2f} s each"
-        is_met = bool(np.median(gaps) <= 0.003 and gaps.max() <= 0.02)
-        show(f"dp on {len(sites)} sites {label}", figures, "0.3 % and 2 %", is_met)
+        show_gaps(f"dp on {len(sites)} sites {label}", summaries(sites, "dp"), proven_bounds(sites), (0.003, 0.02))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import mgsim
+from benchmarks.gaps import proven_bounds, show_gaps, summaries
 from benchmarks.measure import show
 from benchmarks.measured import business, island, ouessant, rye, solar_home
 from benchmarks.one_step import dispatched
@@ -25,7 +26,7 @@ def _single_steps() -> None:
     groups = {f"{count} like units": [fleet_site(seed, count) for seed in range(20)] for count in (12, 16, 24, 32)}
     groups["48 meshed buses"] = [meshed_site(seed, 48) for seed in range(20)]
     for label, sites in groups.items():
-        bounds = np.array([mgsim.schedule(site, "milp").summary["bound"] for site in sites])
+        bounds = proven_bounds(sites)
         gaps = np.array([dispatched(mgsim.load_scenario(site)).objective for site in sites]) / bounds - 1
         show(f"one step of {label}", f"{np.sum(gaps < 1e-5)} of {len(gaps)} exact, worst {gaps.max():.3%}")
 
@@ -49,13 +50,9 @@ def _plans() -> None:
         ),
     }
     for label, (sites, targets) in groups.items():
-        bounds = np.array([mgsim.schedule(site, "milp").summary["bound"] for site in sites])
-        for name, (usual, worst) in targets.items():
-            found = np.array([mgsim.schedule(site, name).summary["objective"] for site in sites])
-            gaps = (found - bounds) / np.maximum(np.abs(bounds), 1e-6)
-            figures = f"median {np.median(gaps):.3%}, worst {gaps.max():.2%}, least {gaps.min():.3%}"
-            is_met = bool(np.median(gaps) <= usual and gaps.max() <= worst)
-            show(f"{label}, {name}", figures, f"{usual:.2%} and {worst:.1%}", is_met)
+        bounds = proven_bounds(sites)
+        for name, target in targets.items():
+            show_gaps(f"{label}, {name}", summaries(sites, name), bounds, target)
 
 
 def _hard_cases() -> None:
@@ -71,10 +68,8 @@ def _hard_cases() -> None:
         cases |= {"a home's month": solar_home(Path(data)), "a month at Rye": rye(Path(data))}
     for label, case in cases.items():
         bound = mgsim.schedule(case, "milp").summary["bound"]
-        gaps = {
-            name: np.mean([mgsim.schedule(case, name, seed=seed).summary["objective"] for seed in range(5)]) / bound - 1
-            for name in ("jaya", "woa", "random")
-        }
+        seeded = [case.with_values({"seed": seed}) for seed in range(5)]
+        gaps = {name: summaries(seeded, name)["objective"].mean() / bound - 1 for name in ("jaya", "woa", "random")}
         figures = ", ".join(f"{name} {gap:.3%}" for name, gap in gaps.items())
         show(label, figures, "half of random's", bool(max(gaps["jaya"], gaps["woa"]) <= gaps["random"] / 2))
 
