@@ -9,9 +9,9 @@
             − tilt[store] · (soc − 0.5)
 
 The course is interpolated between nodes six hours apart. The level is x + x³ of its gene x, and so is each node where
-units start and stop. The prices ahead give the value its shape from step to step, so a day needs some ten genes for
-its stores, where JAYA and WOA cope with about thirty. A site with no store uses the course for its units instead,
-whose cost of idling then counts more or less from hour to hour.
+units start and stop or a peak is billed. The prices ahead give the value its shape from step to step, so a day needs
+some ten genes for its stores, where JAYA and WOA cope with about thirty. A site with no store uses the course for its
+units instead, whose cost of idling then counts more or less from hour to hour.
 
 Where a site has many stores, they all share one gene of each kind, and many units share their reluctances. With genes
 of their own, what one of them adds to a candidate's cost would be lost among all the others.
@@ -70,8 +70,8 @@ class Encoding:
         self._ending = int(self._take([(switching & is_lasting).any()])[0])
         self._peaks, self._blend = self._take([True] * peaks), self._take([objectives > 1] * 2)
         self._bias = self._take(switching if has_biases else [])
-        self._times_runs = has_values and switching.any()
-        """Then the value has to swing far, to bring a unit's run forward or to put it off."""
+        self._swings_far = has_values and (switching.any() or peaks > 0)
+        """The value must, to bring a unit's run forward or to put it off, or to gather charge for a peak."""
         self._offset_ranges = _offset_ranges(site)
         self.size = max(self.genes_of(0, self.hours).stop, 1)
         """A site with nothing to choose still gets one gene."""
@@ -104,7 +104,7 @@ class Encoding:
         genes = np.zeros((size + 1, count))
         genes[:size] = candidates.T
         shares, nodes = (genes + 1) / 2, genes[self.shared : size]
-        hourly = self._by_hour(_widened(nodes) if self._times_runs else nodes)
+        hourly = self._by_hour(_widened(nodes) if self._swings_far else nodes)
         foresight = shares[self._foresight] * (self._level != _NO_GENE)
         if self._objectives > 1:
             foresight = np.vstack([foresight * (1 - shares[self._blend[1]]), foresight * shares[self._blend[1]]])
