@@ -48,17 +48,20 @@ def _steps() -> None:
 
 
 def _microgrids() -> None:
-    """Each from the scenario to the summary, in a process of its own that has loaded its kernels."""
+    """Each from the scenario to the summary, in a process of its own that has loaded its kernels.
+
+    The plans of 1,000 microgrids take minutes, so only the rule is timed in several turns.
+    """
     bounds = {buses: _bound(buses, seconds) for buses, seconds in _BOUND_S.items()}
-    for label, command, method in (
-        ("a day by rule", "simulate", "battery_first"),
-        ("a day by dp", "schedule", "dp"),
-        ("100 × 10 by jaya", "schedule", "jaya"),
+    for label, command, method, turns in (
+        ("a day by rule", "simulate", "battery_first", 3),
+        ("a day by dp", "schedule", "dp", 1),
+        ("100 × 10 by jaya", "schedule", "jaya", 1),
     ):
         before_s = None
         for buses, bound in bounds.items():
             names = {"buses": buses, "command": command, "method": method}
-            work_s, _, peak_mb = in_a_process(_LINKED.format(**names), _WORK.format(**names))
+            work_s, _, peak_mb = min(in_a_process(_LINKED.format(**names), _WORK.format(**names)) for _ in range(turns))
             figures = f"{work_s:.2f} s, {peak_mb:.0f} MB"
             if command == "schedule" and bound > -math.inf:
                 figures += f", {float(Path('objective').read_text()) / bound - 1:.2%} above the bound"
