@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import mgsim
+from benchmarks.measured import ouessant, rye
 from benchmarks.sites import (
     crowded_site,
     equipped_site,
@@ -126,13 +127,13 @@ def test_over_several_sites_a_search_comes_at_least_twice_as_near_as_chance():
 
 @pytest.mark.parametrize(("day", "optimum"), [("2016-01-15", 434.33), ("2016-06-10", 572.7883)])
 def test_dp_on_ouessant_where_the_charge_is_just_enough(data, day, optimum):
-    from benchmarks.measured import ouessant
+    scenario = ouessant(data).with_values({"time.start": day, "time.duration": "1d"})
+    assert -1e-4 < gap(mgsim.schedule(scenario), optimum) < 3e-3
 
-    assert (
-        -1e-4
-        < gap(mgsim.schedule(ouessant(data).with_values({"time.start": day, "time.duration": "1d"})), optimum)
-        < 3e-3
-    )
+
+def test_a_search_gathers_charge_for_the_billed_peak_of_a_month_at_rye(data):
+    """`random` ends 0.8 % above the optimum, and a search should halve that."""
+    assert -2e-6 < gap(mgsim.schedule(rye(data), "jaya"), 9294.574) < 0.004
 
 
 def test_twenty_batteries_and_twenty_generators_are_planned_near_the_optimum():
