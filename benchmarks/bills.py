@@ -4,9 +4,8 @@ import os
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 import mgsim
+from benchmarks.gaps import summaries
 from benchmarks.measure import in_turns, show
 from benchmarks.measured import retail_store
 from tests.tariffs import billed_site
@@ -15,8 +14,10 @@ _MONTHS = [(7, 31, 500), (2, 28, 500), (5, 31, 200), (6, 30, 300), (8, 31, 800),
 
 
 def main() -> None:
-    gaps = [_gap(billed_site(seed)) for seed in range(1000, 1050)]
-    show("dp above milp under 50 random tariffs", f"median {np.median(gaps):.3%}, worst {max(gaps):.2%}")
+    sites = [billed_site(seed) for seed in range(1000, 1050)]
+    near, exact = (summaries(sites, name)["objective"] for name in ("dp", "milp"))
+    gaps = (near - exact) / exact.abs()
+    show("dp above milp under 50 random tariffs", f"median {gaps.median():.3%}, worst {gaps.max():.2%}")
     if not (data := os.environ.get("MGSIM_TEST_DATA")):
         print("  The rest needs MGSIM_TEST_DATA.")
         return
@@ -25,11 +26,6 @@ def main() -> None:
     for month, days, kwh in _MONTHS:
         time = {"time.start": f"2018-{month:02}-01", "time.duration": f"{days}d", "forecast.history": "35d"}
         _month(f"E-19 in month {month}, {kwh} kWh", store.with_values({**time, "battery.pack.capacity_kwh": kwh}))
-
-
-def _gap(data: dict[str, object]) -> float:
-    near, exact = (mgsim.schedule(data, name).summary["objective"] for name in ("dp", "milp"))
-    return float((near - exact) / abs(exact))
 
 
 def _billing_time(year: mgsim.Scenario) -> None:

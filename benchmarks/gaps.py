@@ -1,6 +1,5 @@
 """Plans of many sites at once, one on each core, and how far they lie above the bound that `milp` proves."""
 
-import warnings
 from collections.abc import Iterable
 from functools import partial
 from typing import Any
@@ -13,10 +12,12 @@ import mgsim
 from benchmarks.measure import show
 from mgsim.arrays import Floats
 
+_WORKERS_ENVIRONMENT = {"NUMBA_NUM_THREADS": "1", "PYTHONWARNINGS": "ignore"}
+
 
 def summaries(sites: Iterable[Any], scheduler: str) -> pd.DataFrame:
     """A row for the plan of each site."""
-    workers = loky.get_reusable_executor(initializer=warnings.simplefilter, initargs=("ignore",), timeout=600)
+    workers = loky.get_reusable_executor(env=_WORKERS_ENVIRONMENT, timeout=600)
     return pd.DataFrame(workers.map(partial(_summary, scheduler=scheduler), sites))
 
 
