@@ -137,6 +137,8 @@ def test_the_compiled_loop_gives_the_log_that_simpy_gives(seed, is_equipped, str
     for store in data["battery"].values():
         store["ageing"] = {"a": 20, "b": -1.5, "calendar_years": 0.1} if seed % 3 == 0 else None
     scenario = mgsim.load_scenario(data, {"forecast.method": "noisy" if seed % 4 < 2 else "perfect"})
+    if len(scenario.site.stores) > 1:  # any plan will do, and dp's would take seconds
+        scenario = scenario.with_values({"ems.scheduler": "woa", "scheduler.woa": {"population": 10, "iterations": 3}})
     stepped = mgsim.simulate(scenario, strategy).frame()
     monkeypatch.setattr(plant, "_HELD_VALUES", 1)  # so that the longer runs come in several batches
     compiled = simulate_for_study(scenario, strategy).frame()
