@@ -3,7 +3,7 @@
 import pytest
 
 import mgsim
-from mgsim.studies.papers import dc_microgrid
+from mgsim.studies.papers import battery_wear, dc_microgrid
 from mgsim.studies.papers.bench import Bench, Results
 
 
@@ -38,3 +38,12 @@ def test_a_study_s_verdict_turns_with_its_runs(kg, verdict):
             return {key: {**summary, "emissions_kg": 50 if key[0] == "dc_cost_first" else kg} for key in jobs}
 
     assert f"At the optimum, that direction {verdict}" in dc_microgrid.rerun(Canned(None, None, None)).findings[0]
+
+
+@pytest.mark.parametrize(("percent", "charge"), [(93, 20), (97, 60)])
+def test_the_worn_battery_ends_where_it_began_and_pays_the_paper_s_bid_on_its_signed_power(percent, charge):
+    scenario = mgsim.load_scenario("battery_wear", battery_wear._battery(percent, charge))
+    own = mgsim.schedule(scenario, "milp").summary["components"]["li_ion"]
+    assert own["soc_final"] == pytest.approx(charge / 100, abs=1e-5) and own["energy_out_kwh"] > 100
+    paid = 0.38 * (own["energy_out_kwh"] - own["energy_in_kwh"])
+    assert own["cost"] == pytest.approx(paid + own["wear_cost"], abs=0.01)

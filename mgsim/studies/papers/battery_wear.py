@@ -66,8 +66,18 @@ def rerun(bench: Bench) -> Results:
 
 
 def _battery(percent: int, charge: object) -> dict[str, object]:
-    keys: dict[str, object] = dict.fromkeys(["charge_efficiency", "discharge_efficiency"], percent / 100)
-    keys.update({"soc_initial": charge / 100} if isinstance(charge, int) else {"soc_final": charge})
+    """The paper's battery ends at the charge that it began with, but `soc_final` is only a lower limit.
+
+    Its bid pays for charging, so it would end full. The bid is therefore put on the round trip, which costs the same
+    between equal ends, and pays nothing for a higher one.
+    """
+    efficiency = percent / 100
+    keys: dict[str, object] = dict.fromkeys(["charge_efficiency", "discharge_efficiency"], efficiency)
+    if isinstance(charge, int):
+        bid = case("battery_wear").data["battery"]["li_ion"]["discharge_cost_per_kwh"]
+        keys.update(soc_initial=charge / 100, charge_cost_per_kwh=0, discharge_cost_per_kwh=bid - bid / efficiency**2)
+    else:
+        keys.update(soc_final=charge)
     return {f"battery.li_ion.{key}": value for key, value in keys.items()}
 
 
