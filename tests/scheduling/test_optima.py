@@ -310,8 +310,10 @@ def test_many_stores_and_units_need_no_more_genes_than_fewer_do():
 
 def test_like_batteries_that_meet_the_same_prices_need_the_genes_of_one():
     """The level, the tilt, two of foresight and five nodes. An unlike battery gives each of the four two more."""
-    cases = (mgsim.load_scenario("four_microgrids", own).site for own in ({}, {"battery.battery_1.capacity_kwh": 600}))
-    assert [len(mgsim.Problem(own, own.initial_state(), 0).lower) for own in cases] == [9, 17]
+    unlike = {"capacity_kwh": 600, "soc_initial": 0.9, "soc_final": 0.3, "discharge_cost_per_kwh": 0.01}
+    changes = [{}, *({f"battery.battery_1.{key}": value} for key, value in unlike.items())]
+    cases = (mgsim.load_scenario("four_microgrids", own).site for own in changes)
+    assert [len(mgsim.Problem(own, own.initial_state(), 0).lower) for own in cases] == [9, 17, 17, 17, 17]
 
 
 def test_dp_fills_a_slow_store_for_a_need_that_comes_weeks_later():

@@ -8,6 +8,7 @@ from functools import cache
 from itertools import product
 
 import numpy as np
+from numpy.lib.recfunctions import drop_fields, structured_to_unstructured
 
 from mgsim.arrays import Floats, Records
 from mgsim.scheduling.horizon import Horizon
@@ -39,6 +40,13 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(thread_name_prefix="mgsim")
 
 
+def _differ(stores: Records, bounds: Records, *prices: Floats) -> bool:
+    """In anything but their places. Each table has a row for each store."""
+    records = drop_fields(stores, ["port", "first_column"]), bounds
+    tables = [*(structured_to_unstructured(own, np.dtype(float)) for own in records), *prices]
+    return not all(np.allclose(table, table[:1]) for table in tables)
+
+
 class Decoder(ABC):
     """Every row in the box decodes to a feasible plan. Rows are independent, so threads change no result."""
 
@@ -54,7 +62,7 @@ class Decoder(ABC):
         for objective, place in product(range(len(horizons)), range(len(site.stores))):
             store, curve = horizons[objective].stores[place], curves[objective][place]
             ahead[place, :, objective] = prices_ahead(store, levels[-objective, place], curve).T
-        stores_differ = not (np.allclose(levels, levels[:, :1]) and np.allclose(ahead, ahead[:1]))
+        stores_differ = _differ(horizon.stores, bounds, levels.swapaxes(0, 1), ahead)
         self.encoding = Encoding(site, by_power, stores_differ, backups, switching, peaks, len(horizons))
         self.policy = Policy(
             stores=np.array([own.stores for own in horizons]),

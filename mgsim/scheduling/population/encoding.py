@@ -51,7 +51,7 @@ class Encoding:
     ) -> None:
         """`backups` says which stores must charge for one, and `switching` which units pay for a needless run.
 
-        Unless the stores differ in their price levels or their prices ahead, none has a tilt or an offset of its own.
+        Unless the stores differ, none has a tilt or an offset of its own.
         """
         stores, steps, self.peaks, self._objectives = len(site.stores), np.arange(site.axis.steps), peaks, objectives
         has_values, has_biases = stores > 0 and not by_power, stores == 0 and not by_power and switching.any()
