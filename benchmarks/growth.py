@@ -6,7 +6,8 @@ from pathlib import Path
 import mgsim
 from benchmarks.measure import in_a_process, show
 from benchmarks.sites import random_site
-from mgsim.scheduling.milp.network import formulate
+from mgsim.scenario.schema import MilpOptions
+from mgsim.scheduling.milp.solver import Stages, weights_of
 
 _LONG = """
 keys = ("load.homes.demand_kw", "pv.array.available_kw", "wind.turbine.available_kw")
@@ -75,5 +76,9 @@ def _microgrids() -> None:
 def _bound(buses: int, seconds: float) -> float:
     """What branch and bound has proved by then. `milp` itself would go on to make a plan."""
     site = mgsim.load_scenario(random_site(0, buses, generators=1)).site
-    model = formulate(site, site.initial_state())
-    return model.solve(model.vector({"cost": 1.0, "unserved_cost": 1.0, "miss": 1.0}), seconds, 1e-4).bound
+    problem = mgsim.Problem(site, site.initial_state(), 0)
+    stages = Stages(problem, MilpOptions(time_limit=seconds))
+    bound = stages.minimise(weights_of(problem))
+    how = f"what {seconds} s have proved" if stages.timed_out else "the optimum"
+    show(f"{buses:5} linked microgrids, the bound", f"{bound:,.1f}, which is {how}")
+    return bound

@@ -74,10 +74,12 @@ def make_scheduler(scenario: Scenario, own: object = None) -> Scheduler:
     return own
 
 
-def bound_for(scenario: Scenario, problem: Problem, plan: Schedule) -> float | None:
-    """No plan has a lower objective, if `milp` can prove that within its time limit."""
-    bound: float | None = _built_in("milp", scenario.spec.scheduler.milp).bound_for(problem, plan)
-    return bound
+def bound_for(scenario: Scenario, problem: Problem, plan: Schedule, planned_by: str) -> float | None:
+    """No plan has a lower objective, if `milp` can prove that within its time limit. For its own plan it has tried."""
+    milp = _built_in("milp", scenario.spec.scheduler.milp)
+    if obstacle := milp.obstacle_to_proof(problem):
+        warn(obstacle)
+    return None if obstacle or planned_by == "milp" else milp.bound_for(problem, plan)
 
 
 def solve(scheduler: Scheduler, problem: Problem) -> tuple[Schedule, float]:

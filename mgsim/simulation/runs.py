@@ -166,10 +166,8 @@ def plan_and_replay(
     plan, solve_s = solve(make_scheduler(chosen, _object(scheduler)), problem)
     planned_by = name_of(_object(scheduler) or planner_of(chosen))
     warn_of_missed_goals(chosen.site, plan, set())
-    if bound and chosen.site.has_tremblay:
-        warn("no bound can be proven with a Tremblay battery. The energy model has one.")
-    elif bound and plan.bound is None and planned_by != "milp":
-        plan = replace(plan, bound=bound_for(chosen, problem, plan))
+    if bound and plan.bound is None:
+        plan = replace(plan, bound=bound_for(chosen, problem, plan, planned_by))
     notes = {**notes, "planned_by": planned_by}
     return replay(chosen, plan, solve_s, name_of(scheduler or chosen.spec.ems.scheduler), output, compiled, notes)
 

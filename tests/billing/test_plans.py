@@ -103,12 +103,14 @@ def test_a_users_scheduler_is_given_the_true_bill(seed):
     assert mgsim.schedule(scenario, guess).summary["objective"] == pytest.approx(guess.value, rel=1e-4)
 
 
-def test_tiers_that_differ_by_period_prove_nothing(tmp_path):
+@pytest.mark.parametrize("scheduler", ["milp", "dp", "jaya"])
+def test_tiers_that_differ_by_period_prove_nothing(scheduler, tmp_path):
     by_time = '"energyweekdayschedule": SCHEDULE, "energyweekendschedule": SCHEDULE'
     rate = '{"energyratestructure": [[{"rate": 0.1, "max": 900}, {"rate": 0.3}], [{"rate": 0.15}]], ' + by_time + "}"
     (tmp_path / "rate.json").write_text(rate.replace("SCHEDULE", str([[0] * 12 + [1] * 12] * 12)))
     scenario = site(BASE, grid__utility={"import_kw": 50, "tariff": "rate.json"}, **DIESEL)
-    assert mgsim.schedule(scenario, "milp").summary["bound"] is None
+    with pytest.warns(mgsim.MgsimWarning, match="no bound can be proven, since milp can only approximate"):
+        assert mgsim.schedule(scenario, scheduler, bound=True).summary["bound"] is None
 
 
 def test_july_at_the_retail_store(data):

@@ -106,7 +106,7 @@ class Milp:
         Milp(MilpOptions()).solve(problem)  # the user's time limit is not for this
 
     def solve(self, problem: Problem) -> Schedule:
-        stages, weights = Stages(problem, self.options), _weights_of(problem)
+        stages, weights = Stages(problem, self.options), weights_of(problem)
         bound = stages.minimise(weights)
         if not weights.get("cost") and stages.is_feasible and not stages.timed_out:
             stages.hold(weights)
@@ -120,20 +120,25 @@ class Milp:
             warn(f"milp reached scheduler.milp.time_limit, so its plan is {outcome}.")
         return replace(plan, bound=_if_proven(stages, bound, plan), evaluations=1)
 
+    def obstacle_to_proof(self, problem: Problem) -> str | None:
+        """Why the model is not the true site, if it is not."""
+        if problem.site.has_tremblay:
+            return "no bound can be proven with a Tremblay battery. The energy model has one."
+        if not formulate(problem.site, problem.state).is_exact:
+            return "no bound can be proven, since milp can only approximate the energy tiers of this site's tariff."
+        return None
+
     def bound_for(self, problem: Problem, plan: Schedule) -> float | None:
         """What branch and bound proves beside the plan of another scheduler. It makes no plan of its own."""
         stages = Stages(problem, self.options)
-        if not stages.model.is_exact:
-            warn("no bound can be proven, since milp can only approximate the energy tiers of this site's tariff.")
-            return None
-        bound = _if_proven(stages, stages.minimise(_weights_of(problem)), plan)
+        bound = _if_proven(stages, stages.minimise(weights_of(problem)), plan)
         if stages.timed_out:
             outcome = "there is no bound" if bound is None else "the true gap may be smaller"
             warn(f"milp reached scheduler.milp.time_limit, so {outcome}. Raise the limit.")
         return bound
 
 
-def _weights_of(problem: Problem) -> Weights:
+def weights_of(problem: Problem) -> Weights:
     objective = problem.site.objective
     if objective.minimize != "cost":
         return {"kg": 1.0, "unserved_cost": 1.0}
