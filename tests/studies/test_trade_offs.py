@@ -114,7 +114,8 @@ def test_the_commands_and_a_saved_point(cli):
     assert "optimistic" in cli("uncertainty", "battery_wear", "--samples", 8)
 
 
-def test_the_grey_wolf_paper_s_schedules_price_to_its_figures():
+def test_the_grey_wolf_paper_s_schedules_price_to_its_figures(monkeypatch):
+    monkeypatch.setattr("mgsim.studies.papers.grey_wolf._RUNS", 1)
     tables = mgsim.reproduce("grey_wolf", "results")
     priced = tables["the paper's schedules through our plant"]["ours"]
     assert (round(priced["Table 3 first, cost"], 1), round(priced["Table 4, cost"], 2)) == (373.4, 269.85)  # as printed

@@ -4,7 +4,7 @@ import pytest
 
 import mgsim
 from mgsim.studies.papers import battery_wear, dc_microgrid
-from mgsim.studies.papers.bench import Bench, Results
+from mgsim.studies.papers.bench import Bench, Results, front, iterations_for
 
 
 @pytest.mark.parametrize(("own", "verdict"), [(-2, "holds"), (2, "is reversed"), (-0.1, "does not show")])
@@ -14,11 +14,24 @@ def test_an_effect_holds_only_if_it_has_the_paper_s_sign(own, verdict):
     assert results.findings[0].endswith(f"by -5. At the optimum, that direction {verdict}: {own:+g}.")
 
 
-@pytest.mark.parametrize(("other", "verdict"), [(12, "That holds"), (8, "That does not hold"), (10.1, "That is a tie")])
+@pytest.mark.parametrize(("other", "verdict"), [(12, "that holds"), (8, "that does not hold"), (10.1, "that is a tie")])
 def test_a_ranking_holds_only_if_its_winner_leads(other, verdict):
     results = Results()
     results.rank("Here", ["woa", "ga"], {"woa": 10, "ga": other}, "{:g}", tie=0.5)
     assert verdict in results.findings[0]
+
+
+def test_a_lead_that_comes_from_more_evaluations_is_told_apart():
+    results = Results()
+    results.rank_fronts("Here", {"emojaya": 0.99, "mopso": 0.9}, {"mopso": 0.991}, 50_100)
+    assert "Here with equal iterations, that holds: emojaya 99.0%, mopso 90.0%" in results.findings[0]
+    assert "Here with 50,100 evaluations each, that is a tie" in results.findings[1]
+
+
+@pytest.mark.parametrize("method", ["mojaya", "mogwo", "mopso"])
+def test_a_rival_spends_just_the_evaluations_that_it_is_given(method):
+    options = {f"scheduler.{method}": {"population": 10, "iterations": iterations_for(70, 10)}}
+    assert front("lv_full_battery", method, options)().evaluations == 70
 
 
 @pytest.mark.parametrize(("own", "verdict"), [(99.96, "That is met only by the hour:"), (99.9, "That is not met:")])

@@ -1,22 +1,17 @@
-"""Javidsharifi et al. 2022 (Electricity): EMOJAYA on three test functions, and a microgrid with battery wear."""
+"""Javidsharifi et al. 2022 (Electricity): a microgrid with battery wear, after three test functions."""
 
-from functools import partial
 from itertools import product
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from mgsim.analysis.study_plots import draw_curves, draw_fronts
-from mgsim.arrays import Floats
-from mgsim.search.fronts import FrontSearch, compromise, hypervolume
-from mgsim.search.known_fronts import KNOWN_FRONTS
-from mgsim.search.registry import FRONT_OPTIMISERS
+from mgsim.search.fronts import compromise
 from mgsim.studies.papers.bench import (
     COST_AND_KG,
-    PRINTED,
     PROVEN_SHARE,
     SMALL_SEARCH,
+    SMALL_SEARCH_SIZE,
     SMALL_SEARCH_TEXT,
     Bench,
     Results,
@@ -25,31 +20,31 @@ from mgsim.studies.papers.bench import (
     front,
     planned,
 )
+from mgsim.studies.papers.known_functions import rank_on_test_functions
 from mgsim.studies.pareto import OBJECTIVES, pareto
 from mgsim.studies.uncertainty import uncertainty
 
 _INPUTS = "stand-ins: profiles, battery size and price"
-_METHODS = ["emojaya", "mojaya", "mopso"]
-_RUNS = 40
 _EFFICIENCIES = (93, 95, 97)
 _LEAST_COST, _SAVING_WITHOUT_WEAR = {93: 9200.0, 97: 8900.0}, 270.0  # as printed
 _CHARGES = (100, 80, 60, 40, 20)
+_COMPARED = {"chosen": "cyclic", "100 %": 100, "60 %": 60, "20 %": 20}
 _NO_WEAR = {"battery.li_ion.wear.investment_per_kwh": 0}
 _SMALL = {"scheduler.emojaya": SMALL_SEARCH}
 
 
 def rerun(bench: Bench) -> Results:
-    jobs: dict[tuple[object, ...], Any] = {
-        (name, method): partial(_test, name, method) for name, method in product(KNOWN_FRONTS, _METHODS)
-    }
+    jobs: dict[tuple[object, ...], Any] = {}
     for percent, charge in product(_EFFICIENCIES, (*_CHARGES, "cyclic")):
         jobs[percent, charge] = front("battery_wear", "emojaya", _battery(percent, charge))
+        for goal in ("cost", "emissions"):
+            keys = {**_battery(percent, charge), "objective.minimize": goal}
+            jobs[percent, charge, goal] = planned("battery_wear", "dp", keys)
         if charge in (100, "cyclic"):
             jobs[percent, charge, "proven"] = planned("battery_wear", "milp", _battery(percent, charge))
     jobs["no wear",] = front("battery_wear", "emojaya", _NO_WEAR)
     jobs["no wear", "proven"] = planned("battery_wear", "milp", _NO_WEAR)
-    runs, results = bench.run(jobs), Results()
-    _test_functions(runs, results)
+    results, runs = rank_on_test_functions(bench), bench.run(jobs)
     _scenarios(runs, results)
     pool: dict[str, Any] = vars(bench)
     expected = pareto(case("battery_wear", _SMALL), "emojaya", uncertainty="rut", **pool)[OBJECTIVES].to_numpy()
@@ -59,7 +54,7 @@ def rerun(bench: Bench) -> Results:
         ("least cost, RUT and dp", None, by_dp, None),
     ]
     results.add("expected under uncertainty", _INPUTS, rows)
-    fronts = {"certain": runs[95, 100][0], "expected": expected}
+    fronts = {"certain": runs[95, 100].points, f"expected, {SMALL_SEARCH_SIZE}": expected}
     results.figures["uncertainty"] = draw_fronts(fronts, "The front under uncertainty", COST_AND_KG)
     results.findings.append(f"Scenarios I to III use the mean inputs. RUT-EMOJAYA runs {SMALL_SEARCH_TEXT}.")
     return results
@@ -69,7 +64,7 @@ def _battery(percent: int, charge: object) -> dict[str, object]:
     """The paper's battery ends at the charge that it began with, but `soc_final` is only a lower limit.
 
     Its bid pays for charging, so it would end full. The bid is therefore put on the round trip, which costs the same
-    between equal ends, and pays nothing for a higher one.
+    between equal ends, and pays nothing for a higher one. A search may still leave a few points a little fuller.
     """
     efficiency = percent / 100
     keys: dict[str, object] = dict.fromkeys(["charge_efficiency", "discharge_efficiency"], efficiency)
@@ -81,33 +76,9 @@ def _battery(percent: int, charge: object) -> dict[str, object]:
     return {f"battery.li_ion.{key}": value for key, value in keys.items()}
 
 
-def _test(name: str, method: str) -> tuple[float, Floats]:
-    """The median share of the known front's hypervolume, and the first run's front."""
-    known = KNOWN_FRONTS[name]
-    searches, exact = (
-        [FrontSearch(known.objective, known.lower, known.upper, seed) for seed in range(_RUNS)],
-        known.front(),
-    )
-    for search in searches:
-        FRONT_OPTIMISERS[method](search, 100, 100)
-    volumes = [hypervolume(search.values, exact) for search in searches]
-    return float(np.median(volumes)) / hypervolume(exact, exact), searches[0].values
-
-
-def _test_functions(runs: dict[tuple[object, ...], Any], results: Results) -> None:
-    rows: list[Row] = [
-        (f"{n}, {m} hypervolume, %", None, 100 * runs[n, m][0], 100.0) for n, m in product(KNOWN_FRONTS, _METHODS)
-    ]
-    results.add(f"test functions, median of {_RUNS} runs", PRINTED, rows)
-    for name, known in KNOWN_FRONTS.items():
-        results.rank(f"On {name}", _METHODS, {method: -runs[name, method][0] for method in _METHODS}, "{:.1%}", 0.002)
-        fronts = {**{method: runs[name, method][1] for method in _METHODS}, "exact": known.front()}
-        results.figures[name] = draw_fronts(fronts, f"Test {name}", ("f1", "f2"))
-
-
 def _scenarios(runs: dict[tuple[object, ...], Any], results: Results) -> None:
     def least(*key: object) -> tuple[float, float]:
-        return runs[key][0][0, 0], runs[(*key, "proven")]["operating_cost"]
+        return runs[key].points[0, 0], runs[(*key, "proven")]["operating_cost"]
 
     rows: list[Row] = [(f"least cost at {p} %", _LEAST_COST.get(p), *least(p, 100)) for p in _EFFICIENCIES]
     results.add("scenario I", _INPUTS, rows)
@@ -125,15 +96,15 @@ def _scenarios(runs: dict[tuple[object, ...], Any], results: Results) -> None:
         least(93, 100),
         least(97, 100),
     )
-    best = {(p, c): (points := runs[p, c][0])[compromise(points)] for p, c in product(_EFFICIENCIES, _CHARGES)}
+    best = {(p, c): (points := runs[p, c].points)[compromise(points)] for p, c in product(_EFFICIENCIES, _CHARGES)}
     table = pd.DataFrame(best, index=OBJECTIVES).T.rename_axis(["efficiency, %", "charge at both ends, %"])
     results.tables["scenario I compromises"] = table.assign(inputs=_INPUTS)
-    for key, label in zip(OBJECTIVES, COST_AND_KG):
-        curves = {f"{percent} % efficient": table[key].xs(percent) for percent in _EFFICIENCIES}
-        results.figures[f"scenario I {key}"] = draw_curves(
-            curves, "The best compromise", ("charge at both ends, %", label)
-        )
-    fronts = {f"{percent} % efficient": runs[percent, 100][0] for percent in _EFFICIENCIES}
+    # A search's compromise moves along its front from seed to seed, by more than the charge moves the front.
+    for goal, key, label in zip(("cost", "emissions"), OBJECTIVES, COST_AND_KG):
+        curves = {f"{p} % efficient": pd.Series({c: runs[p, c, goal][key] for c in _CHARGES}) for p in _EFFICIENCIES}
+        title = f"Scenario I: the least {goal}, by dp"
+        results.figures[f"scenario I {key}"] = draw_curves(curves, title, ("charge at both ends, %", label))
+    fronts = {f"{percent} % efficient": runs[percent, 100].points for percent in _EFFICIENCIES}
     results.figures["scenario I fronts"] = draw_fronts(fronts, "Scenario I: full at both ends", COST_AND_KG)
     results.add(
         "scenario II",
@@ -141,12 +112,15 @@ def _scenarios(runs: dict[tuple[object, ...], Any], results: Results) -> None:
         [(f"least cost at {p} %, charge chosen", None, *least(p, "cyclic")) for p in _EFFICIENCIES],
     )
     for percent in _EFFICIENCIES:
-        fronts = {"chosen" if c == "cyclic" else f"{c} %": runs[percent, c][0] for c in ("cyclic", 100, 60, 20)}
+        fronts = {name: runs[percent, charge].points for name, charge in _COMPARED.items()}
         title = f"Scenario II: charge at both ends, {percent} % efficient"
         results.figures[f"scenario II {percent}"] = draw_fronts(fronts, title, COST_AND_KG)
+    costs = {name: runs[95, charge, "cost"]["operating_cost"] for name, charge in _COMPARED.items()}
+    how = "By dp's least cost for each charge at both ends, at 95 % efficiency"
+    results.rank(how, list(_COMPARED), costs, "{:,.1f}", PROVEN_SHARE * costs["chosen"])
     worn, unworn = least(95, 100), least("no wear")
     saving: Row = ("saving without wear", _SAVING_WITHOUT_WEAR, worn[0] - unworn[0], worn[1] - unworn[1])
     results.add("scenario III", _INPUTS, [("least cost without wear", None, *unworn), saving])
     effect("leaving out wear changes the least cost", -_SAVING_WITHOUT_WEAR, worn, unworn)
-    fronts = {"with wear": runs[95, 100][0], "without wear": runs["no wear",][0]}
+    fronts = {"with wear": runs[95, 100].points, "without wear": runs["no wear",].points}
     results.figures["scenario III"] = draw_fronts(fronts, "Scenario III", COST_AND_KG)

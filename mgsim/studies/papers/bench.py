@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,16 @@ COST_AND_KG = ("operating cost", "emissions, kg")
 PROVEN_SHARE = 1e-4
 """Optima that differ by less than this may be the same."""
 SMALL_SEARCH = {"population": 20, "iterations": 15}
-SMALL_SEARCH_TEXT = "{population} × {iterations} at each sigma point".format_map(SMALL_SEARCH)
+SMALL_SEARCH_SIZE = "{population} × {iterations}".format_map(SMALL_SEARCH)
+SMALL_SEARCH_TEXT = f"{SMALL_SEARCH_SIZE} at each sigma point"
+_TIED_SHARE = 0.002  # of a hypervolume
+
+
+class Front(NamedTuple):
+    points: Floats
+    compromise: pd.DataFrame
+    """The frame of its run."""
+    evaluations: int
 
 
 @dataclass
@@ -53,7 +62,14 @@ class Results:
         )
         found = ", ".join(f"{name} {spell.format(abs(scores[name]))}" for name in order)
         margin = f"A tie is within {spell.format(tie)}."
-        self.findings.append(f"{where}, the paper ranks {claimed[0]} first. That {verdict}: {found}. {margin}")
+        self.findings.append(f"The paper ranks {claimed[0]} first. {where}, that {verdict}: {found}. {margin}")
+
+    def rank_fronts(self, where: str, shares: Mapping[str, float], evened: Mapping[str, float], budget: int) -> None:
+        """By shares of the hypervolume, those of the paper's winner first. It spends more on each iteration than the
+        others, so they are ranked again by the `evened` shares that they reach with its `budget` of evaluations."""
+        for how, own in (("equal iterations", shares), (f"{budget:,} evaluations each", {**shares, **evened})):
+            scores = {method: -share for method, share in own.items()}
+            self.rank(f"{where} with {how}", list(shares), scores, "{:.1%}", _TIED_SHARE)
 
     def effect(self, claim: str, paper: float, found: Mapping[str, float], spell: str, tie: float) -> None:
         """Says whether a change has the sign that it has in the paper. One of at most `tie` is no change."""
@@ -100,8 +116,13 @@ def planned(
 def front(
     name: str, method: str, overrides: Mapping[str, object] | None = None, points: int | None = None
 ) -> Callable[[], Any]:
-    """A job that gives a front's points, and the frame of its compromise."""
+    """A job that gives a `Front`."""
     return partial(_front, name, method, overrides, points)
+
+
+def iterations_for(evaluations: int, population: int) -> int:
+    """Of a method that evaluates its population once at the start, and once in each iteration."""
+    return evaluations // population - 1
 
 
 def cost_at(exact: Floats, kg: float) -> float:
@@ -118,8 +139,7 @@ def _plan(name: str, scheduler: str, overrides: Mapping[str, object] | None, see
     return {**run.summary, "frame": run.frame(), "convergence": run.plans()["convergence"].iloc[0]}
 
 
-def _front(
-    name: str, method: str, overrides: Mapping[str, object] | None, points: int | None
-) -> tuple[Floats, pd.DataFrame]:
+def _front(name: str, method: str, overrides: Mapping[str, object] | None, points: int | None) -> Front:
     table = pareto(case(name, overrides), method, points, reference=False, workers=1)
-    return table[OBJECTIVES].to_numpy(), table["run"][table["compromise"]].iloc[0].frame()
+    frame = table["run"][table["compromise"]].iloc[0].frame()
+    return Front(table[OBJECTIVES].to_numpy(), frame, table.attrs["evaluations"])

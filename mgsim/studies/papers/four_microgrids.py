@@ -11,6 +11,7 @@ from mgsim.studies.papers.bench import (
     COST_AND_KG,
     PROVEN_SHARE,
     SMALL_SEARCH,
+    SMALL_SEARCH_SIZE,
     SMALL_SEARCH_TEXT,
     Bench,
     Results,
@@ -47,10 +48,10 @@ def rerun(bench: Bench) -> Results:
         results.add(title, _INPUTS, zip(("MG1", "MG2", "MG3", "MG4", "total"), printed, ours, proven))
         totals[goal, knowledge] = np.array([printed[-1], ours[-1], proven[-1]])
     expected = pareto(case(_NAME, {"scheduler.mojaya": SMALL_SEARCH}), "mojaya", 7, uncertainty="ut", **pool)
-    ours, exact = runs["mojaya"][0], runs["exact"][0]
+    ours, exact = runs["mojaya"].points, runs["exact"].points
     share: Row = ("MJAYA hypervolume, %", None, 100 * scores(ours, exact)["hypervolume_share"], 100.0)
     results.add("front", _INPUTS, [share])
-    fronts = {"MJAYA": ours, "UT-MJAYA": expected[OBJECTIVES].to_numpy(), "exact": exact}
+    fronts = {"MJAYA": ours, f"UT-MJAYA, {SMALL_SEARCH_SIZE}": expected[OBJECTIVES].to_numpy(), "exact": exact}
     results.figures["fronts"] = draw_fronts(fronts, "Four microgrids", COST_AND_KG)
     for goal, noun in (("cost", "the profit"), ("emissions", "the least emission")):
         certain, uncertain = (totals[goal, knowledge] for knowledge in ("certain", "uncertain"))

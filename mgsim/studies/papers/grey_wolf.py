@@ -2,18 +2,33 @@
 
 from itertools import product
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import pandas as pd
 
 from mgsim.analysis.study_plots import draw_curves, draw_fronts
+from mgsim.arrays import Floats
 from mgsim.scenario.loading import Scenario
 from mgsim.search.fronts import compromise
 from mgsim.simulation.stepping import Simulation
-from mgsim.studies.papers.bench import COST_AND_KG, PRINTED, Bench, Results, Row, case, cost_at, front, planned
+from mgsim.studies.papers.bench import (
+    COST_AND_KG,
+    PRINTED,
+    Bench,
+    Front,
+    Results,
+    Row,
+    case,
+    cost_at,
+    front,
+    iterations_for,
+    planned,
+)
 from mgsim.studies.pareto import scores
 
 _METHODS = ["mmogwo", "mogwo", "mopso"]
+_RUNS = 5
 _UNITS = ["microturbine", "fuel_cell", "storage", "utility"]
 _CASES = {  # the least cost, the least emission, and the compromise's cost and emission
     "first case": ("lv_full_battery", (281.3, 455.9, 373.4, 566.0)),
@@ -26,16 +41,16 @@ _BIDS = {"if charging earns what discharging costs": -1, "if it is free": 0, "if
 
 def rerun(bench: Bench) -> Results:
     jobs: dict[tuple[str, str], Any] = {
-        (title, method): front(_CASES[title][0], method, points=60 if method == "exact" else None)
-        for title, method in product(_CASES, [*_METHODS, "exact"])
+        (title, "exact"): front(name, "exact", points=60) for title, (name, _) in _CASES.items()
     }
     for goal, scheduler in product(("cost", "emissions"), ("gwo", "milp")):
         jobs[goal, scheduler] = planned("lv_always_on", scheduler, {"objective.minimize": goal})
     runs, results = bench.run(jobs), Results()
-    for title, (_, printed) in _CASES.items():
-        fronts = {method: runs[title, method][0] for method in [*_METHODS, "exact"]}
-        ours, exact = fronts["mmogwo"], fronts["exact"]
-        shares = {method: scores(fronts[method], exact)["hypervolume_share"] for method in _METHODS}
+    for title, (name, printed) in _CASES.items():
+        exact, searched = runs[title, "exact"].points, _search(bench, name, _METHODS)
+        first = searched["mmogwo"][0]
+        ours, shares = first.points, _median_shares(searched, exact)
+        evened = _median_shares(_search(bench, name, _METHODS[1:], first.evaluations), exact)
         rows: list[Row] = [
             ("least cost", printed[0], ours[0, 0], exact[0, 0]),
             ("least emission, kg", printed[1], ours[-1, 1], exact[-1, 1]),
@@ -50,11 +65,12 @@ def rerun(bench: Bench) -> Results:
             *((f"{method} hypervolume, %", None, 100 * share, 100.0) for method, share in shares.items()),
         ]
         results.add(title, PRINTED, rows)
-        results.rank(f"In the {title}", _METHODS, {name: -share for name, share in shares.items()}, "{:.1%}", 0.002)
-        results.figures[f"{title} fronts"] = draw_fronts(fronts, f"Fronts in the {title}", COST_AND_KG, "mmogwo")
-        powers = runs[title, "mmogwo"][1].xs("power_kw", axis=1, level=1)[_UNITS].reset_index(drop=True)
+        results.rank_fronts(f"In the {title}", shares, evened, first.evaluations)
+        fronts = {**{method: own[0].points for method, own in searched.items()}, "exact": exact}
+        results.figures[f"{title} fronts"] = draw_fronts(fronts, f"First runs in the {title}", COST_AND_KG, "mmogwo")
+        powers = pd.DataFrame({unit: first.compromise[unit, "power_kw"].to_numpy() for unit in _UNITS})
         results.tables[f"{title} compromise schedule"] = powers.rename_axis("hour")
-        curves = {name: powers[name] for name in _UNITS}
+        curves = {unit: powers[unit] for unit in _UNITS}
         results.figures[f"{title} compromise"] = draw_curves(curves, f"Compromise in the {title}", ("hour", "kW"))
     always_on = (
         ("least cost", 278.25, "cost", "operating_cost"),
@@ -62,8 +78,28 @@ def rerun(bench: Bench) -> Results:
     )
     rows = [(label, value, runs[goal, "gwo"][key], runs[goal, "milp"][key]) for label, value, goal, key in always_on]
     results.add("units always on", PRINTED, rows)
-    _price_printed_schedules({title: runs[title, "exact"][0] for title in _CASES}, results)
+    _price_printed_schedules({title: runs[title, "exact"].points for title in _CASES}, results)
+    results.findings.append(f"Each hypervolume is the median of {_RUNS} runs. The other figures are of the first.")
     return results
+
+
+def _search(bench: Bench, name: str, methods: list[str], evaluations: int | None = None) -> dict[str, list[Front]]:
+    """With the scenario's own iterations, or as many as spend these evaluations."""
+    jobs, options = {}, case(name).spec.scheduler
+    for method, seed in product(methods, range(_RUNS)):
+        keys = {"seed": seed}
+        if evaluations:
+            keys[f"scheduler.{method}.iterations"] = iterations_for(evaluations, getattr(options, method).population)
+        jobs[method, seed] = front(name, method, keys)
+    runs = bench.run(jobs)
+    return {method: [runs[method, seed] for seed in range(_RUNS)] for method in methods}
+
+
+def _median_shares(searched: dict[str, list[Front]], exact: Floats) -> dict[str, float]:
+    return {
+        method: median(scores(own.points, exact)["hypervolume_share"] for own in fronts)
+        for method, fronts in searched.items()
+    }
 
 
 def _price_printed_schedules(exact: dict[str, Any], results: Results) -> None:
