@@ -22,6 +22,10 @@ step that `spills` reaches into the next window. A kW more in the step raises a 
 0 outside the hours of the charge.
 """
 
+_HALVINGS = 20
+_SPARE_CHARGE_WORTH = 0.45  # below the half of a kW that it would take from another step
+_BEYOND_STORES = 100  # what a kW is worth that they cannot give
+
 
 class Billing:
     """One demand charge over one horizon. A peak is chosen for each period."""
@@ -35,11 +39,14 @@ class Billing:
         self.is_monthly, self.most_kw = bool(tariff.is_monthly[charge]), each_step(flow.high_kw, site.axis.steps)
         buses = site.reach(flow.bus)
         self.need_kw = site.net_load_kw(buses).clip(0, self.most_kw)
-        packs = [store.pack for store in site.stores if store.bus in buses]
+        stores = [store for store in site.stores if store.bus in buses]
+        packs, self.efficiency = [own.pack for own in stores], max([0, *(own.round_trip_efficiency for own in stores)])
         self.charge_kw, self.discharge_kw = sum(own.charge_kw for own in packs), sum(own.discharge_kw for own in packs)
         self.window, period, self.step = numbered(meter, WINDOW), numbered(meter, PERIOD), tariff.step_of_slice
         self.period_of_window = period[np.flatnonzero(np.diff(self.window, prepend=-1))]
         self.period_of_step = period[meter.first_slice[:-1]]
+        self.spills = np.diff(meter.first_slice) > 1
+        """By step, whether it reaches into another window."""
         self.excess_share = np.minimum(np.add.reduceat(meter.share, meter.first_slice[:-1]), 1)
         self.months = tariff.slices["month"][0] + np.arange(period[-1] + 1)
         """That of the tariff in which each period begins."""
@@ -81,45 +88,61 @@ class Billing:
     def total_cost(self, peaks_kw: Floats) -> float:
         return sum(self.cost(kw, period) for period, kw in enumerate(self.billed_kw(peaks_kw).tolist()))
 
-    def allowance_kw(self, peaks_kw: Floats) -> Floats:
+    def allowance_kw(self, peaks_kw: Floats, gathers: bool = False) -> Floats:
         """Within a window it rises and falls with the net load, so that the stores can hold one power.
 
         A step that reaches into two windows gets its allowance first, and the other steps share what that leaves.
+        One that `gathers` takes it even where the stores must then discharge beside it, which suits scarce energy.
         """
         room_kw = peaks_kw[self.period_of_window] - self.mean_kw * (np.arange(self.window[-1] + 1) == 0)
         binds = (self.meter.share > 0) & (self.price[self.period_of_window] > 0)[self.window]
-        allowed_kw, spills = self._levelled(room_kw, binds), (np.diff(self.meter.first_slice) > 1)[self.step]
-        if (spills & binds).any() and (is_mixed := self._sums(binds & ~spills)[self.window] > 0).any():
-            own_kw = np.where(is_mixed & binds, self._spilling(room_kw, binds, spills), allowed_kw)
-            own_kw = self._by_step(own_kw)[self.step]
-            left_kw = room_kw - self._sums(own_kw * (spills & binds))
-            allowed_kw = np.where(spills, own_kw, self._levelled(left_kw, binds & ~spills))
+        allowed_kw, spills = self._levelled(room_kw, binds)[0], self.spills[self.step] & binds
+        if spills.any():
+            shares_window = np.bincount(self.window, spills)[self.window] > 1
+            is_alone = spills & (np.bincount(self.step, spills & shares_window) == 0)[self.step]
+            charge_worth = self.efficiency * (1 if gathers else _SPARE_CHARGE_WORTH)
+            own_kw = self._spilling(room_kw, binds & ~spills, is_alone, charge_worth)
+            own_kw = self._by_step(np.where(is_alone, own_kw, allowed_kw))
+            left_kw = room_kw - self._sums(own_kw[self.step] * spills)
+            allowed_kw = np.where(spills, own_kw[self.step], self._levelled(left_kw, binds & ~spills)[0])
         return self._by_step(allowed_kw)
 
-    def _levelled(self, room_kw: Floats, binds: Bools) -> Floats:
-        """By slice, the net load plus one level for each window, at which its mean is the room."""
+    def _levelled(self, room_kw: Floats, binds: Bools) -> tuple[Floats, Floats]:
+        """By slice, the net load plus one level for each window, at which its mean is the room. And those levels."""
         need_kw, counted = self.need_kw[self.step], binds.copy()
         while True:  # a step whose allowance would be negative gets none, which leaves less for the others
             level = (room_kw - self._sums(need_kw * counted)) / np.maximum(self._sums(counted), 1e-12)
             allowed_kw = (need_kw + level[self.window]) * counted
             if not (allowed_kw < 0).any():
-                return np.where(binds, allowed_kw, np.inf)
+                return np.where(binds, allowed_kw, np.inf), level
             counted &= allowed_kw >= 0
 
-    def _spilling(self, room_kw: Floats, binds: Bools, spills: Bools) -> Floats:
-        """By slice, what its window would allow a step that also lies in another.
+    def _spilling(self, room_kw: Floats, others: Bools, spills: Bools, charge_worth: float) -> Floats:
+        """By slice, the allowance of a step in two windows that is worth the most to the stores.
 
-        A kWh in that step counts only in part towards each window. So it is the best step in which to charge, and the
-        worst in which to discharge. The stores do that there only if the other steps cannot shave the window alone.
+        A kW more in that step takes only a part of a kW from the other steps of each window. What a kW is worth in a
+        step falls as the stores there turn from discharging to charging, so bisection finds where the two are equal.
         """
-        need_kw, share = self.need_kw[self.step], np.maximum(self._sums(binds & spills), 1e-12)
-        spare_kw = room_kw - self._sums(need_kw * binds)
-        shaved_kw = self._sums(np.minimum(need_kw, self.discharge_kw) * (binds & ~spills))
-        less_kw = np.maximum(
-            (spare_kw + shaved_kw).clip(max=0) / share, spare_kw / np.maximum(self._sums(binds), 1e-12)
-        )
-        more_kw = np.minimum(spare_kw / share, self.charge_kw)
-        return np.asarray(need_kw + np.where(spare_kw < 0, less_kw, more_kw)[self.window]).clip(0)
+        share, steps = self.meter.share, len(self.need_kw)
+        parts = share * spills / np.maximum(np.bincount(self.step, share), 1e-12)[self.step]
+        parts *= self._sums(others)[self.window] > 0
+        low_kw = np.zeros(steps)
+        high_kw = self._by_step(np.where(spills, room_kw[self.window].clip(0) / np.maximum(share, 1e-12), np.inf))
+        for _ in range(_HALVINGS):
+            kw = (low_kw + high_kw) / 2
+            levels_kw = self._levelled(room_kw - self._sums(kw[self.step] * spills), others)[1]
+            taken = np.bincount(self.step, parts * self._worth(levels_kw, charge_worth)[self.window])
+            gains = self._worth(kw - self.need_kw, charge_worth) >= taken
+            low_kw, high_kw = np.where(gains, kw, low_kw), np.where(gains, high_kw, kw)
+        return np.asarray(low_kw[self.step])
+
+    def _worth(self, spare_kw: Floats, charge_worth: float) -> Floats:
+        """Of a kW more in a step whose allowance lies so far above its net load, in kW that the stores give.
+
+        It also falls a little throughout, which evens out their power where nothing else decides.
+        """
+        borders_kw, worth = [-self.discharge_kw, 0, self.charge_kw], [_BEYOND_STORES, 1, charge_worth, 0]
+        return np.asarray(np.take(worth, np.searchsorted(borders_kw, spare_kw)) - 1e-9 * spare_kw)
 
     def _sums(self, by_slice: Floats | Bools) -> Floats:
         """By window, with each slice at its share."""
@@ -136,7 +159,7 @@ class Billing:
         ahead = np.zeros(len(here), WINDOW_AHEAD)
         for field, parts in (("later_share", share), ("later_kw", share * offset_kw)):
             ahead[field] = np.cumsum(parts)[last] - np.cumsum(parts)[here]
-        ahead["share"], ahead["spills"] = share[here], np.diff(self.meter.first_slice) > 1
+        ahead["share"], ahead["spills"] = share[here], self.spills
         ahead["offset_kw"], ahead["excess_share"] = np.minimum.reduceat(offset_kw, here), self.excess_share
         return ahead
 
@@ -147,13 +170,13 @@ def billings(site: Site, state: State) -> list[Billing]:
     return [Billing(site, state, flow, charge, number) for number, (flow, charge) in enumerate(charges)]
 
 
-def allowances(site: Site, charges: Sequence[Billing], peaks_kw: Sequence[Floats]) -> Records:
+def allowances(site: Site, charges: Sequence[Billing], peaks_kw: Sequence[Floats], gathers: bool = False) -> Records:
     """By step and billed flow, the import that keeps to all these peaks, and the most that a kW beyond it can cost."""
     found = np.zeros((site.axis.steps, len(site.billed)), ALLOWANCE)
     for own, flow in zip(found.T, site.billed):
         own["kw"] = flow.high_kw
     for billing, own_kw in zip(charges, peaks_kw):
         own = found[:, billing.place]
-        own["kw"] = np.minimum(own["kw"], billing.allowance_kw(own_kw))
+        own["kw"] = np.minimum(own["kw"], billing.allowance_kw(own_kw, gathers))
         own["excess_price"] += billing.price[billing.period_of_step] * billing.excess_share
     return found

@@ -65,11 +65,23 @@ class PeakSearch:
         self.least_allowances = allowances(self.site, self.billings, self.peaks_kw)
         """Those of the peaks that are billed already."""
         self.evaluations = 0
+        self._gathers = False
         self._best: PeakTrial | None = None
         self._last: dict[bytes, PeakTrial] = {}
 
     def run(self) -> PeakTrial:
-        """The trial with the least true cost."""
+        """The trial with the least true cost.
+
+        A step in two windows can get its allowance in two ways. Where a peak has to rise, a fine search tries both.
+        """
+        self._search_peaks()
+        has_risen = (own.spills.any() and (kw > own.free_kw).any() for own, kw in zip(self.billings, self.peaks_kw))
+        if self.site.stores and self.tolerance <= _TOLERANCE and any(has_risen):
+            self.peaks_kw, self._gathers, self._last = [own.free_kw.copy() for own in self.billings], True, {}
+            self._search_peaks()
+        return self._best or self._trial()
+
+    def _search_peaks(self) -> None:
         by_flow = [list(self._rounds(flow.name)) for flow in self.site.billed]
         for billing, period in (peak for rounds in by_flow for blocks in rounds[1:] for own in blocks for peak in own):
             self.peaks_kw[billing.number][period] = max(
@@ -79,8 +91,7 @@ class PeakSearch:
         rounds = [blocks for own in by_flow for blocks in own]
         for blocks in rounds * (2 if is_coupled and len(rounds) > 1 else 1):
             self._search(blocks)
-        last = self._trial()
-        return self._best or last
+        self._trial()
 
     def _rounds(self, name: str) -> Iterator[list[Block]]:
         """Each has blocks of a flow's peaks that are searched side by side."""
@@ -179,7 +190,8 @@ class PeakSearch:
         """The best plan within the chosen peaks."""
         key = b"".join(peaks_kw.tobytes() for peaks_kw in self.peaks_kw)
         if key not in self._last:
-            site, allowed, top_ups = self.site, allowances(self.site, self.billings, self.peaks_kw), dict[str, Any]()
+            site, top_ups = self.site, dict[str, Any]()
+            allowed = allowances(site, self.billings, self.peaks_kw, self._gathers)
             plan = self.plan_within(allowed)
             costs, self.evaluations = weighed(site, self.state, plan), self.evaluations + plan.evaluations
             total = float(costs.sum())

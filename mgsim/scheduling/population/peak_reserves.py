@@ -11,21 +11,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgsim.arrays import Floats, Ints, Record, Records, each_step, record
+from mgsim.arrays import Floats, Ints, Record, Records, each_step
 from mgsim.dispatch.compiler import helper, inlined
 from mgsim.scheduling.horizon import TRADING_BUSES, Horizon
 from mgsim.scheduling.peaks import billings
+from mgsim.scheduling.population.policy import level_at
 from mgsim.scheduling.stores import power_fit_at
 
-PEAK_CHOICE = record(control=int, base_kw=float, span_kw=float)
-"""A step's import that is free of a demand charge is `base_kw + control * span_kw`."""
-
 _KEEP_SHARE = 0.9
+_PEAK_LEVELS = 33
 
 
 class Peaks(NamedTuple):
-    choices: Records
-    """By step and meter."""
+    control: Ints
+    """By step and meter: that which picks its peak."""
+    allowances_kw: Floats
+    """By step, meter and even levels of that control: the import that is free of the demand charge."""
     excess_prices: Floats
     keep_prices: Floats
     """These two by objective, step and billed flow: what a kW beyond the allowance adds, and a price just below that
@@ -43,19 +44,20 @@ class Peaks(NamedTuple):
 
     @property
     def controls(self) -> int:
-        return int(self.choices["control"].max(initial=-1)) + 1
+        return int(self.control.max(initial=-1)) + 1
 
 
 def peaks_of(horizons: Sequence[Horizon], has_reserves: bool) -> Peaks:
     """A control for each billed period picks its peak, from what is billed already up to the highest need."""
     horizon, site, count = horizons[0], horizons[0].site, 0
-    choices = np.zeros((horizon.steps, len(site.meters)), PEAK_CHOICE)
+    control = np.zeros((horizon.steps, len(site.meters)), np.int64)
+    allowed_kw = np.zeros((*control.shape, _PEAK_LEVELS))
     charging_kw = sum(store.pack.charge_kw for store in site.stores)
-    for own, billing in zip(choices.T, billings(site, horizon.state)):
+    for billing in billings(site, horizon.state):
         highest_kw = billing.peaks_kw(np.minimum(billing.need_kw + charging_kw / 2, billing.most_kw))
-        own["control"], count = count + billing.period_of_step, count + len(highest_kw)
-        own["base_kw"] = billing.allowance_kw(billing.free_kw)
-        own["span_kw"] = billing.allowance_kw(np.maximum(highest_kw, billing.free_kw)) - own["base_kw"]
+        control[:, billing.number], count = count + billing.period_of_step, count + len(highest_kw)
+        levels_kw = np.linspace(billing.free_kw, np.maximum(highest_kw, billing.free_kw), _PEAK_LEVELS)
+        allowed_kw[:, billing.number] = np.transpose([billing.allowance_kw(peaks_kw) for peaks_kw in levels_kw])
     need_kw, guarded = np.zeros((horizon.steps, len(site.billed))), np.full(len(site.stores), -1)
     for place, flow in enumerate(site.billed):
         if has_reserves and flow.tariff and flow.tariff.meters:
@@ -72,7 +74,7 @@ def peaks_of(horizons: Sequence[Horizon], has_reserves: bool) -> Peaks:
     usual = [own.by_step("cost")[:, own.layout.step.ports["stop_block"][ports] - 1] for own in horizons]
     keep = usual + _KEEP_SHARE * np.where(excess > 0, excess, excess.max(axis=1, keepdims=True))
     last_soc = np.array([max(store.soc_final or 0.0, store.pack.soc_min) for store in site.stores])
-    return Peaks(choices, excess, np.ascontiguousarray(keep), need_kw, ports, guarded, last_soc, order)
+    return Peaks(control, allowed_kw, excess, np.ascontiguousarray(keep), need_kw, ports, guarded, last_soc, order)
 
 
 @inlined
@@ -80,8 +82,7 @@ def allowance_kw(peaks: Peaks, port: Record, shares: Floats, row: int) -> float:
     """Of a billed flow, for a candidate's controls of the peaks."""
     least_kw = inf
     for meter in range(port.first_meter, port.stop_meter):
-        choice = peaks.choices[row, meter]
-        least_kw = min(least_kw, choice.base_kw + shares[choice.control] * choice.span_kw)
+        least_kw = min(least_kw, level_at(peaks.allowances_kw[row, meter], shares[peaks.control[row, meter]]))
     return least_kw
 
 
