@@ -82,3 +82,18 @@ def test_free_sun_is_stored_when_it_comes():
     """An even charge over the day would be calmer, but would count on sun that may not come."""
     _, kw = planned(ISLAND, generator={}, pv__roof__available_kw=75, battery__store__soc_final="free")
     assert kw["store"].iloc[:6].tolist() == pytest.approx([-50] * 6)
+
+
+def test_a_genset_that_can_follow_the_load_leaves_the_battery_at_rest():
+    cost, kw = planned(ISLAND, load__site__demand_kw=35, generator__genset__cost_per_hour=0)
+    assert cost == pytest.approx(24 * 35 * 0.25, rel=1e-9)
+    assert np.allclose(kw["genset"], 35) and np.allclose(kw["store"], 0, atol=1e-6)
+
+
+def test_short_runs_gather_on_one_of_two_like_gensets():
+    """Each hour at 40 kW serves four, and the battery holds too little for two in a row."""
+    genset = {"rated_kw": 40, "min_kw": 25, "cost_per_kwh": 0.3, "cost_per_hour": 2}
+    keys = {"time": {"duration": "2d", "step": "1h"}, "battery__store": {"capacity_kwh": 50}}
+    cost, kw = planned(ISLAND, load__site__demand_kw=10, generator=dict.fromkeys("ab", genset), **keys)
+    assert cost == pytest.approx(480 * 0.3 + 12 * 2, rel=1e-9)
+    assert sorted(runs(kw[name]) for name in "ab") == [0, 12]

@@ -9,6 +9,7 @@ Proving the fewest switches takes branch and bound far longer than the plan did,
     hand over   a unit that is at rest takes a run of another one
     skip        a run is left out, or a gap between two runs is filled
     postpone    steps from the next run of the same mode are moved ahead of a switch
+    begin       a unit's first run is drawn out to the first step
 
 It goes from the first step to the last, so each run grows until a store is full or empty. A linear program judges each
 move, and starts from the basis of the one before. Its reduced costs bound what a move costs, which spares the solve
@@ -44,7 +45,7 @@ def steadiest(model: Model, optimum: Answer) -> Floats:
 
 
 def calm_modes(model: Model, weights: Mapping[str, float], values: Floats, gap: float, deadline: float) -> Floats:
-    """A solution that is no worse, with fewer switches if one is found.
+    """A solution that is no worse, and calmer if one is found.
 
     A unit whose start and stop cost more than the gap is left alone, since the search has seen to its switches.
     """
@@ -52,7 +53,7 @@ def calm_modes(model: Model, weights: Mapping[str, float], values: Floats, gap: 
     least_seen = gap * abs(objective @ values)
     units = [u for u in model.site.units if weights.get("cost", 0.0) * (u.start_cost + u.stop_cost) <= least_seen]
     names = [part.name for part in (*units, *model.site.batteries) if part.name in model.modes]
-    if not (before := _switches(model, values, names)):
+    if not _switches(model, values, names):
         return values
     search = _Search(model, objective, values, deadline)
     for (rank, giver), (other_rank, taker) in permutations(enumerate(units), 2):
@@ -60,7 +61,9 @@ def calm_modes(model: Model, weights: Mapping[str, float], values: Floats, gap: 
             search.hand_over(giver.name, taker.name, least_gain=0 if other_rank < rank else 1)
     for name in names:
         search.lengthen_runs(name)
-    calm = steadiest(model, search.best) if _switches(model, search.values, names) < before else values
+    for unit in (own for own in units if own.name in names and own.running.min_kw > 0):
+        search.begin_at_once(unit.name)
+    calm = values if search.values is values else steadiest(model, search.best)
     return values if model.abused(calm) else calm
 
 
@@ -102,6 +105,14 @@ class _Search:
                 if self._take(trial):
                     break
             step += 1
+
+    def begin_at_once(self, name: str) -> None:
+        """A unit's first run, if it can. A battery then need not carry the load meanwhile, and be filled again."""
+        modes = _modes(self.model, self.values, name)[1:]
+        if modes[0] == 0 and (first := _run_length(modes)) < len(modes):
+            trial, columns = self.values.copy(), self.model.modes[name]
+            trial[columns[:, :first]] = self.values[columns[:, first, None]]
+            self._take(trial)
 
     def _skipped(self, name: str, modes: Floats, step: int) -> Iterator[Floats]:
         """Without the run that begins in this step. A unit that could fill a gap with no output does not."""
