@@ -1,6 +1,6 @@
 """Splits a site into groups of one store and a few switches, each small enough for one recursion."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import combinations
 from math import prod
 from typing import NamedTuple
@@ -21,7 +21,7 @@ class Group(NamedTuple):
     """Its place among the site's stores."""
     switches: tuple[Switch, ...]
     buses: tuple[str, ...]
-    """Its own, and then the nearest others."""
+    """Its own, and then the nearest others, as far as the nearest few stores."""
 
 
 def groups_of(horizon: Horizon) -> list[Group]:
@@ -57,7 +57,8 @@ def _groups(site: Site, switches: list[Switch]) -> list[Group]:
         sharing.setdefault(bus, []).append(store)
     groups: dict[tuple[int | None, tuple[Switch, ...]], Group] = {}
     for store, bus in anchors:
-        near = site.reach(bus, 2 * _NEIGHBOURS)
+        near = list(site.reach(bus, 2 * _NEIGHBOURS))
+        buses = _as_far_as_stores(site, near, stocked)
         around = [switch for other in near for switch in on_bus[other]][: max(len(on_bus[bus]), _NEIGHBOURS)]
         sets = [
             some
@@ -69,8 +70,18 @@ def _groups(site: Site, switches: list[Switch]) -> list[Group]:
         # Many stores on a bus share its sets out among them, so that the work grows with their sum.
         count = len(sharing[bus])
         for some in sets[sharing[bus].index(store) % len(sets) :: count] if count > 2 else sets:
-            groups[store, some] = Group(store, some, tuple(near))
+            groups[store, some] = Group(store, some, buses)
     return list(groups.values())
+
+
+def _as_far_as_stores(site: Site, near: Sequence[str], stocked: Collection[str]) -> tuple[str, ...]:
+    """These buses, and further ones until enough of them have a store."""
+    wanted, count = min(_NEIGHBOURS, len(stocked)), len(near)
+    while len(found := [place for place, bus in enumerate(near) if bus in stocked]) < wanted:
+        if len(further := site.reach(near[0], 2 * len(near))) == len(near):
+            break
+        near = list(further)
+    return tuple(near[: max([count, *(place + 1 for place in found[:wanted])])])
 
 
 def _fitting_sets(site: Site, switches: Sequence[Switch], paired: int) -> Iterator[tuple[Switch, ...]]:

@@ -114,7 +114,9 @@ def _shift(descent: Descent, trial: Trial) -> bool:
     statuses, plan, steps = shifts.statuses(visit.statuses), descent.plan, np.arange(horizon.steps)
     descent.count(statuses, len(visit.choices.settings) * len(shifts.moves))
     cost_now, positions, traced, moved = descent.cost_of_use(place, *course), as_bytes(plan), [], []
-    with horizon.within({*visit.buses, store.bus}) as ports:
+    way = group.buses[: group.buses.index(store.bus) + 1]
+    beyond = () if visit.buses.issuperset(way) else descent.areas.get(store.bus, ())
+    with horizon.within({*visit.buses, *way, *beyond}) as ports:
         touched = np.arange(plan.shape[1]) if descent.site.reserves else ports  # a reserve has all dispatched again
         before, present = descent.cost_of(visit, touched) + descent.store_cost[place], positions[:, touched]
         for kw, barred in zip(shifts.power_kw, ~shifts.may_move):

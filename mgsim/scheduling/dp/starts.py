@@ -140,12 +140,14 @@ def _with_units_stopped(best: Descent, groups: Sequence[Group], budget: int) -> 
 def _with_stores_rested(best: Descent, groups: Sequence[Group], budget: int) -> Descent:
     """One at a time, so that others can take its work."""
     site, perturbations = best.site, Counter[str]()
-    places = list(dict.fromkeys(group.store for group in groups if group.store is not None))
-    for place in places if len(places) > 1 else ():
+    places = {group.store: group.buses for group in stores_alone(groups) if group.store is not None}
+    stocked = {store.bus for store in site.stores}
+    for place, buses in places.items() if len(places) > 1 else ():
         perturbations[bus := site.stores[place].bus] += 1
         if best.work < budget and perturbations[bus] <= _PERTURBATIONS_PER_BUS:
             beside = [number for number, unit in enumerate(site.units) if unit.bus == bus]
-            trial, near = best.perturbed(beside, resting=place), site.reach(bus, _PERTURBED_BUSES)
+            nearest_store = [other for other in buses[1:] if other in stocked][:1]
+            trial, near = best.perturbed(beside, resting=place), {*buses[:_PERTURBED_BUSES], *nearest_store}
             trial.run(sorted((g for g in groups if g.buses[0] in near), key=lambda group: group.store == place))
             best = best.better_of(trial)
     return best
