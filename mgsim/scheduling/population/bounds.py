@@ -14,6 +14,7 @@ A gene says for how long it keeps to that.
 """
 
 from collections.abc import Sequence
+from functools import cache, partial
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from mgsim.dispatch.primitives import Bounds, Deferrable, Store
 from mgsim.physics.battery import Pack, drop_for, power_range_kw
 from mgsim.scheduling.goals import goal_miss_per_kwh, lost_load_prices
 from mgsim.scheduling.horizon import Horizon
+from mgsim.scheduling.population.deficits import shared_out
 from mgsim.scheduling.population.policy import BOUND
 from mgsim.scheduling.population.residual import Residual
 
@@ -37,6 +39,7 @@ def soc_bounds(horizons: Sequence[Horizon], curves: Sequence[Sequence[Residual]]
     steep = min([goal_miss_per_kwh(site), *(0.9 * price for price in lost_load_prices(site))])
     charging_kw, lack_kw = _by_bus(horizon)
     has_lumps = any(switch.unit is not None for switch in horizon.switches)
+    parts_in = cache(partial(_parts_of_deficits, horizon, lack_kw))
     for place, (store, own, curve) in enumerate(zip(site.stores, bounds, curves[0])):
         least_kw, most_kw = curve.power_down_to(steep), curve.kw[curve.last]
         use_kw = np.max([_use_kw(one, place, residual[place]) for one, residual in zip(horizons, curves)], axis=0)
@@ -45,7 +48,9 @@ def soc_bounds(horizons: Sequence[Horizon], curves: Sequence[Sequence[Residual]]
         is_battery = not isinstance(store, Deferrable)
         need_kw, unaided_kw, short_kw = np.sum([lack_kw[bus] for bus in buses], axis=0) * share
         if is_battery and share < 1:  # batteries that draw on the same sources cannot all count on the whole of them
-            least_kw = np.maximum(np.minimum(least_kw, least_kw * share), short_kw)
+            part_kw = parts_in(buses).get(store.name, short_kw)
+            own_share = np.where(short_kw > 0, share * part_kw / short_kw.clip(1e-30), share)
+            least_kw = np.maximum(np.minimum(least_kw, least_kw * own_share), part_kw)
             most_kw, use_kw = np.minimum(most_kw, need_kw.clip(0)), np.maximum(use_kw, use_kw * share)
         own[["reserve", "scale", "floor", "ceiling"]] = _worked_back(store, least_kw, most_kw)
         has_other_use = store.cyclic or not is_battery or horizon.held_reserve(store) >= 0
@@ -73,6 +78,17 @@ def _by_bus(horizon: Horizon) -> tuple[dict[str, float], dict[str, Floats]]:
     for unit in site.units:
         lack_kw[unit.bus][1 if unit.duty.must_run else 2 :] -= unit.max_kw
     return charging_kw, lack_kw
+
+
+def _parts_of_deficits(horizon: Horizon, lack_kw: dict[str, Floats], buses: tuple[str, ...]) -> dict[str, Floats]:
+    """By battery on these buses, if all their sources ever fall short."""
+    short_kw = np.sum([lack_kw[bus][2] for bus in buses], axis=0)
+    near = [own for own in horizon.site.batteries if own.bus in buses] if np.any(short_kw > 0) else []
+    batteries = [own for own in near if own.pack.capacity_kwh * own.pack.charge_kw * own.pack.discharge_kw > 0]
+    if not batteries:
+        return {}
+    parts_kw = shared_out(batteries, [horizon.state.soc[own.name] for own in batteries], short_kw)
+    return {own.name: kw for own, kw in zip(batteries, parts_kw)}
 
 
 def _use_kw(horizon: Horizon, place: int, curve: Residual) -> Floats:
