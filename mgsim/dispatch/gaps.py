@@ -68,9 +68,14 @@ def trade_with_neighbours(step: Step, bus: int) -> None:
 
 @merged
 def pass_power_through(step: Step, bus: int) -> None:
-    """For as long as one port sells to this bus for less than another buys from it, its gap takes and gives that."""
+    """For as long as one port sells to this bus for less than another buys from it, its gap takes and gives that.
+
+    Each round fills a block. One that only undoes itself can seem to gain by rounding, so their number is limited.
+    """
     number, tally = step.buses[bus].stop_port - 1, step.tally[0]
-    while abs(step.ports[number].kw) <= tally.tiny_kw:
+    for _ in range(2 * len(step.blocks)):
+        if abs(step.ports[number].kw) > tally.tiny_kw:
+            return
         (buyer, bid), cost_before = best_offer(step, number, -1.0), total_cost(step)
         if buyer < 0:
             return
@@ -79,7 +84,7 @@ def pass_power_through(step: Step, bus: int) -> None:
         if not trade(step, number, step.ports[number].kw - wanted_kw, bid):
             return
         close_gap(step, bus)
-        if total_cost(step) >= cost_before:
+        if total_cost(step) >= cost_before - 1e-14 * abs(cost_before):
             return
 
 
@@ -103,6 +108,7 @@ def join_buses(step: Step) -> None:
         if ways > 0:
             trade_with_neighbours(step, bus)
         if ways > 1:
+            close_gap(step, bus)  # it may have taken over a surplus from one side, for which the other has a use
             pass_power_through(step, bus)
 
 

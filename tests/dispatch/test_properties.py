@@ -1,7 +1,7 @@
 """What holds for the dispatch on random sites with rings, lossy links and units with minimum loads."""
 
 import graphlib
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 import pytest
@@ -11,6 +11,7 @@ from benchmarks.one_step import dispatched
 from benchmarks.sites import meshed_site
 from mgsim.plant import plant
 from mgsim.scenario.schema import RULES, STRATEGIES
+from mgsim.scheduling.horizon import Horizon
 from mgsim.simulation.runs import replay, simulate_for_study
 from tests.laws import assert_lawful
 from tests.sites import EQUIPPED_SEEDS, renamed, tied_site, wild_equipped_site, wild_site
@@ -143,3 +144,31 @@ def test_the_compiled_loop_gives_the_log_that_simpy_gives(seed, is_equipped, str
     monkeypatch.setattr(plant, "_HELD_VALUES", 1)  # so that the longer runs come in several batches
     compiled = simulate_for_study(scenario, strategy).frame()
     assert stepped.columns.equals(compiled.columns) and np.allclose(stepped, compiled, 0, 1e-9, equal_nan=True)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_tree_finds_the_use_of_power_that_its_batteries_must_give(seed):
+    """They are held at the powers of the proven optimum, so the rest must cost what it does there."""
+    rng, names = np.random.default_rng(seed), [f"bus{number}" for number in range(12)]
+    rng.shuffle(names)
+
+    def spread(kind, count, table):
+        return {f"{kind}{n}": {"bus": bus, **table()} for n, bus in enumerate(rng.choice(names, count).tolist())}
+
+    def series(high):
+        return {"values": rng.uniform(0, high, 12) * (rng.random(12) < 0.7)}
+
+    links = ({"from": bus, "to": to, "rated_kw": 40, "efficiency": 0.95} for bus, to in pairwise(names))
+    data = {
+        "time": {"step": "1h", "duration": "12h"},
+        "link": {f"link{number}": own for number, own in enumerate(links)},
+        "load": spread("load", 4, lambda: {"demand_kw": series(20), "unserved_cost_per_kwh": 5}),
+        "grid": spread("grid", 2, lambda: {"import_kw": series(40), "import_price_per_kwh": series(0.5)}),
+        "battery": spread("battery", 3, lambda: {"capacity_kwh": 50}),
+    }
+    best, site = mgsim.schedule(data, "milp"), mgsim.load_scenario(data).site
+    horizon = Horizon(site, site.initial_state())
+    plan = horizon.idle(running=False)
+    for name in data["battery"]:
+        plan["kw"][:, horizon.layout.port[name]] = best.frame()[name, "power_kw"]
+    assert horizon.dispatched(plan)["cost"].sum() == pytest.approx(best.summary["objective"], abs=1e-2)
