@@ -11,7 +11,7 @@ from benchmarks.gaps import proven_bounds, show_gaps, summaries
 from benchmarks.measure import show
 from benchmarks.measured import business, island, ouessant, rye, solar_home
 from benchmarks.one_step import dispatched
-from benchmarks.sites import fleet_site, meshed_site, random_site, shaving_site, spot_site, twin_site
+from benchmarks.sites import fleet_site, meshed_site, peak_site, random_site, shaving_site, spot_site, twin_site
 from mgsim.studies.pareto import OBJECTIVES, scores
 
 
@@ -43,6 +43,10 @@ def _plans() -> None:
         "the first 50 with a second battery": ([twin_site(seed) for seed in seeds[:50]], on_one_bus),
         f"the {len(with_grid)} on a grid, with a demand charge": (list(map(shaving_site, with_grid)), on_one_bus),
         "the same with prices that jump every hour": (list(map(spot_site, with_grid)), on_one_bus),
+        "30 businesses with a 15-minute window on 10-minute steps": (
+            [peak_site(seed, 1 + seed % 2, step_min=10, window_min=15, days=1) for seed in seeds[:30]],
+            on_one_bus,
+        ),
         f"21 days of {year.name}": (days, {"dp": (0.0002, 0.005)}),
         "40 sites of three buses": (
             [random_site(seed, 3) for seed in range(20_000, 20_040)],
