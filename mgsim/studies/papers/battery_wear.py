@@ -28,7 +28,7 @@ _INPUTS = "stand-ins: profiles, battery size and price"
 _EFFICIENCIES = (93, 95, 97)
 _LEAST_COST, _SAVING_WITHOUT_WEAR = {93: 9200.0, 97: 8900.0}, 270.0  # as printed
 _CHARGES = (100, 80, 60, 40, 20)
-_COMPARED = {"chosen": "cyclic", "100 %": 100, "60 %": 60, "20 %": 20}
+_COMPARED = {"a chosen charge": "cyclic", "100 %": 100, "60 %": 60, "20 %": 20}
 _NO_WEAR = {"battery.li_ion.wear.investment_per_kwh": 0}
 _SMALL = {"scheduler.emojaya": SMALL_SEARCH}
 
@@ -117,7 +117,7 @@ def _scenarios(runs: dict[tuple[object, ...], Any], results: Results) -> None:
         results.figures[f"scenario II {percent}"] = draw_fronts(fronts, title, COST_AND_KG)
     costs = {name: runs[95, charge, "cost"]["operating_cost"] for name, charge in _COMPARED.items()}
     how = "By dp's least cost for each charge at both ends, at 95 % efficiency"
-    results.rank(how, list(_COMPARED), costs, "{:,.1f}", PROVEN_SHARE * costs["chosen"])
+    results.rank(how, list(_COMPARED), costs, "{:,.1f}", PROVEN_SHARE * min(costs.values()))
     worn, unworn = least(95, 100), least("no wear")
     saving: Row = ("saving without wear", _SAVING_WITHOUT_WEAR, worn[0] - unworn[0], worn[1] - unworn[1])
     results.add("scenario III", _INPUTS, [("least cost without wear", None, *unworn), saving])
