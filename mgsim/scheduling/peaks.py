@@ -47,6 +47,7 @@ class Billing:
         self.period_of_step = period[meter.first_slice[:-1]]
         self.spills = np.diff(meter.first_slice) > 1
         """By step, whether it reaches into another window."""
+        self.has_mixed_steps = bool(self.spills.any() and not self.spills.all())
         self.excess_share = np.minimum(np.add.reduceat(meter.share, meter.first_slice[:-1]), 1)
         self.months = tariff.slices["month"][0] + np.arange(period[-1] + 1)
         """That of the tariff in which each period begins."""
@@ -97,7 +98,7 @@ class Billing:
         room_kw = peaks_kw[self.period_of_window] - self.mean_kw * (np.arange(self.window[-1] + 1) == 0)
         binds = (self.meter.share > 0) & (self.price[self.period_of_window] > 0)[self.window]
         allowed_kw, spills = self._levelled(room_kw, binds)[0], self.spills[self.step] & binds
-        if spills.any():
+        if self.has_mixed_steps and spills.any():
             shares_window = np.bincount(self.window, spills)[self.window] > 1
             is_alone = spills & (np.bincount(self.step, spills & shares_window) == 0)[self.step]
             charge_worth = self.efficiency * (1 if gathers else _SPARE_CHARGE_WORTH)

@@ -75,7 +75,7 @@ class PeakSearch:
         A step in two windows can get its allowance in two ways. Where a peak has to rise, a fine search tries both.
         """
         self._search_peaks()
-        has_risen = (own.spills.any() and (kw > own.free_kw).any() for own, kw in zip(self.billings, self.peaks_kw))
+        has_risen = (own.has_mixed_steps and (kw > own.free_kw).any() for own, kw in zip(self.billings, self.peaks_kw))
         if self.site.stores and self.tolerance <= _TOLERANCE and any(has_risen):
             self.peaks_kw, self._gathers, self._last = [own.free_kw.copy() for own in self.billings], True, {}
             self._search_peaks()
